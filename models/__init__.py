@@ -1,0 +1,1 @@
+"""The bundled models, their cards and the recipes that rebuild them."""

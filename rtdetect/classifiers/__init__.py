@@ -1,0 +1,1 @@
+"""Fitting with scikit-learn, and evaluating the result from plain arrays."""

@@ -1,0 +1,65 @@
+"""Which electrodes a channel's label names, however it is spelled."""
+
+import re
+from typing import NamedTuple
+
+TEN_TWENTY = (
+    *("Fp1", "Fp2", "F7", "F3", "Fz", "F4", "F8", "T7", "C3", "Cz"),
+    *("C4", "T8", "P7", "P3", "Pz", "P4", "P8", "O1", "O2"),
+)
+REGIONS = {
+    "frontal": ("Fp1", "Fp2", "F7", "F3", "Fz", "F4", "F8"),
+    "central": ("C3", "Cz", "C4"),
+    "temporal": ("T7", "T8", "P7", "P8"),
+    "parietal": ("P3", "Pz", "P4"),
+    "occipital": ("O1", "O2"),
+}
+COMMON_REFERENCE = "REF"
+
+_ALIASES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8", "01": "O1", "02": "O2", "0Z": "OZ"}
+_SITE = re.compile(
+    r"(FP|AFF?|AFP|FFC|FFT|FCC|FTT|TTP|CCP|CPP|TPP|PPO|POO|F[CT]?|CP?|TP?|PO?|O|I)(Z|10|[1-9])H?"
+)
+_PREFIX = re.compile(r"^(EEG|RAW)[\s._:-]*")
+_NOT_EEG = re.compile(
+    r"(?<![a-z])(e[ck]g|[hvlr]?eog|emg|erg|resp|temp|spo2|sao2|pleth|pulse|ppg|gsr|eda|trig|trg|stim?|status|"
+    r"markers?|events?|acc|accel|gyro|mag|aux|misc|photic|vns|counter|battery|hr|loc|roc|x?dc)"
+    r"(ger|erometer|scope|iration|erature|[xyz])?(?![a-z])",
+    re.IGNORECASE,
+)
+
+
+class Derivation(NamedTuple):
+    """A channel as the voltage at `electrode` less that at `reference`."""
+
+    electrode: str
+    reference: str
+
+
+def electrode_name(text: str) -> str | None:
+    """The usual spelling of a 10-20, 10-10 or 10-5 site, with T3 to T6 under their modern names."""
+    name = text.strip(" .").upper()
+    name = _ALIASES.get(name, name)
+    if not _SITE.fullmatch(name):
+        return None
+    return name.replace("FP", "Fp").replace("Z", "z").replace("H", "h")
+
+
+def parse_label(label: str) -> Derivation | None:
+    """Read labels such as `EEG FP1-REF`, `Fp1.`, `F7-CS2` and `T8-P8-0`. None if no site is named."""
+    text = label.strip(" \t\x00\ufeff\"'").upper()
+    text = re.sub(r"\s*[(\[][^()\[\]]*[)\]]$", "", text)  # a unit in brackets
+    parts = [_PREFIX.sub("", part.strip(" .")) for part in re.split(r"\s*[-–:_/]\s*", _PREFIX.sub("", text))]
+    electrode = electrode_name(parts[0])
+    if electrode is None:
+        return None
+    if len(parts) == 1 or not parts[1] or re.fullmatch(r"\d", parts[1]):  # a digit numbers a repeated label
+        return Derivation(electrode, COMMON_REFERENCE)
+    return Derivation(electrode, electrode_name(parts[1]) or parts[1])
+
+
+def is_auxiliary(label: str) -> bool:
+    """Whether a label names something other than EEG: ECG, a trigger, an accelerometer or a dummy."""
+    if parse_label(label) is not None:
+        return False
+    return not re.sub(r"^-+\d+$", "", label).strip(" .-\x00") or _NOT_EEG.search(label) is not None

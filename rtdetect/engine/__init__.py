@@ -1,0 +1,1 @@
+"""Samples in, events out. Knows no LSL, file or clock."""

@@ -1,0 +1,90 @@
+"""What the detector needs from the code that runs one kind of model.
+
+A pipeline's module has two functions:
+
+- `check(model)` raises ValueError, TypeError or KeyError unless the model is safe to run. Kernels do not
+  check bounds, so it must cover every shape and setting.
+- `build(model, setup)` returns a `Pipeline` with its kernels compiled, or raises InputError if the signal
+  does not fit the model.
+"""
+
+from dataclasses import dataclass
+from importlib import import_module
+from types import ModuleType
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from rtdetect.arrays import Floats
+from rtdetect.events import Event
+
+if TYPE_CHECKING:
+    from rtdetect.engine.model import Model
+
+_PIPELINES = {
+    "seizure": ("seizure", "rtdetect.seizure.pipeline"),
+    "segment": ("seizure", "rtdetect.segments.pipeline"),
+    "epochs": ("cursor", "rtdetect.cursor.epoch_pipeline"),
+    "imagery": ("cursor", "rtdetect.cursor.imagery_pipeline"),
+}
+
+
+@dataclass(frozen=True)
+class Setup:
+    """The signal that a pipeline is built for, and the user's choices."""
+
+    rate: float
+    labels: tuple[str, ...]
+    sensitivity: str = "default"
+    continuous: bool = False
+
+
+class Readings(NamedTuple):
+    """The running output behind the events, one row an update.
+
+    `confidence` is the evidence for a seizure or for the leading direction, in 0..1, and NaN where the
+    signal could not be judged. `velocity` has shape (updates, 2), rightwards and upwards, for a cursor.
+    """
+
+    times: Floats
+    confidence: Floats
+    velocity: Floats | None = None
+
+
+NO_READINGS = Readings(np.empty(0), np.empty(0))
+
+
+class Pipeline:
+    """Turns samples into events. How the samples are chunked must change nothing."""
+
+    readings: Readings = NO_READINGS
+    """Those of the latest `push`."""
+
+    threshold: float | None = None
+    """The confidence at which the pipeline acts, if it has one."""
+
+    notes: tuple[str, ...] = ()
+    """Warnings about how the signal fits the model."""
+
+    def restart(self, start: int) -> list[Event]:
+        """Forget all samples; the next one has index `start`. Called before the first sample, too."""
+        raise NotImplementedError
+
+    def push(self, samples: Floats) -> list[Event]:
+        """Take at least one sample: C-contiguous, shape (samples, channels), in µV, NaN allowed."""
+        raise NotImplementedError
+
+    def mark(self, time: float, text: str) -> list[Event]:
+        """Take a marker, before or after its samples."""
+        return []
+
+    def finish(self) -> list[Event]:
+        """Report what the end of the signal leaves open."""
+        return []
+
+
+def pipeline_module(model: "Model") -> ModuleType:
+    task, module = _PIPELINES.get(model.meta["pipeline"], (None, ""))
+    if task != model.task:
+        raise ValueError(f"no pipeline {model.meta['pipeline']!r} runs the task {model.task!r}")
+    return import_module(module)

@@ -1,0 +1,59 @@
+"""One run: a source through a detector to any number of sinks."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+
+from rtdetect.engine.detector import Detector
+from rtdetect.engine.pipeline import Readings
+from rtdetect.events import Event
+from rtdetect.sources.signal import Annotation, Chunk, Source
+
+
+class Sink:
+    """Receives a run. It is called on the detector's thread, so a live sink must never block."""
+
+    def event(self, event: Event) -> None:
+        """Called first, as soon as the event is decided."""
+
+    def samples(self, chunk: Chunk) -> None:
+        """The raw samples, in the source's units."""
+
+    def readings(self, readings: Readings) -> None:
+        """At least one new row."""
+
+    def annotation(self, annotation: Annotation) -> None:
+        """A marker or an annotation of the source."""
+
+    def close(self, duration: float) -> None:
+        """Called once with the seconds of signal seen, also when the run fails or is interrupted."""
+
+
+def run(source: Source, detector: Detector, sinks: Sequence[Sink]) -> None:
+    """Pass everything from `source` on until it ends, then close every sink."""
+
+    def publish(events: Sequence[Event]) -> None:
+        for event in events:
+            for sink in sinks:
+                sink.event(event)
+
+    def close(sink: Sink) -> None:
+        sink.close(detector.time)
+
+    with ExitStack() as closing:
+        for sink in reversed(sinks):
+            closing.callback(close, sink)
+        for item in source.items():
+            if isinstance(item, Chunk):
+                publish(detector.push(item.samples, item.start))
+                readings = detector.readings
+                for sink in sinks:
+                    if len(readings.times):
+                        sink.readings(readings)
+                    sink.samples(item)
+            elif isinstance(item, Annotation):
+                publish(detector.mark(item.onset, item.text))
+                for sink in sinks:
+                    sink.annotation(item)
+            else:
+                publish([item, *detector.interrupt()] if item.status == "lost" else [item])
+        publish(detector.finish())

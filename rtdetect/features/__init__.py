@@ -1,0 +1,1 @@
+"""Streaming features. Each has frozen settings, an explicit state and Numba kernels."""

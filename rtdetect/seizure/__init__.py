@@ -1,0 +1,1 @@
+"""The seizure-state pipeline: window features, channel scores, classifier and decision."""

@@ -1,0 +1,1 @@
+"""A stand-in for an amplifier: replays recordings and generates EEG."""
