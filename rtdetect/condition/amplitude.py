@@ -44,6 +44,4 @@ class AmplitudeCheck:
             spread = _STD_PER_MAD * np.median(np.abs(self._seen - np.median(self._seen, axis=0)), axis=0)
         moving = spread[np.isfinite(spread) & (spread > 0)]
         self._done = 2 * len(moving) >= len(spread)
-        return (
-            amplitude_problem(float(np.median(moving)), float(np.median(self._scale))) if self._done else None
-        )
+        return amplitude_problem(float(np.median(moving)), float(np.median(self._scale))) if self._done else None

@@ -17,9 +17,7 @@ REGIONS = {
 COMMON_REFERENCE = "REF"
 
 _ALIASES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8", "01": "O1", "02": "O2", "0Z": "OZ"}
-_SITE = re.compile(
-    r"(FP|AFF?|AFP|FFC|FFT|FCC|FTT|TTP|CCP|CPP|TPP|PPO|POO|F[CT]?|CP?|TP?|PO?|O|I)(Z|10|[1-9])H?"
-)
+_SITE = re.compile(r"(FP|AFF?|AFP|FFC|FFT|FCC|FTT|TTP|CCP|CPP|TPP|PPO|POO|F[CT]?|CP?|TP?|PO?|O|I)(Z|10|[1-9])H?")
 _PREFIX = re.compile(r"^(EEG|RAW)[\s._:-]*")
 _NOT_EEG = re.compile(
     r"(?<![a-z])(e[ck]g|[hvlr]?eog|emg|erg|resp|temp|spo2|sao2|pleth|pulse|ppg|gsr|eda|trig|trg|stim?|status|"

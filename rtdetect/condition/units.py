@@ -14,9 +14,7 @@ PLAUSIBLE_UV = (0.4, 2500.0)
 
 def parse_unit(unit: str) -> float | None:
     """Microvolts in one `unit`, or None if it is no voltage. No unit at all is taken for microvolts."""
-    text = (
-        unit.strip().replace("µ", "u").replace("μ", "u").replace("Âu", "u").replace("\x83\xca", "u").lower()
-    )
+    text = unit.strip().replace("µ", "u").replace("μ", "u").replace("Âu", "u").replace("\x83\xca", "u").lower()
     if text in _UNSTATED:
         return 1.0
     if re.fullmatch(r"0|-[1-9]", text):  # mne-lsl states a power of ten of volts
@@ -39,9 +37,7 @@ def amplitude_problem(std_uv: float, scale: float) -> str | None:
     low, high = PLAUSIBLE_UV
     if low <= std_uv <= high or not std_uv > 0:
         return None
-    problem = (
-        f"the signal varies by about {std_uv:.3g} µV, which is too {'little' if std_uv < low else 'much'}"
-    )
+    problem = f"the signal varies by about {std_uv:.3g} µV, which is too {'little' if std_uv < low else 'much'}"
     for name, other in _USUAL.items():
         if low <= std_uv / scale * other <= low * 1000:
             return f"{problem} for EEG; --unit {name} would fit"

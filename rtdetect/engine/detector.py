@@ -55,9 +55,7 @@ class Detector:
         if rate < MIN_DETECTION_RATE_HZ * 0.999:
             raise InputError(f"{rate:g} Hz is too slow: detection needs {MIN_DETECTION_RATE_HZ:g} Hz or more")
         if sensitivity not in SENSITIVITIES:
-            raise InputError(
-                f"the sensitivity must be one of {', '.join(SENSITIVITIES)}, not {sensitivity!r}"
-            )
+            raise InputError(f"the sensitivity must be one of {', '.join(SENSITIVITIES)}, not {sensitivity!r}")
         self.model = model
         self.rate = float(rate)
         self.channels = tuple(channels)

@@ -89,9 +89,7 @@ def load_model(name_or_path: str | os.PathLike[str] = "seizure") -> Model:
         ) from None
     except _UNREADABLE + _MALFORMED as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error
-        raise InputError(
-            f"{path} is damaged, or not an rtdetect model ({cause}); copy or train it again"
-        ) from None
+        raise InputError(f"{path} is damaged, or not an rtdetect model ({cause}); copy or train it again") from None
     return model
 
 

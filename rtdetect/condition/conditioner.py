@@ -1,0 +1,266 @@
+"""Raw columns to a model's channels, a hop at a time: quality, resampling, high-pass, montage, clipping.
+
+A column with a fault is kept out of every filter state, and its channels are zero until it recovers. The
+high-pass starts from the first good sample, so a DC offset gives no transient.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtdetect.arrays import Floats, Ints
+from rtdetect.condition import filters
+from rtdetect.condition.montage import Montage
+from rtdetect.engine.ring import Ring
+from rtdetect.events import StatusEvent
+from rtdetect.jit import kernel
+from rtdetect.lanes import LANES, fill, load, maximum, minimum, padded, store, where, zeros
+
+FAULTS = ("", "not a number", "flat", "railed", "popping", "out of range")
+_NOT_A_NUMBER, _FLAT, _RAILED, _POPPING, _OUT_OF_RANGE = range(1, 6)
+
+_LARGEST_UV = 1e12  # beyond it a sample counts as not a number
+_HELD_SHARE = 0.1  # up to this share of a hop's samples may be missing; they repeat the one before
+_FLAT_UV = 0.3  # peak to peak in a hop
+_RAILED_SHARE = 0.6  # of a hop's samples at its very highest or lowest value
+_STUCK_S = 0.5  # how long a column must be flat or railed, since a seizure can clip briefly
+_POP_UV = 400.0  # one step between samples that is this large,
+_POP_SHARE = 0.5  # and this share of all the movement in its hop
+_RANGE_UV = 4000.0  # peak to peak in a hop, after the low-pass
+
+# Rows of the per-column state.
+_MISSING, _STUCK, _CLEAN, _FAULT, _STANDING, _SINCE_FAULT, _OFFSET, _Z1, _Z2 = range(9)
+
+
+@dataclass(frozen=True)
+class ConditionSettings:
+    """The signal that a model sees: `rate` Hz in hops of `hop` samples, within ±`clip` µV.
+
+    The low-pass halves the amplitude at `lowpass` Hz, lasts `span` seconds and lags by half of that; its
+    transition is about 4.5 / `span` Hz wide. A channel counts as back after `recovery` good hops.
+    """
+
+    rate: float
+    hop: int
+    highpass: float
+    lowpass: float
+    span: float
+    clip: float
+    recovery: int
+
+    def __post_init__(self) -> None:
+        whole = type(self.hop) is int and type(self.recovery) is int and 0 < self.recovery <= 4096
+        timing = 8 <= self.rate <= 4096 and 0.01 <= self.hop / self.rate <= 10 and 0.01 <= self.span <= 4
+        if not (whole and timing and 0 < self.highpass < self.lowpass <= self.rate / 2 and self.clip > 0):
+            raise ValueError(f"the filter settings are out of range: {self}")
+
+
+class Conditioner:
+    """Fills `ring`. After each step of `feed`, `age` (batch, width) counts each channel's unbroken good hops."""
+
+    def __init__(
+        self, settings: ConditionSettings, source_rate: float, labels: Sequence[str], montage: Montage, ring: Ring
+    ) -> None:
+        self.settings = settings
+        self.ring = ring
+        self._columns = np.flatnonzero(montage.weights.any(axis=0)).astype(np.int64)
+        self._labels = [labels[column] for column in self._columns.tolist()]
+        weights = montage.weights[:, self._columns]
+        self._terms = np.ascontiguousarray(np.argwhere(weights), dtype=np.int64)
+        self._weights = weights[weights != 0]
+        self._resampler = filters.resampler(source_rate, settings.rate, settings.lowpass, settings.span)
+        self._highpass = filters.highpass(settings.rate, settings.highpass)
+        self._hop_s = settings.hop / settings.rate
+        self._settling = math.ceil(settings.span / self._hop_s - 1e-9)
+        self._stuck = math.ceil(_STUCK_S / self._hop_s)
+        width = padded(len(self._columns))
+        reach = self._resampler.taps.shape[1] + math.ceil(self._hop_s * source_rate) + 2
+        self._raw = zeros(1 << reach.bit_length(), width)
+        self._state = zeros(_Z2 + 1, width)
+        self._filtered = zeros(settings.hop, width)
+        self._channel_state = zeros(3, ring.data.shape[1])  # age, flat hops, and whether its columns are good
+        self._faults = zeros(ring.batch, width)
+        self._reported = np.zeros(width)
+        self._changed = False
+        self._taken = 0
+        self.age = zeros(ring.batch, ring.data.shape[1])
+
+    def reset(self) -> None:
+        """Forget all samples, but not which columns were set aside."""
+        standing = self._state[_STANDING].copy()
+        for state in (self._raw, self._state, self._channel_state):
+            state.fill(0.0)
+        self._state[_STANDING] = standing
+        self.ring.reset()
+        self._taken = 0
+
+    def feed(self, samples: Floats) -> Iterator[tuple[int, int]]:
+        """Take µV samples of shape (samples, columns), pausing to yield (first hop, hops) as hops complete."""
+        ring, (inputs, outputs, taps) = self.ring, self._resampler
+        offset = 0
+        while offset < len(samples):
+            first = ring.count // ring.hop
+            used, hops, self._changed = _condition(
+                samples, offset, self._taken, first, self._columns, self._raw, self._state,
+                inputs, outputs, taps, self._highpass, self._filtered,
+                self._settling, self._stuck, self.settings.recovery, float(self.settings.clip),
+                self._terms, self._weights, self._channel_state, ring.data, self.age, self._faults,
+            )  # fmt: skip
+            offset += used
+            self._taken += used
+            ring.count += hops * ring.hop
+            if hops:
+                yield first, hops
+
+    def reports(self, origin: float, first: int, hops: int) -> list[StatusEvent]:
+        """The columns set aside or back in the latest step, for a signal that began at `origin` seconds."""
+        events = []
+        for h, faults in enumerate(self._faults[:hops] if self._changed else ()):
+            changed = faults != self._reported
+            for fault in np.unique(faults[changed]):
+                names = tuple(self._labels[i] for i in np.flatnonzero(changed & (faults == fault)))
+                status, what = ("bad_channel", FAULTS[int(fault)]) if fault else ("good_channel", "back in use")
+                time = origin + (first + h + 1) * self._hop_s
+                events.append(StatusEvent(time, status, f"{', '.join(names)}: {what}", names))
+            self._reported[:] = faults
+        return events
+
+
+@kernel
+def _condition(
+    samples: Floats, offset: int, taken: int, first: int, columns: Ints, raw: Floats, state: Floats,
+    inputs: int, outputs: int, taps: Floats, highpass: Floats, filtered: Floats,
+    settling: int, stuck: int, recovery: int, clip: float,
+    terms: Ints, weights: Floats, channel_state: Floats, ring: Floats, age: Floats, faults: Floats,
+) -> tuple[int, int, bool]:  # fmt: skip
+    """Work until the samples or the batch run out. Returns the samples used, the hops made and any news."""
+    mask, hop = len(raw) - 1, len(filtered)
+    used, hops, changed = 0, 0, False
+    while hops < len(age):
+        made = (first + hops) * hop
+        start, end = made * inputs // outputs, (made + hop) * inputs // outputs
+        for t in range(taken + used, min(end, taken + len(samples) - offset)):
+            for i in range(len(columns)):
+                value = samples[offset + used, np.uint64(columns[i])]
+                if not abs(value) < _LARGEST_UV:
+                    value = raw[(t - 1) & mask, i]
+                    state[_MISSING, i] += 1.0
+                raw[np.uint64(t & mask), np.uint64(i)] = value
+            used += 1
+        if taken + used < end:
+            break
+        for c in range(0, raw.shape[1], LANES):
+            _inspect(raw, start, end, c, stuck, state)
+            _resample(raw, made, inputs, outputs, taps, c, filtered)
+            _settle_and_filter(filtered, c, highpass, settling, state)
+        for i in range(len(columns)):
+            fault, standing = state[_FAULT, i], state[_STANDING, i]
+            state[_SINCE_FAULT, i] = 0.0 if fault else state[_SINCE_FAULT, i] + 1.0
+            if fault and not standing:
+                state[_STANDING, i], changed = fault, True
+            elif standing and state[_SINCE_FAULT, i] >= settling + recovery:
+                state[_STANDING, i], changed = 0.0, True
+            faults[hops, i] = state[_STANDING, i]
+        _derive(filtered, state, settling, stuck, clip, terms, weights, channel_state, ring, made, age, hops)
+        hops += 1
+    return used, hops, changed
+
+
+@kernel
+def _inspect(raw: Floats, start: int, end: int, c: int, stuck: int, state: Floats) -> None:
+    mask = len(raw) - 1
+    last = load(raw, (max(start - 1, 0) & mask, c))
+    low = high = load(raw, (start & mask, c))
+    largest, travelled, pinned = fill(0.0), fill(0.0), fill(0.0)
+    for t in range(start, end):
+        value = load(raw, (t & mask, c))
+        low, high = minimum(value, low), maximum(value, high)
+        largest = maximum(abs(value - last), largest)
+        travelled += abs(value - last)
+        last = value
+    for t in range(start, end):
+        value = load(raw, (t & mask, c))
+        pinned += maximum(value >= high, value <= low)
+    flat = high - low < _FLAT_UV
+    railed = (pinned > _RAILED_SHARE * (end - start)) * (high - low > _POP_UV)
+    run = (load(state, (_STUCK, c)) + 1.0) * maximum(flat, railed)
+    fault = (largest > _POP_UV) * (largest > _POP_SHARE * travelled) * _POPPING
+    fault = where(run >= stuck, where(flat, _FLAT, _RAILED), fault)
+    fault = where(load(state, (_MISSING, c)) > _HELD_SHARE * (end - start), _NOT_A_NUMBER, fault)
+    store(state, (_STUCK, c), run)
+    store(state, (_MISSING, c), fill(0.0))
+    store(state, (_FAULT, c), fault)
+
+
+@kernel
+def _resample(raw: Floats, made: int, inputs: int, outputs: int, taps: Floats, c: int, out: Floats) -> None:
+    mask = len(raw) - 1
+    phases, length = taps.shape
+    for m in range(len(out)):
+        count, rest = divmod((made + m + 1) * inputs, outputs)
+        phase = rest * phases // outputs
+        even, odd = fill(0.0), fill(0.0)  # two sums, so that neither waits for the other
+        for k in range(0, length - 1, 2):
+            even += load(raw, ((count - 1 - k) & mask, c)) * taps[phase, k]
+            odd += load(raw, ((count - 2 - k) & mask, c)) * taps[phase, k + 1]
+        if length & 1:
+            even += load(raw, ((count - length) & mask, c)) * taps[phase, length - 1]
+        store(out, (m, c), even + odd)
+
+
+@kernel
+def _settle_and_filter(x: Floats, c: int, highpass: Floats, settling: int, state: Floats) -> None:
+    """Count each column's clean hops, and high-pass it in place once the low-pass holds only clean samples."""
+    low = high = load(x, (0, c))
+    for m in range(1, len(x)):
+        low, high = minimum(load(x, (m, c)), low), maximum(load(x, (m, c)), high)
+    clean, fault = load(state, (_CLEAN, c)), load(state, (_FAULT, c))
+    fault = where(fault, fault, (clean >= settling) * (high - low > _RANGE_UV) * _OUT_OF_RANGE)
+    clean = where(fault, 0.0, clean + 1.0)
+    running = clean > settling + 1
+    offset = where(running, load(state, (_OFFSET, c)), load(x, (0, c)))
+    z1, z2 = where(running, load(state, (_Z1, c)), 0.0), where(running, load(state, (_Z2, c)), 0.0)
+    for m in range(len(x)):
+        value = load(x, (m, c)) - offset
+        result = highpass[0] * value + z1
+        z1 = highpass[1] * value - highpass[3] * result + z2
+        z2 = highpass[2] * value - highpass[4] * result
+        store(x, (m, c), result)
+    store(state, (_FAULT, c), fault)
+    store(state, (_CLEAN, c), clean)
+    store(state, (_OFFSET, c), offset)
+    store(state, (_Z1, c), z1)
+    store(state, (_Z2, c), z2)
+
+
+@kernel
+def _derive(
+    filtered: Floats, state: Floats, settling: int, stuck: int, clip: float, terms: Ints, weights: Floats,
+    channel_state: Floats, ring: Floats, made: int, age: Floats, h: int,
+) -> None:  # fmt: skip
+    mask, hop, width = len(ring) - 1, len(filtered), ring.shape[1]
+    for c in range(0, width, LANES):
+        store(channel_state, (2, c), fill(1.0))
+        for m in range(hop):
+            store(ring, ((made + m) & mask, c), fill(0.0))
+    for term in range(len(terms)):
+        channel, column = np.uint64(terms[term, 0]), np.uint64(terms[term, 1])
+        if state[_CLEAN, column] <= settling:
+            channel_state[2, channel] = 0.0
+        for m in range(hop):
+            ring[np.uint64((made + m) & mask), channel] += weights[term] * filtered[np.uint64(m), column]
+    for c in range(0, width, LANES):
+        good = load(channel_state, (2, c))
+        low, high = fill(clip), fill(-clip)
+        for m in range(hop):
+            value = where(good, maximum(minimum(load(ring, ((made + m) & mask, c)), clip), -clip), 0.0)
+            low, high = minimum(value, low), maximum(value, high)
+            store(ring, ((made + m) & mask, c), value)
+        # A channel is also flat when it is missing, or when its electrodes are bridged.
+        run = (load(channel_state, (1, c)) + 1.0) * (high - low < _FLAT_UV) * (abs(high) < clip) * good
+        count = (load(channel_state, (0, c)) + 1.0) * good * (run < stuck)
+        store(channel_state, (0, c), count)
+        store(channel_state, (1, c), run)
+        store(age, (h, c), count)

@@ -1,0 +1,248 @@
+"""The bispectrum on a sliding window of sub-segments, and each band's quadratic phase coupling (QPC).
+
+B(f1, f2) is the mean of X(f1) X(f2) X*(f1 + f2) over mean-free, Hann-weighted sub-segments. Bicoherence is
+|B| over the cube root of the product of the three mean |X|³, which Hölder's inequality keeps within 0..1.
+
+An update adds the newest sub-segment's triple products and takes off the oldest's. That leaves rounding
+error in proportion to the largest signal since the sums were built, so they are built afresh from the
+stored spectra when any bin has fallen far below its peak, and now and then in any case.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtdetect.arrays import Floats, Ints
+from rtdetect.engine.ring import Ring
+from rtdetect.features.bands import TINY, Band
+from rtdetect.jit import kernel
+from rtdetect.lanes import LANES, exp, fill, load, log, maximum, sqrt, store, total, zeros
+
+_REBUILD_FALL = 1e5
+_REBUILD_EVERY = 1024
+
+
+@dataclass(frozen=True)
+class BicoherenceSettings:
+    """A window is `segments` sub-segments of `length` samples, one every `stride` hops.
+
+    A sub-segment is padded with zeros to a power of two. A band's QPC covers f1 < f2 with both in the band
+    and their sum within Nyquist. `map_to` also keeps every pair f1 ≤ f2 up to that many Hz.
+    """
+
+    rate: float
+    length: int
+    stride: int
+    segments: int
+    bands: tuple[Band, ...]
+    map_to: float = 0.0
+
+    def history(self, hop: int) -> int:
+        return self.length
+
+
+class SlidingBicoherence:
+    """After `update`, row h of each result is for the latest window complete at hop `first + h`.
+
+    `coupling` (batch, bands, width) is the mean bicoherence over a band's pairs, and `log_magnitude` the
+    natural logarithm of the sum of |B| over them, with X scaled to a sinusoid's amplitude in µV. A band
+    with no pair (see `pair_counts`) has coupling 0. `pairs` lists the bins of f1 and f2.
+    """
+
+    def __init__(self, settings: BicoherenceSettings, ring: Ring) -> None:
+        if settings.length < 4 or settings.stride < 1 or settings.segments < 1:
+            raise ValueError("bicoherence needs sub-segments of 4 samples or more, a stride and a count")
+        size = 1 << (settings.length - 1).bit_length()
+        width = ring.data.shape[1]
+        self.settings = settings
+        self.ring = ring
+        self.frequencies = np.arange(size // 2 + 1, dtype=np.float64) * settings.rate / size
+        self._rows = _rows(self.frequencies, settings)
+        self.pairs = np.array([(i, j) for i, low, high, _ in self._rows for j in range(low, high)]).reshape(-1, 2)
+        lengths = self._rows[:, 2] - self._rows[:, 1]
+        self.pair_counts = np.array([lengths[self._rows[:, 3] == b].sum() for b in range(len(settings.bands))])
+        self.coupling = zeros(ring.batch, len(settings.bands), width)
+        self.log_magnitude = zeros(ring.batch, len(settings.bands), width)
+        taper = np.hanning(settings.length + 1)[:-1]
+        self._taper = taper * 2 / taper.sum()
+        angles = -2 * np.pi * np.arange(size // 2 + 1) / size
+        self._turns = np.stack([np.cos(angles), np.sin(angles)], axis=-1)
+        digits = size.bit_length() - 2
+        self._order = np.array([int(f"{i:0{digits}b}"[::-1], 2) for i in range(size // 2)], dtype=np.int64)
+        self._work = zeros(size // 2, 2, LANES)
+        # One slot more than the window, for the spectrum that has just left it. Per bin: real, imaginary, |X|³.
+        self._spectra = zeros(settings.segments + 1, len(self.frequencies), 3, width)
+        self._sums = zeros(len(self.pairs), 2, width)
+        self._norms = zeros(len(self.frequencies), 2, width)  # per bin: 1 / ∛Σ|X|³, and the peak of Σ|X|³
+        self._latest = zeros(2, len(settings.bands), width)
+
+    def reset(self) -> None:
+        for state in (self._spectra, self._sums, self._norms, self._latest):
+            state.fill(0.0)
+
+    def update(self, first: int, hops: int) -> None:
+        _update(
+            self.ring.data, self.ring.hop, first, hops, self.settings.stride,
+            self._taper, self._turns, self._order, self._work, self._rows, self.pair_counts,
+            self._spectra, self._sums, self._norms, self._latest, self.coupling, self.log_magnitude,
+        )  # fmt: skip
+
+    def bispectrum(self) -> np.ndarray:
+        """The latest window's complex B, shape (pairs, channels)."""
+        sums = self._sums[:, :, : self.ring.channels]
+        return (sums[:, 0] + 1j * sums[:, 1]) / self.settings.segments
+
+    def bicoherence(self) -> Floats:
+        """The latest window's bicoherence, shape (pairs, channels)."""
+        scale = self._norms[:, 0, : self.ring.channels]
+        low, high = self.pairs.T
+        return np.abs(self.bispectrum()) * self.settings.segments * scale[low] * scale[high] * scale[low + high]
+
+
+def _rows(frequencies: Floats, settings: BicoherenceSettings) -> Ints:
+    """The pairs as runs of (bin of f1, first and past-last bin of f2, band or -1), with no pair twice."""
+    bins = len(frequencies)
+    band_of = np.full(bins, -1)
+    for band, (low, high) in enumerate(settings.bands):
+        band_of[(frequencies >= low) & (frequencies < high)] = band
+    mapped = int(np.searchsorted(frequencies, settings.map_to, side="right"))
+    rows = []
+    for i in range(1, bins):
+        limit = bins - i
+        past_band = min(i + max(int((band_of[i:] == band_of[i]).sum()), 1), limit) if band_of[i] >= 0 else i + 1
+        runs = [
+            (i, min(i + 1, mapped, limit), -1),
+            (i + 1, past_band, band_of[i]),
+            (past_band, min(mapped, limit), -1),
+        ]
+        rows += [(i, low, high, band) for low, high, band in runs if i <= low < high]
+    return np.array(rows, dtype=np.int64).reshape(-1, 4)
+
+
+@kernel
+def _update(
+    x: Floats, hop: int, first: int, hops: int, stride: int,
+    taper: Floats, turns: Floats, order: Ints, work: Floats, rows: Ints, counts: Ints,
+    spectra: Floats, sums: Floats, norms: Floats, latest: Floats, coupling: Floats, log_magnitude: Floats,
+) -> None:  # fmt: skip
+    slots, width = len(spectra), x.shape[1]
+    for h in range(hops):
+        step = (first + h + 1) // stride
+        new, old = step % slots, (step + 1) % slots
+        for c in range(0, width, LANES):
+            if (first + h + 1) % stride == 0:
+                _transform(x, (first + h + 1) * hop, c, taper, turns, order, work, spectra, new)
+                if _normalise(spectra, old, c, norms, step % _REBUILD_EVERY == 0):
+                    _rebuild(spectra, old, c, rows, sums)
+                else:
+                    _exchange(spectra, new, old, c, rows, sums)
+                _sum_bands(sums, norms, c, rows, counts, slots - 1, latest)
+            for band in range(len(counts)):
+                store(coupling, (h, band, c), load(latest, (0, band, c)))
+                store(log_magnitude, (h, band, c), load(latest, (1, band, c)))
+
+
+@kernel
+def _transform(
+    x: Floats, end: int, c: int, taper: Floats, turns: Floats, order: Ints, z: Floats, spectra: Floats, slot: int
+) -> None:
+    """A real FFT of each lane's latest samples, as a complex radix-2 FFT of half the size."""
+    mask, length, half = len(x) - 1, len(taper), len(z)
+    mean = fill(0.0)
+    for t in range(end - length, end):
+        mean += load(x, (t & mask, c))
+    mean /= length
+    for n in range(2 * half):
+        value = (load(x, ((end - length + n) & mask, c)) - mean) * taper[n] if n < length else fill(0.0)
+        store(z, (order[n >> 1], n & 1, 0), value)
+    span = 1
+    while span < half:
+        for j in range(span):
+            cos, sin = turns[j * (half // span), 0], turns[j * (half // span), 1]
+            for i in range(j, half, 2 * span):
+                far_re, far_im = load(z, (i + span, 0, 0)), load(z, (i + span, 1, 0))
+                turned_re, turned_im = far_re * cos - far_im * sin, far_re * sin + far_im * cos
+                re, im = load(z, (i, 0, 0)), load(z, (i, 1, 0))
+                store(z, (i, 0, 0), re + turned_re)
+                store(z, (i, 1, 0), im + turned_im)
+                store(z, (i + span, 0, 0), re - turned_re)
+                store(z, (i + span, 1, 0), im - turned_im)
+        span *= 2
+    for f in range(half + 1):
+        i, j = f & (half - 1), (half - f) & (half - 1)
+        odd_re, odd_im = load(z, (i, 1, 0)) + load(z, (j, 1, 0)), load(z, (j, 0, 0)) - load(z, (i, 0, 0))
+        re = 0.5 * (load(z, (i, 0, 0)) + load(z, (j, 0, 0)) + odd_re * turns[f, 0] - odd_im * turns[f, 1])
+        im = 0.5 * (load(z, (i, 1, 0)) - load(z, (j, 1, 0)) + odd_re * turns[f, 1] + odd_im * turns[f, 0])
+        power = re * re + im * im
+        store(spectra, (slot, f, 0, c), re)
+        store(spectra, (slot, f, 1, c), im)
+        store(spectra, (slot, f, 2, c), power * sqrt(power))
+
+
+@kernel
+def _normalise(spectra: Floats, old: int, c: int, norms: Floats, due: bool) -> bool:
+    """Renew each bin's normaliser, and say whether the sums must be rebuilt."""
+    fallen = fill(0.0)
+    for f in range(len(norms)):
+        cubes = fill(TINY)
+        for slot in range(len(spectra)):
+            if slot != old:
+                cubes += load(spectra, (slot, f, 2, c))
+        peak = maximum(cubes, load(norms, (f, 1, c)))
+        fallen += peak > _REBUILD_FALL * cubes
+        store(norms, (f, 0, c), exp(log(cubes) * (-1.0 / 3.0)))
+        store(norms, (f, 1, c), peak)
+    if not due and total(fallen) == 0.0:
+        return False
+    for f in range(len(norms)):
+        root = load(norms, (f, 0, c))
+        store(norms, (f, 1, c), 1.0 / (root * root * root))
+    return True
+
+
+@kernel
+def _exchange(spectra: Floats, new: int, old: int, c: int, rows: Ints, sums: Floats) -> None:
+    """Add the triple products of slot `new`, and take off those of slot `old` unless it is negative."""
+    pair = 0
+    for row in range(len(rows)):
+        i = rows[row, 0]
+        for slot, sign in ((new, 1.0), (old, -1.0)):
+            if slot < 0:
+                continue
+            a_re, a_im = sign * load(spectra, (slot, i, 0, c)), sign * load(spectra, (slot, i, 1, c))
+            for j in range(rows[row, 1], rows[row, 2]):
+                b_re, b_im = load(spectra, (slot, j, 0, c)), load(spectra, (slot, j, 1, c))
+                re, im = a_re * b_re - a_im * b_im, a_re * b_im + a_im * b_re
+                s_re, s_im = load(spectra, (slot, i + j, 0, c)), load(spectra, (slot, i + j, 1, c))
+                at = pair + j - rows[row, 1]
+                store(sums, (at, 0, c), load(sums, (at, 0, c)) + re * s_re + im * s_im)
+                store(sums, (at, 1, c), load(sums, (at, 1, c)) + im * s_re - re * s_im)
+        pair += rows[row, 2] - rows[row, 1]
+
+
+@kernel
+def _rebuild(spectra: Floats, old: int, c: int, rows: Ints, sums: Floats) -> None:
+    for pair in range(len(sums)):
+        store(sums, (pair, 0, c), fill(0.0))
+        store(sums, (pair, 1, c), fill(0.0))
+    for slot in range(len(spectra)):
+        if slot != old:
+            _exchange(spectra, slot, np.int64(-1), c, rows, sums)  # type: ignore[arg-type]
+
+
+@kernel
+def _sum_bands(sums: Floats, norms: Floats, c: int, rows: Ints, counts: Ints, segments: int, latest: Floats) -> None:
+    for band in range(len(counts)):
+        bounded, magnitude = fill(0.0), fill(0.0)
+        pair = 0
+        for row in range(len(rows)):
+            i, low, high = rows[row, 0], rows[row, 1], rows[row, 2]
+            if rows[row, 3] == band:
+                for j in range(low, high):
+                    re, im = load(sums, (pair + j - low, 0, c)), load(sums, (pair + j - low, 1, c))
+                    size = sqrt(re * re + im * im)
+                    magnitude += size
+                    bounded += size * load(norms, (i, 0, c)) * load(norms, (j, 0, c)) * load(norms, (i + j, 0, c))
+            pair += high - low
+        store(latest, (0, band, c), bounded / max(counts[band], 1))
+        store(latest, (1, band, c), log(magnitude / segments + TINY))
