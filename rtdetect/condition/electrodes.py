@@ -1,6 +1,7 @@
 """Which electrodes a channel's label names, however it is spelled."""
 
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 TEN_TWENTY = (
@@ -18,6 +19,7 @@ COMMON_REFERENCE = "REF"
 
 _ALIASES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8", "01": "O1", "02": "O2", "0Z": "OZ"}
 _SITE = re.compile(r"(FP|AFF?|AFP|FFC|FFT|FCC|FTT|TTP|CCP|CPP|TPP|PPO|POO|F[CT]?|CP?|TP?|PO?|O|I)(Z|10|[1-9])H?")
+_OFF_GRID = re.compile(r"(A|M|SP|CB)[12](?![0-9A-Z])")
 _PREFIX = re.compile(r"^(EEG|RAW)[\s._:-]*")
 _NOT_EEG = re.compile(
     r"(?<![a-z])(e[ck]g|[hvlr]?eog|emg|erg|resp|temp|spo2|sao2|pleth|pulse|ppg|gsr|eda|trig|trg|stim?|status|"
@@ -61,3 +63,13 @@ def is_auxiliary(label: str) -> bool:
     if parse_label(label) is not None:
         return False
     return not re.sub(r"^-+\d+$", "", label).strip(" .-\x00") or _NOT_EEG.search(label) is not None
+
+
+def is_ear(label: str) -> bool:
+    """Whether a label names an ear, a mastoid or another electrode of a scalp montage that is off the grid."""
+    return _OFF_GRID.match(_PREFIX.sub("", label.strip().upper())) is not None
+
+
+def numbered_in_banks(labels: Sequence[str]) -> bool:
+    """Whether labels such as `C3` are socket numbers: `C11` exists on a BioSemi cap or a grid, but is no site."""
+    return any(re.fullmatch(r"[CFIOPT](1[1-9]|[2-9]\d)", label.strip().upper()) for label in labels)

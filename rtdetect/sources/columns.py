@@ -1,0 +1,174 @@
+"""Which of a file's columns are EEG, whatever its format."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from rtdetect.condition.electrodes import is_auxiliary, is_ear, numbered_in_banks, parse_label
+from rtdetect.condition.units import parse_unit
+from rtdetect.errors import InputError
+from rtdetect.limits import MAX_CHANNELS
+from rtdetect.text import printable
+
+_MOST_LISTED = 24
+
+
+@dataclass(frozen=True)
+class Overrides:
+    """What the user says about a file. It wins over what the file says."""
+
+    rate: float | None = None
+    unit: str | None = None
+    channels: tuple[str, ...] | None = None
+
+
+class Column(NamedTuple):
+    """One signal as the file describes it.
+
+    `unusable` says why it cannot be read as a signal at all. `unlikely` says why it is not taken for EEG
+    unless the user names it.
+    """
+
+    label: str
+    unit: str = ""
+    unusable: str = ""
+    unlikely: str = ""
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The positions of the EEG columns, their labels and units, and the others' labels with reasons."""
+
+    indices: tuple[int, ...]
+    labels: tuple[str, ...]
+    units: tuple[str, ...]
+    set_aside: tuple[tuple[str, str], ...]
+    warnings: tuple[str, ...] = ()
+
+    def without(self, reasons: Mapping[int, str]) -> "Selection":
+        """Set more channels aside, by their place in this selection."""
+        kept = [place for place in range(len(self.indices)) if place not in reasons]
+        return Selection(
+            tuple(self.indices[place] for place in kept),
+            tuple(self.labels[place] for place in kept),
+            tuple(self.units[place] for place in kept),
+            self.set_aside + tuple((self.labels[place], reason) for place, reason in reasons.items()),
+            self.warnings,
+        )
+
+
+def default_labels(count: int) -> list[str]:
+    """Labels for a file that has none. They name no electrode, so no order is ever guessed from them."""
+    return [f"ch{number}" for number in range(1, count + 1)]
+
+
+def listed(names: Sequence[str]) -> str:
+    """Names for a message, cut short if there are many."""
+    shown = ", ".join(printable(name[:60]) for name in names[:_MOST_LISTED])
+    return shown if len(names) <= _MOST_LISTED else f"{shown} and {len(names) - _MOST_LISTED} more"
+
+
+def check_width(count: int) -> None:
+    if count > MAX_CHANNELS:
+        raise InputError(f"it has {count} channels, over the limit of {MAX_CHANNELS}")
+
+
+def select(columns: Sequence[Column], overrides: Overrides) -> Selection:
+    """Keep the EEG. A column that is set aside is never validated."""
+    check_width(len(columns))
+    reasons = _reasons(columns, overrides.unit)
+    labels = [column.label for column in columns]
+    if overrides.channels is not None:
+        labels, reasons = _as_told(columns, reasons, overrides.channels, overrides.unit)
+    kept = [i for i, reason in enumerate(reasons) if not reason]
+    set_aside = tuple((label, reason) for label, reason in zip(labels, reasons, strict=True) if reason)
+    if not kept:
+        why = listed([f"{label} ({reason})" for label, reason in set_aside]) or "it has no signals"
+        raise InputError(f"it holds no EEG: {why}; correct a wrong label with --channels, a wrong unit with --unit")
+    chosen = tuple(labels[i] for i in kept)
+    return Selection(
+        tuple(kept),
+        chosen,
+        tuple(overrides.unit or columns[i].unit for i in kept),
+        set_aside,
+        _warnings(chosen, set_aside),
+    )
+
+
+def _reasons(columns: Sequence[Column], unit: str | None, named_by_user: bool = False) -> list[str]:
+    reasons = [_own_reason(column, unit) for column in columns]
+    open_ones = [i for i, reason in enumerate(reasons) if not reason]
+    sites = {i: parse_label(columns[i].label) for i in open_ones}
+    mostly_sites = 2 * sum(site is not None for site in sites.values()) >= len(open_ones) and not named_by_user
+    first: dict[object, str] = {}
+    for i in open_ones:
+        label = columns[i].label
+        key = sites[i] or label.casefold()
+        if sites[i] is None and mostly_sites and not is_ear(label):
+            reasons[i] = "names no electrode"
+        elif key in first:
+            reasons[i] = f"repeats {first[key]}"
+        else:
+            first[key] = label
+    return reasons
+
+
+def _own_reason(column: Column, unit: str | None) -> str:
+    if is_auxiliary(column.label) and not column.unusable:
+        return "not EEG" if any(map(str.isalpha, column.label)) else "a dummy"
+    if column.unusable or column.unlikely:
+        return column.unusable or column.unlikely
+    return "" if parse_unit(unit or column.unit) else f"its unit {column.unit!r} is no voltage"
+
+
+def _as_told(
+    columns: Sequence[Column], reasons: list[str], names: Sequence[str], unit: str | None
+) -> tuple[list[str], list[str]]:
+    """Apply `--channels`: a label for every column, or for every signal, or for every EEG channel; or a subset."""
+    everything = list(range(len(columns)))
+    signals = [i for i in everything if not columns[i].unusable]
+    eeg = [i for i in everything if not reasons[i]]
+    places = next((group for group in (everything, signals, eeg) if len(group) == len(names)), None)
+    told = dict(zip(places, names, strict=True)) if places else _subset(columns, names)
+    if told is None:
+        counts = f"{len(eeg)} EEG channel{'s' * (len(eeg) != 1)} ({listed([columns[i].label for i in eeg])})"
+        counts += f" among {len(columns)} columns" if len(eeg) != len(columns) else ""
+        raise InputError(
+            f"--channels has {len(names)} label{'s' * (len(names) != 1)}, but the file has {counts}; "
+            "give a label for each, with - for one to skip"
+        )
+    renamed = [
+        column._replace(label=told[i], unlikely="")
+        if told.get(i, "-") != "-"
+        else column._replace(unusable=reasons[i] or "left out by --channels")
+        for i, column in enumerate(columns)
+    ]
+    return [column.label for column in renamed], _reasons(renamed, unit, named_by_user=True)
+
+
+def _subset(columns: Sequence[Column], names: Sequence[str]) -> dict[int, str] | None:
+    """The columns that `names` pick out, if each name is one of the file's own in any spelling."""
+    places: dict[object, int] = {}
+    for i, column in enumerate(columns):
+        site = parse_label(column.label)
+        for key in (column.label.casefold(), site, site and site.electrode):
+            places.setdefault(key, i)
+    places.pop(None, None)
+    found = []
+    for name in names:
+        site = parse_label(name)
+        keys = (name.casefold(), site, site.electrode if site and "-" not in name else None)
+        found.append(next((places[key] for key in keys if key in places), -1))
+    return None if -1 in found or not found else {i: columns[i].label for i in found}
+
+
+def _warnings(labels: Sequence[str], set_aside: Sequence[tuple[str, str]]) -> tuple[str, ...]:
+    warnings = []
+    if numbered_in_banks(labels):
+        warnings.append(
+            "its labels count through lettered banks, so names such as C3 and F4 are probably not 10-20 sites; "
+            "give the sites with --channels"
+        )
+    if lost := [label for label, why in set_aside if why.endswith("no voltage") and parse_label(label)]:
+        warnings.append(f"{listed(lost)}: set aside, as the unit is no voltage; give --unit if that is wrong")
+    return tuple(warnings)

@@ -1,0 +1,173 @@
+"""Opening a recording of any format, and finding the recordings in folders."""
+
+import os
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from importlib import import_module
+from pathlib import Path
+
+from rtdetect.condition.units import microvolts_per_unit
+from rtdetect.errors import InputError
+from rtdetect.limits import check_signal
+from rtdetect.sources.columns import Column, Overrides, select
+from rtdetect.sources.edf_header import is_edf
+from rtdetect.sources.recording import Recording
+from rtdetect.sources.runs import check_duration
+from rtdetect.sources.signal import Annotation, Chunk
+
+_TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
+_FORMAT_OF = {
+    **dict.fromkeys((".edf", ".bdf"), "edf"),
+    **dict.fromkeys((".vhdr", ".set", ".gdf", ".fif", ".fif.gz"), "mne"),
+    **dict.fromkeys((".npy", ".npz", ".mat"), "matrix"),
+    **dict.fromkeys((".xdf", ".xdfz", ".xdf.gz"), "xdf"),
+    **dict.fromkeys(_TEXT_SUFFIXES, "text"),
+}
+_MODULE_OF = {"edf": "edf", "mne": "mne_formats", "matrix": "matrices", "xdf": "xdf", "text": "text"}
+_HEADER_OF = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".dat": ".vhdr", ".fdt": ".set"}
+_SIDE_FILE = re.compile(
+    r"(.*[_.-])?(events|channels|electrodes|scans|sessions|participants|summary|manifest|labels|annotations|seizures)"
+    r"|(readme|licen[cs]e|changes|changelog|sha\d+sums|md5sums|subject[_-]info|seizures-list|requirements).*|records"
+)
+_NOT_RAW_IN_BIDS = ("code", "derivatives", "phenotype", "sourcedata", "stimuli")
+FORMATS = "EDF, BDF, XDF, BrainVision, EEGLAB, GDF, FIF, NPY, NPZ, MAT and delimited text"
+
+
+def open_recording(
+    path: str | os.PathLike[str],
+    *,
+    rate: float | None = None,
+    unit: str | None = None,
+    channels: Sequence[str] | None = None,
+) -> Recording:
+    """Open the EEG in a file. `rate`, `unit` and `channels` win over what the file says.
+
+    `channels` has a label for each EEG channel or for each column, in order, with `-` for one to skip; or it
+    picks some of the file's own labels. Raises InputError, with the cause, for a file that cannot be used.
+    """
+    if isinstance(channels, str):
+        raise InputError(f"channels must be a list of labels, not the text {channels!r}")
+    if rate is not None:
+        check_signal(rate, 1)
+    if unit is not None:
+        microvolts_per_unit(unit)
+    name = os.fspath(path)
+    overrides = Overrides(None if rate is None else float(rate), unit, None if channels is None else tuple(channels))
+    try:
+        recording = _at_rate(_open(Path(path), overrides), overrides.rate)
+        check_signal(recording.header.rate, len(recording.header.labels))
+        check_duration(recording.duration)
+    except InputError as error:
+        raise InputError(str(error) if str(error).startswith(str(Path(path))) else f"{name}: {error}") from None
+    except FileNotFoundError:
+        raise InputError(f"{name}: no such file; check the path") from None
+    except OSError as error:
+        raise InputError(f"{name}: cannot be read: {error.strerror or error}") from None
+    return replace(recording, header=replace(recording.header, name=name))
+
+
+def find_recordings(paths: Iterable[str | os.PathLike[str]]) -> list[Path]:
+    """Each file given, and the recordings below each folder in sorted order, every one once.
+
+    In folders, hidden files, label tables, notes and the derived parts of a BIDS tree are passed over.
+    """
+    found: dict[str, Path] = {}
+    for path in map(Path, paths):
+        files = list(_walk(path, set())) if os.path.isdir(path) else [path]  # noqa: PTH112 (never raises)
+        if not files:
+            raise InputError(f"{path}: no recordings in this folder; rtdetect reads {FORMATS}")
+        for file in files:
+            found.setdefault(os.path.abspath(file), file)  # noqa: PTH100 (links must stay as they are)
+    return list(found.values())
+
+
+def split_name(path: Path) -> tuple[str, str]:
+    """A file's stem, and its suffix in lower case. A compressed file's suffix has both parts."""
+    inner = path.with_suffix("") if path.suffix.lower() == ".gz" else path
+    return inner.stem, path.name[len(inner.stem) :].lower()
+
+
+def _open(path: Path, overrides: Overrides) -> Recording:
+    if path.is_dir():
+        raise InputError("it is a folder; give a recording")
+    if path.exists() and not path.is_file():
+        raise InputError("it is not a regular file; save the recording to a file first")
+    with path.open("rb") as file:
+        head = file.read(256)
+    if not head:
+        raise InputError("it is empty")
+    if head.startswith(b"version https://git-lfs"):
+        raise InputError("it is a Git LFS pointer, not the recording; fetch that with `git lfs pull`")
+    suffix = split_name(path)[1]
+    if suffix in _HEADER_OF and (header := path.with_suffix(_HEADER_OF[suffix])).is_file():
+        return _open(header, overrides)
+    kind = "edf" if is_edf(head) else _FORMAT_OF.get(suffix, "text")
+    if kind in ("text", "matrix") and (trials := _open_trials(path, overrides)):
+        return trials
+    recording: Recording = getattr(import_module(f"rtdetect.sources.{_MODULE_OF[kind]}"), f"open_{kind}")(
+        path, overrides
+    )
+    return recording
+
+
+def _open_trials(path: Path, overrides: Overrides) -> Recording | None:
+    """BCI Competition II set Ia, which has a layout of its own."""
+    from rtdetect.sources import bci_ia
+
+    if not bci_ia.is_ia(path):
+        return None
+    whole = bci_ia.open_ia(path)
+    chosen = (
+        select(list(map(Column, whole.header.labels, whole.header.units)), overrides) if overrides.channels else None
+    )
+    if chosen is None:
+        units = (overrides.unit,) * len(whole.header.units) if overrides.unit else whole.header.units
+        return replace(whole, header=replace(whole.header, units=units))
+
+    def read(first: int, last: int) -> Iterator[Chunk]:
+        return (Chunk(start, samples.take(chosen.indices, axis=1)) for start, samples in whole.reader(first, last))
+
+    header = replace(whole.header, labels=chosen.labels, units=chosen.units)
+    return replace(whole, header=header, reader=read, set_aside=whole.set_aside + chosen.set_aside)
+
+
+def _at_rate(recording: Recording, rate: float | None) -> Recording:
+    """Apply `--rate`. Annotations stay with their samples."""
+    stated = recording.header.rate
+    if rate is None or rate == stated:
+        return recording
+    stretch = stated / rate
+    warning = (f"it is sampled at {stated:g} Hz by its own account, but is read at {rate:g} Hz as --rate says",)
+    return replace(
+        recording,
+        header=replace(recording.header, rate=rate),
+        annotations=tuple(Annotation(a.onset * stretch, a.duration * stretch, a.text) for a in recording.annotations),
+        warnings=recording.warnings + (warning if abs(stretch - 1) > 1e-3 else ()),
+    )
+
+
+def _walk(folder: Path, visited: set[Path]) -> Iterator[Path]:
+    """A folder that cannot be listed is yielded itself, so that opening it reports the fault."""
+    if folder.resolve() in visited:
+        return
+    visited.add(folder.resolve())
+    try:
+        entries = sorted(entry for entry in folder.iterdir() if not entry.name.startswith((".", "~$", "__MACOSX")))
+    except OSError:
+        yield folder
+        return
+    is_bids = folder / "dataset_description.json" in entries
+    for entry in entries:
+        if os.path.isdir(entry):  # noqa: PTH112 (never raises)
+            if not (is_bids and entry.name in _NOT_RAW_IN_BIDS):
+                yield from _walk(entry, visited)
+        elif _is_recording(entry):
+            yield entry
+
+
+def _is_recording(path: Path) -> bool:
+    stem, suffix = split_name(path)
+    if suffix not in _TEXT_SUFFIXES:
+        return suffix in _FORMAT_OF and not stem.lower().endswith("-hypnogram")
+    return not _SIDE_FILE.fullmatch(stem.lower())
