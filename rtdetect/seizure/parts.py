@@ -1,0 +1,62 @@
+"""What a seizure model is made of, and how that is laid out in a model file."""
+
+from dataclasses import asdict, dataclass
+from typing import Any, Self
+
+from rtdetect.classifiers.classifier import Classifier
+from rtdetect.condition.montage import LONGITUDINAL
+from rtdetect.engine.detector import SENSITIVITIES
+from rtdetect.engine.model import Model
+from rtdetect.events import STATES
+from rtdetect.seizure.channels import POOLED, ChannelScorer
+from rtdetect.seizure.decision import Rule
+from rtdetect.seizure.frontend import FeatureSettings
+
+
+@dataclass(frozen=True, eq=False)
+class Parts:
+    """`thresholds` has one for each sensitivity."""
+
+    features: FeatureSettings
+    scorer: ChannelScorer
+    classifier: Classifier
+    classes: tuple[str, ...]
+    rule: Rule
+    thresholds: dict[str, float]
+
+    @classmethod
+    def of(cls, model: Model) -> Self:
+        """Take a model apart, checking every piece."""
+        classes = model.classes
+        if not {"interictal", "ictal"} <= set(classes) <= set(STATES) or len(set(classes)) != len(classes):
+            raise ValueError(f"its classes {classes} are not seizure states")
+        if tuple(model.meta["channels"]) != LONGITUDINAL:
+            raise ValueError("its channels are not the 18 longitudinal pairs")
+        features = FeatureSettings.from_json(model.meta["features"])
+        thresholds = {level: float(model.meta["thresholds"][level]) for level in SENSITIVITIES}
+        if not all(0 < threshold < 1 for threshold in thresholds.values()):
+            raise ValueError("a threshold is not between 0 and 1")
+        own = {name[7:]: array for name, array in model.arrays.items() if name.startswith("scorer.")}
+        scorer = ChannelScorer(own, len(features.channel_features()))
+        inputs = len(POOLED) + len(features.shared_features())
+        classifier = Classifier.unpack(model.arrays, "classifier", inputs, len(classes))
+        return cls(features, scorer, classifier, classes, Rule(**model.meta["rule"]), thresholds)
+
+    def model(self, **description: Any) -> Model:
+        """Put a model together. `description` fills in or adds to the texts and scores."""
+        meta = {
+            "name": "unnamed",
+            "task": "seizure",
+            "pipeline": "seizure",
+            **dict.fromkeys(("summary", "training_data", "limits", "terms"), ""),
+            "scores": {},
+            **description,
+            "classes": list(self.classes),
+            "rate": self.features.condition.rate,
+            "channels": list(LONGITUDINAL),
+            "features": self.features.to_json(),
+            "rule": asdict(self.rule),
+            "thresholds": self.thresholds,
+        }
+        scorer = {f"scorer.{name}": array for name, array in self.scorer.arrays.items()}
+        return Model(meta, scorer | self.classifier.pack("classifier"))

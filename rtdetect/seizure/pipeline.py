@@ -1,0 +1,104 @@
+"""Runs a seizure model: features, channel scores, classifier, decision, events."""
+
+from operator import attrgetter
+
+import numpy as np
+
+from rtdetect.arrays import Floats, Ints
+from rtdetect.engine.model import Model
+from rtdetect.engine.pipeline import NO_READINGS, Pipeline, Readings, Setup
+from rtdetect.events import STATES, Event, StateEvent, StatusEvent
+from rtdetect.seizure import decision
+from rtdetect.seizure.derivation import derive
+from rtdetect.seizure.frontend import Frontend
+from rtdetect.seizure.parts import Parts
+
+_MOST_NAMED = 4
+_NAMED_WITHIN = 3.0  # log odds below the strongest channel
+_PATIENCE_HOPS = 8
+
+
+def check(model: Model) -> None:
+    parts = Parts.of(model)
+    labels = model.meta["channels"]
+    Frontend(parts.features, 256.0, labels, derive(labels, 1).montage)
+
+
+def build(model: Model, setup: Setup) -> Pipeline:
+    return SeizurePipeline(Parts.of(model), setup)
+
+
+class SeizurePipeline(Pipeline):
+    def __init__(self, parts: Parts, setup: Setup) -> None:
+        montage, self._least, self.notes = derive(setup.labels, parts.rule.least_channels)
+        self.threshold = parts.thresholds[setup.sensitivity]
+        self._parts = parts
+        self._rate = setup.rate
+        self._names = montage.names
+        self._hop_s = parts.features.hop_s
+        self._frontend = Frontend(parts.features, setup.rate, setup.labels, montage)
+        self._decider = decision.Decider(parts.rule, self.threshold, parts.classes, self._hop_s, self._least)
+        self._origin = 0.0
+        self._state: int | None = None
+        self._onset = 0.0
+        self._explain_at = 0
+        self.push(np.zeros((int(self._hop_s * setup.rate) + 1, len(setup.labels))))  # compiles the kernels
+        self._state = None
+
+    def restart(self, start: int) -> list[Event]:
+        self._frontend.reset()
+        self._decider.reset()
+        self._origin = start / self._rate
+        self._explain_at = self._parts.features.window + _PATIENCE_HOPS
+        if self._state == decision.UNKNOWN:
+            return []
+        self._state, self._onset = decision.UNKNOWN, self._origin
+        return [StateEvent(self._origin, "unknown", self._origin, 0.0)]
+
+    def push(self, samples: Floats) -> list[Event]:
+        frontend, parts = self._frontend, self._parts
+        events: list[Event] = []
+        evidence: list[Floats] = []
+        for first, hops in frontend.feed(samples):
+            inputs, scores, usable = parts.scorer.apply(
+                frontend.table[:hops], frontend.age, parts.features.window, frontend.shared
+            )
+            decisions = self._decider.update(parts.classifier.probabilities(inputs), usable)
+            evidence.append(decisions[:, decision.EVIDENCE])
+            events += frontend.conditioner.reports(self._origin, first, hops)
+            for h, state in enumerate(decisions[:, decision.STATE].tolist()):
+                if state != self._state:
+                    events.append(self._change(first + h, decisions[h].tolist(), scores[h, 0]))
+                if state == decision.UNKNOWN and first + h == self._explain_at:
+                    events.append(self._explain(first + h, usable[h:]))
+        if not evidence:
+            self.readings = NO_READINGS
+            return events
+        confidence = evidence[0] if len(evidence) == 1 else np.concatenate(evidence)
+        times = np.arange(first + hops - len(confidence) + 1.0, first + hops + 1.0) * self._hop_s + self._origin
+        self.readings = Readings(times, confidence)
+        events.sort(key=attrgetter("time"))
+        return events
+
+    def _time(self, hop: int) -> float:
+        return self._origin + (hop + 1) * self._hop_s
+
+    def _change(self, hop: int, decided: list[float], scores: Floats) -> StateEvent:
+        """A window speaks for its middle, so an onset lies half a window before the first one that shows it."""
+        time, state = self._time(hop), int(decided[decision.STATE])
+        lead = decided[decision.ONSET] * self._hop_s
+        if self._state == decision.UNKNOWN or lead:
+            lead += self._parts.features.window_s / 2
+        channels: tuple[str, ...] = ()
+        if state == decision.ICTAL:
+            values = scores[: len(self._names)].tolist()
+            ranked = sorted(zip(values, self._names, strict=True), reverse=True)[:_MOST_NAMED]
+            channels = tuple(name for value, name in ranked if value > ranked[0][0] - _NAMED_WITHIN)
+        elif state == decision.UNKNOWN:
+            self._explain_at = hop
+        self._state, self._onset = state, max(time - lead, min(self._onset + self._hop_s, time))
+        return StateEvent(time, STATES[state], self._onset, decided[decision.CONFIDENCE], channels)
+
+    def _explain(self, hop: int, usable: Ints) -> StatusEvent:
+        detail = f"{usable[0]} channels are usable and {self._least} are needed; the rest are faulty, flat or missing"
+        return StatusEvent(self._time(hop), "unjudged", detail)
