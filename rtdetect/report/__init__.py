@@ -1,0 +1,1 @@
+"""Self-contained HTML reports: one for a recording, and an index for a folder."""

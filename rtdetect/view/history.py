@@ -1,0 +1,58 @@
+"""The bounded past that the view keeps: the latest traces, and the latest entries of a list."""
+
+from collections import deque
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rtdetect.sources.signal import Chunk
+
+_LARGEST_UV = 60_000.0  # within float16, whose error is then 0.05 % of a value at most
+
+
+class Clip(NamedTuple):
+    """Traces in µV, shape (samples, traces), from sample `first` on."""
+
+    first: int
+    samples: NDArray[np.float16]
+
+
+class Tape:
+    """The latest `length` samples of the traces, with NaN in gaps. `end` is the index after the newest."""
+
+    def __init__(self, length: int, traces: int) -> None:
+        self._data = np.full((length, traces), np.nan, np.float16)
+        self.end = 0
+
+    @property
+    def start(self) -> int:
+        return max(self.end - len(self._data), 0)
+
+    def append(self, chunk: Chunk) -> None:
+        length, end = len(self._data), chunk.start + len(chunk.samples)
+        self._data[np.arange(max(self.end, chunk.start - length), chunk.start) % length] = np.nan
+        kept = chunk.samples[-length:].clip(-_LARGEST_UV, _LARGEST_UV)
+        self._data[np.arange(end - len(kept), end) % length] = kept
+        self.end = end
+
+    def cut(self, first: int, last: int) -> Clip:
+        """As much of that span as is held."""
+        first = min(max(first, self.start), self.end)
+        return Clip(first, self._data[np.arange(first, min(last, self.end)) % len(self._data)])
+
+
+class Log:
+    """The latest `length` entries. `count` is how many there have ever been."""
+
+    def __init__(self, length: int) -> None:
+        self.entries: deque[Any] = deque(maxlen=length)
+        self.count = 0
+
+    def append(self, entry: Any) -> None:
+        self.entries.append(entry)
+        self.count += 1
+
+    def since(self, count: int) -> list[Any]:
+        return list(islice(reversed(self.entries), self.count - count))[::-1]

@@ -1,0 +1,45 @@
+// The side panels: QPC by band, ICPC on the head, and the stream's health.
+
+import { $, element, fillSelect, setText } from "./dom.js";
+
+const BANDS = ["delta", "theta", "alpha", "beta", "gamma"];
+const GROUPS = ["global", "frontal", "central", "temporal", "parietal", "occipital"];
+const figure = (value) => (value == null ? "–" : Math.max(value, 0).toFixed(2));
+
+const bars = BANDS.map((band) => [element("span", band), element("i"), element("span", "–")]);
+$("qpc").append(...bars.flat());
+fillSelect($("band"), BANDS, String, "theta");
+
+export function showMeasures({ qpc, icpc, icpc_basis: basis }) {
+  bars.forEach(([, bar, number], band) => {
+    bar.style.setProperty("--value", `${100 * (qpc?.[band] ?? 0)}%`);
+    setText(number, figure(qpc?.[band]));
+  });
+  const values = icpc?.[BANDS.indexOf($("band").value)] ?? [];
+  for (const region of $("head").querySelectorAll("[data-region]")) {
+    const value = values[GROUPS.indexOf(region.dataset.region)];
+    region.style.fill = value == null ? "" : `hsl(212 70% ${95 - 68 * Math.max(value, 0)}%)`;
+    region.style.setProperty("--text", value > 0.55 ? "#fff" : "");
+    for (const text of region.querySelectorAll("text")) setText(text, figure(value));
+  }
+  const meaning = `Global ICPC ${figure(values[0])}. 0 is chance and 1 is in phase, across ${basis}.`;
+  setText($("icpc-note"), icpc ? meaning : "The measures are being prepared.");
+}
+
+function show(id, text, alert) {
+  setText($(id), text);
+  $(id).classList.toggle("alert", Boolean(alert));
+}
+
+/** Without a fresh signal, the rate and the latency are not known. */
+export function showHealth(run, health, live) {
+  const rate = live ? health.rate : null;
+  const stated = `${+run.source_rate.toFixed(2)} Hz stated`;
+  const wrong = rate !== null && Math.abs(rate / run.source_rate - 1) > 0.05;
+  show("rate", rate === null ? `– (${stated})` : `${rate.toFixed(1)} Hz (${stated})`, wrong);
+  show("latency", live && health.latency_ms !== null ? `${health.latency_ms.toFixed(1)} ms` : "–");
+  const gaps = health.gaps ? `${health.gaps}, ${health.missing_s.toFixed(1)} s in all` : "none";
+  const skipped = health.skipped_s ? `; ${health.skipped_s.toFixed(0)} s judged but not shown` : "";
+  show("gaps", gaps + skipped, health.gaps || skipped);
+  show("faults", health.faults.join(", ") || (live ? "none" : "–"), health.faults.length);
+}
