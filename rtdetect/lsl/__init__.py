@@ -1,0 +1,1 @@
+"""Live signals over Lab Streaming Layer."""
