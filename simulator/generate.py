@@ -1,0 +1,54 @@
+"""Seeded 19-channel EEG, computed piece by piece, so that any duration takes the same memory."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from rtdetect.arrays import Floats
+from rtdetect.condition.electrodes import TEN_TWENTY
+from rtdetect.errors import InputError
+from rtdetect.sources.recording import Recording
+from rtdetect.sources.signal import Annotation, Chunk, Header
+
+from .noise import BLOCK, RATE, noise, peak, power_law
+from .seizure import Patient
+
+KINDS = ("in-phase", "random", "seizure")
+_LONGEST_S = 366 * 86_400.0
+
+
+def generate(kind: str, duration: float = 120.0, seed: int = 0) -> Recording:
+    """Referential 10-20 EEG at 256 Hz in µV. The same arguments always give the same samples.
+
+    `in-phase` is one waveform at a different size in each channel, `random` is independent channels, and
+    `seizure` is a person with a focal seizure; its annotations `seizure` and `slowing` give the truth.
+    """
+    if kind not in KINDS:
+        raise InputError(f"the kind of signal must be one of {', '.join(KINDS)}, not {kind!r}")
+    if not 1 / RATE <= duration <= _LONGEST_S:
+        raise InputError(f"--duration must be between one sample and a year, in seconds, not {duration:g}")
+    if seed < 0:
+        raise InputError(f"--seed must be 0 or more, not {seed}")
+    annotations: tuple[Annotation, ...] = ()
+    block: Callable[[int], Floats]
+    if kind == "seizure":
+        patient = Patient(duration, seed)
+        block, annotations = patient.block, patient.annotations()
+    else:
+        block = _mixture(len(TEN_TWENTY) if kind == "random" else 1, seed)
+
+    def reader(first: int, last: int) -> Iterator[Chunk]:
+        while first < last:
+            samples = block(first // BLOCK)[first % BLOCK :][: last - first]
+            yield Chunk(first, samples)
+            first += len(samples)
+
+    header = Header(kind, RATE, TEN_TWENTY, ("uV",) * len(TEN_TWENTY))
+    return Recording(header, "generated", round(duration * RATE), reader, annotations)
+
+
+def _mixture(sources: int, seed: int) -> Callable[[int], Floats]:
+    """1/f noise with an alpha peak, from one source or from one for each channel."""
+    waves = noise(np.hypot(power_law(1.5, 1.0), 0.45 * peak(10.0, 0.6)), sources, seed, 1)
+    sizes = np.random.default_rng([seed, 0]).permutation(np.linspace(14.0, 30.0, len(TEN_TWENTY)))
+    return lambda number: waves(number) * sizes
