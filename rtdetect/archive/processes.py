@@ -102,7 +102,7 @@ def _serve(function: Callable[[Any], Any], pipe: Any, inherited: Sequence[Any]) 
         while True:
             item = pipe.recv()
             try:
-                answer = function(item), None
+                answer = function(item), ""
             except Exception:
                 answer = None, traceback.format_exc()
             pipe.send(answer)

@@ -5,7 +5,7 @@ from datetime import datetime
 from pathlib import Path
 
 from rtdetect.engine.session import Sink
-from rtdetect.events import Event, StateEvent
+from rtdetect.events import CursorEvent, Event, StateEvent
 from rtdetect.outputs.atomic import check_target, whole_file
 from rtdetect.sources.signal import Header
 from rtdetect.text import printable
@@ -61,3 +61,13 @@ def szcore_table(events: Iterable[Event], start: datetime | None, duration: floa
     when = start.replace(tzinfo=None).isoformat(" ", "seconds") if start else _UNKNOWN
     lines = [COLUMNS, *((*row, when, total) for row in rows or [("0.00", total, "bckg", _UNKNOWN, _UNKNOWN)])]
     return "".join("\t".join(line) + "\n" for line in lines).encode()
+
+
+def cursor_table(events: Iterable[Event]) -> bytes:
+    """A cursor model's decisions as BIDS events. SzCORE's layout would claim that seizures were looked for."""
+    lines = ["onset\tduration\ttrial_type\tconfidence\tcue"]
+    for event in events:
+        if isinstance(event, CursorEvent):
+            cue = _UNKNOWN if event.cue is None else f"{event.cue:.2f}"
+            lines.append(f"{event.time:.2f}\t0.00\t{printable(event.direction)}\t{event.confidence:.2f}\t{cue}")
+    return "".join(line + "\n" for line in lines).encode()

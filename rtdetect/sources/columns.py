@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from rtdetect.condition.electrodes import is_auxiliary, is_ear, numbered_in_banks, parse_label
-from rtdetect.condition.units import parse_unit
+from rtdetect.condition.units import microvolts_per_unit, parse_unit
 from rtdetect.errors import InputError
-from rtdetect.limits import MAX_CHANNELS
+from rtdetect.limits import MAX_CHANNELS, check_signal
 from rtdetect.text import printable
 
 _MOST_LISTED = 24
@@ -20,6 +20,16 @@ class Overrides:
     rate: float | None = None
     unit: str | None = None
     channels: tuple[str, ...] | None = None
+
+    @classmethod
+    def checked(cls, rate: float | None, unit: str | None, channels: Sequence[str] | None) -> Self:
+        if isinstance(channels, str):
+            raise InputError(f"channels must be a list of labels, not the text {channels!r}")
+        if rate is not None:
+            check_signal(rate, 1)
+        if unit is not None:
+            microvolts_per_unit(unit)
+        return cls(None if rate is None else float(rate), unit, None if channels is None else tuple(channels))
 
 
 class Column(NamedTuple):

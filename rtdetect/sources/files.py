@@ -6,11 +6,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
+from typing import cast
 
-from rtdetect.condition.units import microvolts_per_unit
 from rtdetect.errors import InputError
 from rtdetect.limits import check_signal
+from rtdetect.sources import bci_ia
 from rtdetect.sources.columns import Column, Overrides, select
+from rtdetect.sources.decoding import NotText
 from rtdetect.sources.edf_header import is_edf
 from rtdetect.sources.recording import Recording
 from rtdetect.sources.runs import check_duration
@@ -46,14 +48,8 @@ def open_recording(
     `channels` has a label for each EEG channel or for each column, in order, with `-` for one to skip; or it
     picks some of the file's own labels. Raises InputError, with the cause, for a file that cannot be used.
     """
-    if isinstance(channels, str):
-        raise InputError(f"channels must be a list of labels, not the text {channels!r}")
-    if rate is not None:
-        check_signal(rate, 1)
-    if unit is not None:
-        microvolts_per_unit(unit)
     name = os.fspath(path)
-    overrides = Overrides(None if rate is None else float(rate), unit, None if channels is None else tuple(channels))
+    overrides = Overrides.checked(rate, unit, channels)
     try:
         recording = _at_rate(_open(Path(path), overrides), overrides.rate)
         check_signal(recording.header.rate, len(recording.header.labels))
@@ -88,7 +84,14 @@ def split_name(path: Path) -> tuple[str, str]:
     return inner.stem, path.name[len(inner.stem) :].lower()
 
 
+def bids_stem(stem: str) -> str:
+    """`X` of `X_eeg`, which goes with `X_events.tsv`."""
+    return re.sub(r"(?<=.)_i?eeg$", "", stem)
+
+
 def _open(path: Path, overrides: Overrides) -> Recording:
+    if bci_ia.is_ia(path):
+        return _open_trials(path, overrides)
     if path.is_dir():
         raise InputError("it is a folder; give a recording")
     if path.exists() and not path.is_file():
@@ -103,20 +106,15 @@ def _open(path: Path, overrides: Overrides) -> Recording:
     if suffix in _HEADER_OF and (header := path.with_suffix(_HEADER_OF[suffix])).is_file():
         return _open(header, overrides)
     kind = "edf" if is_edf(head) else _FORMAT_OF.get(suffix, "text")
-    if kind in ("text", "matrix") and (trials := _open_trials(path, overrides)):
-        return trials
-    recording: Recording = getattr(import_module(f"rtdetect.sources.{_MODULE_OF[kind]}"), f"open_{kind}")(
-        path, overrides
-    )
-    return recording
+    opener = getattr(import_module(f"rtdetect.sources.{_MODULE_OF[kind]}"), f"open_{kind}")
+    try:
+        return cast(Recording, opener(path, overrides))
+    except NotText:
+        raise InputError(f"it is not a recording in a known format; rtdetect reads {FORMATS}") from None
 
 
-def _open_trials(path: Path, overrides: Overrides) -> Recording | None:
+def _open_trials(path: Path, overrides: Overrides) -> Recording:
     """BCI Competition II set Ia, which has a layout of its own."""
-    from rtdetect.sources import bci_ia
-
-    if not bci_ia.is_ia(path):
-        return None
     whole = bci_ia.open_ia(path)
     chosen = (
         select(list(map(Column, whole.header.labels, whole.header.units)), overrides) if overrides.channels else None
@@ -157,6 +155,9 @@ def _walk(folder: Path, visited: set[Path]) -> Iterator[Path]:
     except OSError:
         yield folder
         return
+    if bci_ia.is_ia(folder):  # its files are the parts of one recording
+        yield folder
+        entries = [entry for entry in entries if entry.suffix.lower() != ".txt" and not bci_ia.is_ia(entry)]
     is_bids = folder / "dataset_description.json" in entries
     for entry in entries:
         if os.path.isdir(entry):  # noqa: PTH112 (never raises)
@@ -170,4 +171,11 @@ def _is_recording(path: Path) -> bool:
     stem, suffix = split_name(path)
     if suffix not in _TEXT_SUFFIXES:
         return suffix in _FORMAT_OF and not stem.lower().endswith("-hypnogram")
-    return not _SIDE_FILE.fullmatch(stem.lower())
+    if _SIDE_FILE.fullmatch(stem.lower()):
+        return False
+    from rtdetect.sources.text import is_notes
+
+    try:
+        return not (path.is_file() and is_notes(path))
+    except (InputError, OSError):  # opening it will report the fault
+        return True

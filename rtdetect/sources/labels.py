@@ -7,7 +7,7 @@ from itertools import chain
 from pathlib import Path, PurePosixPath
 
 from rtdetect.errors import InputError
-from rtdetect.sources.files import split_name
+from rtdetect.sources.files import bids_stem, split_name
 from rtdetect.sources.label_tables import Row, is_label_table, names_seizure, read_labels
 from rtdetect.sources.recording import Recording
 from rtdetect.sources.signal import Annotation
@@ -48,11 +48,6 @@ def label_files(path: Path) -> Iterator[Path]:
     if case := re.match(r"chb\d\d", stem):
         yield from filter(Path.is_file, [folder / f"{case[0]}-summary.txt"])
     yield from filter(Path.is_file, (place / name for place in (folder, folder.parent) for name in _SHARED_TABLES))
-
-
-def bids_stem(stem: str) -> str:
-    """`X` of `X_eeg`, which goes with `X_events.tsv`."""
-    return re.sub(r"(?<=.)_i?eeg$", "", stem)
 
 
 def person_of(path: Path, roots: Iterable[Path] = ()) -> str:

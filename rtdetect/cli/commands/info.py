@@ -1,0 +1,64 @@
+import json
+from typing import Annotated, Any
+
+import typer
+
+from rtdetect.cli import options
+from rtdetect.cli.console import print_table, warn
+from rtdetect.text import printable
+
+_MOST_LISTED = 8
+
+
+def info(
+    file: Annotated[str, typer.Argument(metavar="FILE", help="A recording.", show_default=False)],
+    as_json: options.Json = False,
+    rate: options.Rate = None,
+    unit: options.Unit = None,
+    channels: options.Channels = None,
+) -> None:
+    """Show how a recording is understood, what is set aside and why, and which models fit."""
+    from rtdetect.sources.files import open_recording
+    from rtdetect.sources.overview import overview
+
+    facts = overview(open_recording(file, rate=rate, unit=unit, channels=options.split_channels(channels)))
+    for warning in facts["warnings"]:
+        warn(printable(f"{file}: {warning}"))
+    if as_json:
+        print(json.dumps(facts))
+    else:
+        _show(facts)
+
+
+def _show(facts: dict[str, Any]) -> None:
+    lines = {
+        "File": facts["source"],
+        "Format": facts["format"],
+        "Rate": f"{facts['rate_hz']:g} Hz",
+        "Duration": f"{facts['duration_s']:.2f} s",
+        "Start": facts["start"],
+        "Gaps": _few([f"{gap['duration']:.2f} s at {gap['onset']:.2f} s" for gap in facts["gaps"]]),
+        "Annotations": _few([f"{text[:40]} ({count})" for text, count in facts["annotations"].items()]),
+        "Seizures": _few([f"{span['onset']:g} to {span['end']:g} s" for span in facts["seizures"]]),
+    }
+    for name, value in lines.items():
+        if value:
+            print(printable(f"{name:<12} {value}"))
+    print()
+    print_table(["EEG channel", "Read as", "Unit", ">Std (µV)"], map(_channel_row, facts["channels"]))
+    if facts["set_aside"]:
+        print()
+        print_table(["Set aside", "Why"], [(column["label"], column["reason"]) for column in facts["set_aside"]])
+    print()
+    models = [(model["name"], "yes" if model["fits"] else "no", model["detail"]) for model in facts["models"]]
+    print_table(["Model", "Fits", "Note"], models)
+
+
+def _channel_row(channel: dict[str, Any]) -> tuple[str, ...]:
+    deviation = "no values" if channel["std_uv"] is None else f"{channel['std_uv']:.4g}"
+    return channel["label"], channel["electrode"] or "no electrode", channel["unit"] or "µV (assumed)", deviation
+
+
+def _few(items: list[str]) -> str:
+    rest = len(items) - _MOST_LISTED
+    return ", ".join(items[:_MOST_LISTED]) + (f" and {rest} more" if rest > 0 else "")
