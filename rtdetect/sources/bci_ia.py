@@ -23,6 +23,8 @@ LABELS = ("A1-Cz", "A2-Cz", "FC3-Cz", "CP3-Cz", "FC4-Cz", "CP4-Cz")
 TRIAL_SAMPLES = 896
 CLASSES = ("up", "down")
 UNLABELLED = "trial"
+TRAINING_FORMAT = "BCI Competition II set Ia, training trials"
+TEST_FORMAT = "BCI Competition II set Ia, test trials"
 
 _ARCHIVE = "bci2_ia.npz"
 _TRAINING_FILES = ("traindata_0.txt", "traindata_1.txt")
@@ -65,7 +67,7 @@ def open_ia(path: str | os.PathLike[str], *, training: bool = False) -> Recordin
 
     return Recording(
         Header(str(path), RATE, LABELS, ("uV",) * len(LABELS)),
-        f"BCI Competition II set Ia, {len(trials)} {part} trials",
+        TEST_FORMAT if part == "test" else TRAINING_FORMAT,
         len(samples),
         reader,
         tuple(Annotation(i * span, span, text) for i, text in enumerate(texts)),

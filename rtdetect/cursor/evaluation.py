@@ -1,0 +1,128 @@
+"""Scoring a cursor model on recordings with cues, through the detector itself."""
+
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+
+from rtdetect.cli.console import note, print_table, warn
+from rtdetect.cursor.cued import meanings
+from rtdetect.cursor.directions import NEUTRAL_CUES, REST, listed, marker_key, parse_labels
+from rtdetect.cursor.scores import SIGNIFICANCE, Score
+from rtdetect.cursor.summary import print_score
+from rtdetect.cursor.trials import Signal, Trial, find_trials, no_cues, open_all, seconds_a_trial
+from rtdetect.engine.detector import Detector
+from rtdetect.engine.model import Model
+from rtdetect.engine.session import Sink, run
+from rtdetect.errors import InputError
+from rtdetect.events import CursorEvent, Event, StatusEvent
+from rtdetect.sources.bci_ia import TEST_FORMAT
+from rtdetect.sources.recording import Recording
+from rtdetect.sources.signal import Annotation
+
+_WORTH_A_WARNING = ("montage", "amplitude", "unjudged")
+
+
+def score_cursor(
+    signals: Signal | Iterable[Signal], model: Model, *, labels: str | Mapping[str, str] | None = None
+) -> Score:
+    """Decode each cued trial of files, folders or `Recording`s. Of set Ia, the test trials are read.
+
+    `labels` says what the markers mean, if they are not those that the model was trained on.
+    """
+    return _pooled(_score_each(open_all(signals, training=False), model, labels)[0])
+
+
+def evaluate_cursor(
+    paths: Iterable[Signal],
+    model: Model,
+    *,
+    labels: str | None = None,
+    as_json: bool = False,
+    rate: float | None = None,
+    unit: str | None = None,
+    channels: Sequence[str] | None = None,
+) -> None:
+    """Print accuracy, confusion and information transfer rate."""
+    recordings = open_all(paths, training=False, rate=rate, unit=unit, channels=channels)
+    scores, warnings = _score_each(recordings, model, labels)
+    for warning in warnings:
+        warn(warning)
+    total = _pooled(scores)
+    record = {**total.as_record(), "better_than_chance": total.p_value < SIGNIFICANCE}
+    if as_json:
+        files = [{"source": name, **score.as_record()} for name, score in scores]
+        print(json.dumps({"model": model.name, "task": "cursor", **record, "files": files}))
+        return
+    if len(scores) > 1:
+        rows = [(name, score.trials, score.correct, f"{100 * score.accuracy:.1f}") for name, score in scores]
+        print_table(("file", ">trials", ">correct", ">accuracy %"), rows)
+        print()
+    else:
+        note(f"{scores[0][0]}: {next(one.format for one in recordings if one.header.name == scores[0][0])}")
+    print_score(record)
+
+
+class _Decisions(Sink):
+    def __init__(self) -> None:
+        self.directions: dict[float | None, str] = {}
+        self.warnings: list[str] = []
+
+    def event(self, event: Event) -> None:
+        if isinstance(event, CursorEvent):
+            self.directions[event.cue] = event.direction
+        elif isinstance(event, StatusEvent) and event.status in _WORTH_A_WARNING:
+            self.warnings.append(event.detail)
+
+
+def _score_each(
+    recordings: Sequence[Recording], model: Model, labels: str | Mapping[str, str] | None
+) -> tuple[list[tuple[str, Score]], list[str]]:
+    if model.task != "cursor":
+        raise InputError(f"{model.name!r} is a {model.task} model; give a cursor model")
+    given = parse_labels(labels)
+    if foreign := [meaning for meaning in given.values() if meaning not in (*model.classes, REST)]:
+        raise InputError(f"--labels names {listed(foreign)}, but the model decodes {listed(model.classes)}")
+    known = meanings(model) | given
+    scores, warnings = [], []
+    for recording in recordings:
+        name, trials = recording.header.name, find_trials([recording], known)
+        warnings += [f"{name}: {warning}" for warning in recording.warnings]
+        if not trials:
+            warnings.append(f"{name} has no cue for a direction, and is left out")
+            continue
+        decisions = _decode(recording, trials, model)
+        decoded = tuple(decisions.directions.get(trial.onset) for trial in trials)
+        asked = tuple(trial.direction for trial in trials)
+        scores.append((name, Score(model.classes, asked, decoded, seconds_a_trial(trials))))
+        warnings += [f"{name}: {warning}" for warning in decisions.warnings]
+        expected = {*known, *model.meta["other_markers"], REST}
+        if unknown := [repr(one.text) for one in recording.annotations if marker_key(one.text) not in expected]:
+            warnings.append(f"{name}: passed over the unknown markers {listed(unknown)}; --labels can make them cues")
+    if not scores:
+        if all(one.format == TEST_FORMAT for one in recordings) and set(model.classes) == {"up", "down"}:
+            raise InputError(
+                "set Ia's test trials come without their classes; put those in labels_data_set_ia.txt beside "
+                "Testdata.txt, one a line, or run `rtdetect detect` for the decisions alone"
+            )
+        raise no_cues(recordings, (key for key, meaning in known.items() if meaning != REST))
+    return scores, warnings
+
+
+def _decode(recording: Recording, trials: Sequence[Trial], model: Model) -> _Decisions:
+    """The detector is given the cues' times, and not what they ask for."""
+    header, decisions = recording.header, _Decisions()
+    try:
+        detector = Detector(model, header.rate, header.labels, header.units)
+    except InputError as error:
+        raise InputError(f"{header.name}: {error}") from None
+    cues = tuple(Annotation(trial.onset, 0.0, NEUTRAL_CUES[0]) for trial in trials)
+    run(replace(recording, annotations=cues), detector, [decisions])
+    return decisions
+
+
+def _pooled(named: Sequence[tuple[str, Score]]) -> Score:
+    scores = [score for _, score in named]
+    asked = tuple(direction for score in scores for direction in score.asked)
+    decoded = tuple(direction for score in scores for direction in score.decoded)
+    seconds = sum(score.seconds_a_trial * score.trials for score in scores) / len(asked)
+    return Score(scores[0].directions, asked, decoded, seconds)
