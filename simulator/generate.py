@@ -49,6 +49,6 @@ def generate(kind: str, duration: float = 120.0, seed: int = 0) -> Recording:
 
 def _mixture(sources: int, seed: int) -> Callable[[int], Floats]:
     """1/f noise with an alpha peak, from one source or from one for each channel."""
-    waves = noise(np.hypot(power_law(1.5, 1.0), 0.45 * peak(10.0, 0.6)), sources, seed, 1)
-    sizes = np.random.default_rng([seed, 0]).permutation(np.linspace(14.0, 30.0, len(TEN_TWENTY)))
+    waves = noise(np.hypot(power_law(2.0, 1.0), 0.25 * peak(10.0, 0.6)), sources, seed, 1)
+    sizes = np.random.default_rng([seed, 0]).permutation(np.linspace(8.0, 16.0, len(TEN_TWENTY)))
     return lambda number: waves(number) * sizes

@@ -8,7 +8,7 @@ from rtdetect.arrays import Floats
 from rtdetect.sources.signal import Annotation
 
 from .noise import BLOCK, RATE, noise, peak, power_law
-from .scalp import field, patches, place
+from .scalp import ELECTRODES, field, patches, place
 
 _PATCHES = 40
 _CYCLE_S = 600.0
@@ -49,12 +49,14 @@ class Patient:
         self._count = max(int(duration // _CYCLE_S), 1)
         self._side = rng.choice([-1, 1])
         self._cortex = patches(_PATCHES)
-        self._broadband = noise(power_law(rng.uniform(1.7, 2.0), 1.2), _PATCHES, seed, 1)
+        self._broadband = noise(power_law(rng.uniform(2.0, 2.3), 1.2), _PATCHES, seed, 1)
         self._alpha = noise(peak(rng.uniform(9.2, 10.8), 0.45), 3, seed, 2)
         self._alpha_fields = np.array([field(place(*at), 0.45) for at in ((88, -155), (88, 155), (62, 180))])
         self._sensor = noise(power_law(0.4, 10.0), self._cortex.shape[1], seed, 3)
-        self._delta = noise(peak(1.2, 0.6), _PATCHES, seed, 4)
+        self._delta = noise(np.hypot(peak(1.2, 0.7), 0.3 * peak(3.5, 1.2)), _PATCHES, seed, 4)
         self._unrest = noise(power_law(2.5, 0.8), 2 * len(_SPREAD) + 1, seed, 5)
+        self._muscle = noise(peak(55.0, 16.0), self._cortex.shape[1], seed, 9)
+        self._muscle_field = 0.15 + np.abs(ELECTRODES[:, 0]) ** 3
         self._blink_field = (field(place(108, -20), 0.3) + field(place(108, 20), 0.3)) / 1.3
         self._fields = np.array([size * field(place(down, self._side * at)) for down, at, _, _, size in _SPREAD])
 
@@ -72,13 +74,16 @@ class Patient:
         after = time - seizure.end
         slowing = (_ramp(after / 1.5) * (1 - _ramp(after / _SLOWING_S)))[:, np.newaxis]
         awake = 1 - _ramp((time - seizure.onset) / 2)[:, np.newaxis] * (1 - _ramp(after / _SLOWING_S))[:, np.newaxis]
-        samples = 17 * (1 - 0.55 * slowing) * self._broadband(number) @ self._cortex + 1.5 * self._sensor(number)
-        samples += 11 * awake * self._alpha(number) @ self._alpha_fields
+        samples = 15 * (1 - 0.55 * slowing) * self._broadband(number) @ self._cortex + 1.2 * self._sensor(number)
+        samples += 14 * awake * self._alpha(number) @ self._alpha_fields
         samples += awake * np.outer(self._blinks(number, time), self._blink_field)
         if slowing.any():
             samples += 24 * slowing * (self._delta(number) @ self._cortex) * (1 + 0.6 * self._fields[0])
         if time[-1] > seizure.onset and time[0] < seizure.end:
             samples += self._discharge(seizure, number, time) @ self._fields
+            tension = _ramp((time - seizure.onset) / seizure.length * 4 - 1.2) * _ramp(-after / 2)
+            tension *= np.exp(0.5 * self._unrest(number)[:, 0])
+            samples += 12 * np.outer(tension, self._muscle_field) * self._muscle(number)
         return samples
 
     def _seizure(self, number: int) -> _Seizure:
@@ -100,7 +105,7 @@ class Patient:
     def _discharge(self, seizure: _Seizure, number: int, time: Floats) -> Floats:
         """Each region's sharp-and-slow waves, which grow, spread and slow from theta to about 2.5 Hz."""
         rng = np.random.default_rng([self._seed, 8, seizure.number])
-        first_hz, last_hz, size = rng.uniform(5.5, 7.0), rng.uniform(2.2, 2.8), rng.uniform(170, 220)
+        first_hz, last_hz, size = rng.uniform(5.5, 7.0), rng.uniform(2.2, 2.8), rng.uniform(280, 360)
         _, _, recruited, delay, _ = np.array(_SPREAD).T
         unrest = self._unrest(number)
         since = time[:, np.newaxis] - seizure.onset

@@ -8,6 +8,7 @@ from rtdetect.errors import InputError
 from rtdetect.limits import check_signal
 from rtdetect.lsl.discovery import Stream
 from rtdetect.lsl.library import buffer_seconds
+from rtdetect.sources.columns import default_labels
 from rtdetect.sources.signal import Header
 
 ANSWER_S = 5.0
@@ -75,7 +76,8 @@ def read_header(
     columns = [i for i, label in enumerate(labels) if label != "-"]
     if not columns:
         raise InputError(f"every channel of {stream} is skipped; name some with --channels")
-    names = tuple(labels[i] or f"ch{i + 1}" for i in columns)
+    numbered = default_labels(stream.channels)
+    names = tuple(labels[i] or numbered[i] for i in columns)
     return Header(stream.name, rate, names, tuple(unit or units[i] for i in columns)), columns
 
 

@@ -18,6 +18,7 @@ from rtdetect.lsl.inlet import ANSWER_S, clock_offset, has_gone, open_inlet, rea
 from rtdetect.lsl.library import load
 from rtdetect.lsl.scout import MarkerInlet, Scout
 from rtdetect.lsl.timeline import Timeline
+from rtdetect.sources.columns import Overrides
 from rtdetect.sources.signal import Annotation, Chunk, Header, Item
 
 SILENCE_S = 1.5
@@ -61,15 +62,15 @@ class LiveSource:
         unit: str | None = None,
         channels: Sequence[str] | None = None,
         duration: float | None = None,
-        timeout: float = 10.0,
+        timeout: float = 20.0,
         markers: Sequence[str] | None = None,
     ) -> None:
         if duration is not None and not duration > 0:
             raise InputError(f"--duration must be above 0 seconds, not {duration:g}")
         if not timeout >= 0:
             raise InputError(f"--timeout must be 0 seconds or more, not {timeout:g}")
+        self._told = Overrides.checked(rate, unit, channels)
         self._pylsl = load(local)
-        self._told = (rate, unit, channels)
         self._stream, self._visible = find_eeg(self._pylsl, stream, timeout)
         self._looked = time.monotonic()
         try:
@@ -271,10 +272,9 @@ class LiveSource:
             self._stream, self._inlet = stream, inlet
 
     def _open(self, stream: Stream) -> tuple[Any, Header, list[int]]:
-        told_rate, unit, channels = self._told
-        rate = signal_rate(stream, told_rate)
+        rate = signal_rate(stream, self._told.rate)
         inlet = open_inlet(self._pylsl, stream, rate)
-        return inlet, *read_header(inlet, stream, rate, unit, channels)
+        return inlet, *read_header(inlet, stream, rate, self._told.unit, self._told.channels)
 
     def _subscribe(self, inlet: Any) -> None:
         inlet.open_stream(ANSWER_S)

@@ -1,0 +1,80 @@
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rtdetect.cli import options
+from rtdetect.cli.console import note
+
+Stream = Annotated[
+    str | None,
+    typer.Option("--stream", metavar="NAME", help="The stream's name or source id.", show_default="the only EEG"),
+]
+Duration = Annotated[
+    float | None, typer.Option("--duration", metavar="S", help="Stop after this many seconds of signal.")
+]
+Timeout = Annotated[float, typer.Option("--timeout", metavar="S", help="How long to wait for the stream to appear.")]
+Out = Annotated[Path | None, typer.Option("--out", metavar="TSV", help="Write SzCORE events when the run ends.")]
+Record = Annotated[
+    Path | None, typer.Option("--record", metavar="EDF", help="Record signal, markers and events to .edf or .bdf.")
+]
+Markers = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--markers", metavar="NAME", help="Read only this marker stream. May be repeated.", show_default="all"
+    ),
+]
+Publish = Annotated[bool, typer.Option("--publish/--no-publish", help="Send the events as an LSL marker stream.")]
+
+
+def monitor(
+    stream: Stream = None,
+    model: options.Model = "seizure",
+    duration: Duration = None,
+    out: Out = None,
+    record: Record = None,
+    view: options.View = False,
+    view_at: options.ViewAt = None,
+    sensitivity: options.Sensitivity = options.Level.default,
+    continuous: options.Continuous = False,
+    as_json: options.Json = False,
+    markers: Markers = None,
+    publish: Publish = True,
+    timeout: Timeout = 20.0,
+    local: options.Local = False,
+    overwrite: options.Overwrite = False,
+    rate: options.Rate = None,
+    unit: options.Unit = None,
+    channels: options.Channels = None,
+) -> None:
+    """Run a model on a live LSL stream, until Ctrl-C."""
+    with suppress(KeyboardInterrupt):
+        from rtdetect.engine.model import load_model
+        from rtdetect.lsl.monitor import Outputs, watch
+        from rtdetect.lsl.source import LiveSource
+
+        labels = options.split_channels(channels)
+
+        def connect() -> LiveSource:
+            note("looking for an EEG stream" if stream is None else f"looking for the stream {stream!r}")
+            return LiveSource(
+                stream,
+                local=local,
+                rate=rate,
+                unit=unit,
+                channels=labels,
+                duration=duration,
+                timeout=timeout,
+                markers=markers or None,
+            )
+
+        watch(
+            connect,
+            load_model(model),
+            Outputs(as_json, publish, out, record, view, view_at, overwrite),
+            stream=stream,
+            local=local,
+            sensitivity=sensitivity.value,
+            continuous=continuous,
+        )
