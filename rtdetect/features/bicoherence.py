@@ -92,6 +92,10 @@ class SlidingBicoherence:
         sums = self._sums[:, :, : self.ring.channels]
         return (sums[:, 0] + 1j * sums[:, 1]) / self.settings.segments
 
+    def cubes(self) -> Floats:
+        """The latest window's mean |X|³, shape (bins, channels)."""
+        return self._norms[:, 0, : self.ring.channels] ** -3 / self.settings.segments
+
     def bicoherence(self) -> Floats:
         """The latest window's bicoherence, shape (pairs, channels)."""
         scale = self._norms[:, 0, : self.ring.channels]
