@@ -18,6 +18,8 @@ _AFTER_S = 20.0
 _LEFT, _WIDTH, _TOP = 78, 850, 18
 _STEPS_A_ROW = 60  # heights are whole numbers, of which this many lie between two traces
 _SPACINGS_UV = (10, 20, 50, 100, 150, 200, 300, 500, 1000, 2000, 5000)
+_REACH = 3  # rows that a trace may swing before it is clipped
+_LARGEST_SPIKE_UV = 450.0
 _BYTES_A_POINT = 3.5
 
 
@@ -96,7 +98,7 @@ class Excerpts:
             stress = "hot" if row in involved else None
             name = short(self.layout.montage.names[row], 11)
             parts.append(tag("text", name, x=_LEFT - 6, y=level + 4, class_="r hot" if stress else "r"))
-            outline = _outline(page[:, row].clip(-3 * spacing, 3 * spacing) * _STEPS_A_ROW / spacing, detail.bucket)
+            outline = _outline((page[:, row] / spacing).clip(-_REACH, _REACH) * _STEPS_A_ROW, detail.bucket)
             scale = f"matrix({_WIDTH / seconds / self.filter.rate:.6f} 0 0 {pitch / _STEPS_A_ROW:.4f} {_LEFT} {level})"
             parts.append(tag("g", tag("path", d=outline, transform=scale, class_=stress), class_="t"))
         parts += _scale_bar(spacing, pitch, _WIDTH / seconds, bottom + 24)
@@ -123,8 +125,9 @@ class Excerpts:
 def _spacing(page: Floats) -> float:
     """The µV between traces at which most of the EEG keeps to its own row: 100 at least, unless the EEG is tiny."""
     sizes = np.abs(page[np.isfinite(page)])
-    size = float(np.percentile(sizes, 97)) if len(sizes) else 50.0
-    wanted = max(1.5 * size, min(100.0, 10 * size))
+    size, peak = np.percentile(sizes, [97, 100]).tolist() if len(sizes) else (50.0, 50.0)
+    swing = min(page.shape[1], _REACH)  # so that a lone spike is whole, yet an artefact does not flatten the page
+    wanted = max(1.5 * size, min(100.0, 10 * size), min(peak, _LARGEST_SPIKE_UV) / swing)
     return next((step for step in _SPACINGS_UV if step >= wanted), float(f"{wanted:.0e}"))
 
 

@@ -1,6 +1,7 @@
 """One page that lists the reports of many recordings."""
 
 from collections.abc import Mapping, Sequence
+from itertools import takewhile
 from pathlib import Path, PurePath
 from typing import Any
 from urllib.parse import quote
@@ -42,7 +43,9 @@ def write_index(
             "Timeline",
         ]
         kinds = dict.fromkeys(kind for summary in summaries for kind, runs in summary["strip"].items() if runs)
-        parts += [table(columns, [_row(href, summary, labelled) for href, summary in entries]), key(kinds)]
+        folders = zip(*(PurePath(href).parent.parts for href, _ in entries), strict=False)
+        shared = len(list(takewhile(lambda names: len(set(names)) == 1, folders)))
+        parts += [table(columns, [_row(href, summary, labelled, shared) for href, summary in entries]), key(kinds)]
         parts.append(note("Each timeline spans its own recording. Time that was not judged may hold events."))
     if failures:
         parts += [tag("h2", "Could not be read"), table(["File", "Reason"], failures)]
@@ -51,10 +54,11 @@ def write_index(
     write_page(Path(path), "Recordings", parts, overwrite)
 
 
-def _row(href: str, summary: Summary, labelled: bool) -> list[object]:
+def _row(href: str, summary: Summary, labelled: bool, shared: int) -> list[object]:
+    """The link's text leaves out the first `shared` folders, which all the reports have in common."""
     report = PurePath(href)
     target = Markup(quote(report.as_posix(), errors="surrogateescape"))
-    link = tag("a", (report.parent / summary["name"]).as_posix(), href=target)
+    link = tag("a", "/".join([*report.parent.parts[shared:], summary["name"]]), href=target)
     caught = f"{summary['caught']} of {summary['reference']}" if summary["reference"] else "–"
     times = [clock(summary["duration"]), clock(summary["unjudged"])]
     return [link, *times, summary["events"], *[caught] * labelled, strip(summary["strip"])]

@@ -73,7 +73,9 @@ def table(columns: Sequence[str], rows: Sequence[Sequence[object]], total: int |
 
 
 def facts(pairs: Iterable[tuple[str, object]]) -> Markup:
-    return tag("table", *(tag("tr", tag("th", name), tag("td", value)) for name, value in pairs), class_="facts")
+    return tag(
+        "table", *(tag("tr", tag("th", name), tag("td", value)) for name, value in pairs if value), class_="facts"
+    )
 
 
 def clock(seconds: float, decimals: int = 0) -> str:
@@ -82,11 +84,11 @@ def clock(seconds: float, decimals: int = 0) -> str:
         return "n/a"
     minutes, rest = divmod(round(abs(seconds), decimals), 60)
     width = 3 + decimals if decimals else 2
-    return f"{'−' * (seconds < 0)}{minutes // 60:.0f}:{minutes % 60:02.0f}:{rest:0{width}.{decimals}f}"
+    return f"{'−' if seconds < 0 else ''}{minutes // 60:.0f}:{minutes % 60:02.0f}:{rest:0{width}.{decimals}f}"
 
 
 def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def write_page(path: Path, title: str, parts: Iterable[object], overwrite: bool) -> None:

@@ -69,7 +69,7 @@ class ReportSink(Sink):
         recording, seizures = self._recording, self._seizures
         stretches = self._course.stretches(duration)
         ictal = [stretch for stretch in stretches if stretch.event.state == "ictal"]
-        cut_short = duration < recording.duration - 1e-6
+        cut_short = float(duration) < recording.duration - 1e-6
         if self._model.task == "cursor":
             noun, (columns, found) = "decision", findings.decisions(self._course.decisions, recording.annotations)
             kinds = {"unknown": self._gaps + [(duration, recording.duration)] * cut_short}

@@ -16,7 +16,7 @@ from rtdetect.limits import MIN_DETECTION_RATE_HZ
 from rtdetect.sources.signal import Annotation, Chunk
 from rtdetect.text import printable
 from rtdetect.view.handover import Batch, Health, Run
-from rtdetect.view.history import Clip, Log, Tape
+from rtdetect.view.history import Clip, Clips, Log, Tape
 from rtdetect.view.traces import TraceFilter, in_microvolts, layout_of
 
 if TYPE_CHECKING:
@@ -24,11 +24,10 @@ if TYPE_CHECKING:
 
 TAPE_S = 300.0
 TREND_S = 600.0
-CLIP_S = (15.0, 25.0)  # before and after an event's onset
 SILENCE_S = 2.5
 _FIRST_FRAME_S = 60.0
+_PIECE_S = 10.0  # taken at a time, so that no event leaves the tape before its clip is saved
 _EVENTS = 300  # of seizures, and as many of all else
-_CLIPS = 100  # likewise
 _WAITING_BYTES = 16 << 20
 _RATE_OVER_S = 10.0
 _LONGEST_TEXT = 300
@@ -49,13 +48,11 @@ class Board:
         self._layout = layout_of(run.header.labels)
         self._filter = TraceFilter(run.header.rate, self._layout.montage)
         self._tape = Tape(math.ceil(TAPE_S * self._filter.rate), len(self._layout.chains))
-        self._logs = {name: Log(round(4 * TREND_S)) for name in ("readings", "spectra")}
+        self._logs = {name: Log(round(4 * TREND_S)) for name in ("readings", "spectra", "states")}
         self._logs |= {name: Log(_EVENTS) for name in ("seizures", "others")}
         self._ids = count()
-        self._uncut: deque[dict[str, Any]] = deque(maxlen=2 * _EVENTS)
-        self._clips: dict[bool, dict[int, Clip]] = {True: {}, False: {}}
+        self._clips = {name: Clips(self._tape, self._filter.rate) for name in ("seizures", "others")}
         self._state: dict[str, Any] | None = None
-        self._states = self._logs["states"] = Log(round(TREND_S))
         self._lost = False
         self._faults: dict[str, str] = {}
         self._health = Health()
@@ -67,16 +64,18 @@ class Board:
         self.preparing.start()
 
     def take(self, batch: Batch) -> None:
+        self._lost &= not batch.chunks
         for item in batch.news:
             self._note(item)
         for times, confidences in batch.readings:
             for reading in zip(times.tolist(), confidences.tolist(), strict=True):
                 self._logs["readings"].append(reading)
-        piece = math.ceil(CLIP_S[0] * self._run.header.rate)  # so that no event leaves the tape before it is cut
+        piece = math.ceil(_PIECE_S * self._run.header.rate)
         for start, samples in batch.chunks:
             for offset in range(0, len(samples), piece):
                 chunk = Chunk(start + offset, in_microvolts(self._run.header, samples[offset : offset + piece]))
-                self._cut_clips(chunk.start / self._run.header.rate)
+                for clips in self._clips.values():
+                    clips.save_until(chunk.start / self._run.header.rate)
                 self._tape.append(self._filter.push(chunk))
                 self._waiting.append(chunk)
         self._measure()
@@ -101,10 +100,7 @@ class Board:
 
     def clip(self, event_id: int) -> Clip | None:
         """The traces around an event, if they are still kept."""
-        for clips in self._clips.values():
-            if event_id in clips:
-                return clips[event_id]
-        return next((self._around(entry) for entry in self._uncut if entry["id"] == event_id), None)
+        return self._clips["seizures"].get(event_id) or self._clips["others"].get(event_id)
 
     def _description(self) -> dict[str, Any]:
         header, model, task, threshold = self._run
@@ -136,13 +132,14 @@ class Board:
         else:
             entry |= {"kind": "state", "word": item.state, "onset": item.onset, "time": item.time}
             entry |= {"detail": _short(", ".join(item.channels)), "rows": self._layout.rows_of(item.channels)}
-            self._states.append((item.onset, item.state))
+            self._logs["states"].append((item.onset, item.state))
         if isinstance(item, StateEvent | CursorEvent):
             entry["confidence"] = item.confidence
             self._state = entry
         if math.isfinite(entry["onset"]):
-            self._logs["seizures" if _is_seizure(entry) else "others"].append(entry)
-            self._uncut.append(entry)
+            name = "seizures" if isinstance(item, StateEvent) and item.state == "ictal" else "others"
+            self._logs[name].append(entry)
+            self._clips[name].want(entry["id"], entry["onset"])
 
     def _heed(self, event: StatusEvent) -> None:
         if event.status in ("lost", "connected"):
@@ -151,18 +148,6 @@ class Board:
             self._faults |= dict.fromkeys(event.channels, event.detail.rpartition(": ")[2])
         elif event.status == "good_channel":
             self._faults = {label: why for label, why in self._faults.items() if label not in event.channels}
-
-    def _around(self, entry: dict[str, Any]) -> Clip:
-        onset, rate = entry["onset"], self._filter.rate
-        return self._tape.cut(round((onset - CLIP_S[0]) * rate), round((onset + CLIP_S[1]) * rate))
-
-    def _cut_clips(self, now: float) -> None:
-        for entry in [entry for entry in self._uncut if entry["onset"] + CLIP_S[1] <= now]:
-            self._uncut.remove(entry)
-            clips = self._clips[_is_seizure(entry)]
-            clips[entry["id"]] = self._around(entry)
-            if len(clips) > _CLIPS:
-                del clips[next(iter(clips))]
 
     def _prepare_measures(self) -> None:
         """Load the kernels, or compile them on a first run, while the traces and the state are already shown."""
@@ -226,10 +211,6 @@ class Board:
             "faults": [f"{_short(label)} ({why})" for label, why in faults.items()],
             "faulty_rows": np.flatnonzero(self._layout.montage.weights[:, faulty].any(axis=1)),
         }
-
-
-def _is_seizure(entry: dict[str, Any]) -> bool:
-    return entry["kind"] == "state" and entry["word"] == "ictal"
 
 
 def _short(text: str) -> str:

@@ -1,4 +1,4 @@
-"""The bounded past that the view keeps: the latest traces, and the latest entries of a list."""
+"""The bounded past that the view keeps: the latest traces, those around events, and the latest entries of a list."""
 
 from collections import deque
 from itertools import islice
@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 
 from rtdetect.sources.signal import Chunk
 
+CLIP_S = (15.0, 25.0)  # before and after an event's onset
+_CLIPS = 100
 _LARGEST_UV = 60_000.0  # within float16, whose error is then 0.05 % of a value at most
 
 
@@ -40,7 +42,38 @@ class Tape:
     def cut(self, first: int, last: int) -> Clip:
         """As much of that span as is held."""
         first = min(max(first, self.start), self.end)
-        return Clip(first, self._data[np.arange(first, min(last, self.end)) % len(self._data)])
+        return Clip(first, self._data[np.arange(first, min(max(last, first), self.end)) % len(self._data)])
+
+
+class Clips:
+    """The traces around the latest events, saved from a tape of `rate` Hz before it moves past them."""
+
+    def __init__(self, tape: Tape, rate: float) -> None:
+        self._tape = tape
+        self._rate = rate
+        self._wanted: dict[int, float] = {}
+        self._saved: dict[int, Clip] = {}
+
+    def want(self, key: int, onset: float) -> None:
+        self._wanted[key] = onset
+        _trim(self._wanted)
+
+    def save_until(self, time: float) -> None:
+        """Call it before the samples from `time` on are appended."""
+        for key in [key for key, onset in self._wanted.items() if onset + CLIP_S[1] <= time]:
+            self._saved[key] = self._around(self._wanted.pop(key))
+            _trim(self._saved)
+
+    def get(self, key: int) -> Clip | None:
+        return self._around(self._wanted[key]) if key in self._wanted else self._saved.get(key)
+
+    def _around(self, onset: float) -> Clip:
+        return self._tape.cut(round((onset - CLIP_S[0]) * self._rate), round((onset + CLIP_S[1]) * self._rate))
+
+
+def _trim(latest: dict[int, Any]) -> None:
+    if len(latest) > _CLIPS:
+        del latest[next(iter(latest))]
 
 
 class Log:

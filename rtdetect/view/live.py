@@ -133,10 +133,10 @@ class ViewSink(Sink):
                 print("warning: the live view has stopped; detection goes on", file=sys.stderr, flush=True)
 
     def _batch(self, ended: bool) -> Batch:
+        news = _drain(self._news) + _drain(self._marks)  # first, so that no event overtakes the samples before it
         with self._lock:
             chunks, self._chunks, self._bytes = self._chunks, deque(), 0
             health = Health(self._heard, self._received, self._gaps, self._missing, self._skipped, self._latency)
-        news = _drain(self._news) + _drain(self._marks)
         return Batch(news, _joined(chunks), _drain(self._readings), health, self._task, ended)
 
 

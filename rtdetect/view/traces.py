@@ -46,7 +46,8 @@ def layout_of(labels: Sequence[str]) -> Layout:
         ends = [name.split("-") for name in pairs.names]
         chains = np.cumsum([i > 0 and ends[i][0] != ends[i - 1][1] for i in range(len(ends))])
         rows = [pairs.names.index(name) for name in pairs.present]
-        return Layout("Longitudinal bipolar", Montage(pairs.present, pairs.weights[rows]), tuple(chains[rows].tolist()))
+        title = "Longitudinal bipolar" + f", {len(rows)} of {len(ends)} pairs" * (len(rows) < len(ends))
+        return Layout(title, Montage(pairs.present, pairs.weights[rows]), tuple(chains[rows].tolist()))
     shown = columns[:MOST_TRACES]
     title = "As recorded" if shown == columns else f"As recorded, first {len(shown)} of {len(columns)} channels"
     names = [labels[i].strip() or f"#{i + 1}" for i in shown]

@@ -32,7 +32,8 @@ export class EventList {
   }
 
   itemOf(event) {
-    const detail = [event.confidence ? event.confidence.toFixed(2) : "", event.detail].filter(Boolean).join(" · ");
+    const acts = event.word === "ictal" || event.kind === "cursor";
+    const detail = [acts ? event.confidence?.toFixed(2) : "", event.detail].filter(Boolean).join(" · ");
     const button = element("button");
     button.append(element("time", clock(event.onset)), element("b", event.word.replace("_", " ")));
     button.append(element("span", detail));

@@ -11,13 +11,15 @@ import { drawTraces } from "./traces.js";
 import { drawTrend } from "./trend.js";
 
 const SLOW_PARTS_MS = 500;
-const AROUND_S = [15, 25]; // what the server keeps before and after an event
+const LEAD_IN_S = 15; // what the server keeps before an event
 
 let run, tape, events, history, frame;
 let down = false;
 let review = null; // while not live: { tape, end, label, event }
 let drawing = false;
 let slowPartsAt = -Infinity;
+
+const isLive = () => frame.signal === "live" && !down;
 
 function onFrame(next) {
   if (next.run) begin(next.run);
@@ -60,13 +62,11 @@ function refresh(everything = true) {
   showVerdict(verdict, frame?.seizure_count);
   if (!frame) return;
   showTask(frame.task, verdict, frame.health.faults);
-  const live = frame.signal === "live" && !down;
-  document.body.classList.toggle("stale", !live);
-  const trouble = verdict.tone === "trouble" && !review;
-  const notice = review?.label ?? (trouble ? `${verdict.word.toUpperCase()}: this EEG is not live` : "");
-  setText($("notice"), notice);
-  $("notice").hidden = !notice;
-  $("notice").classList.toggle("trouble", trouble);
+  document.body.classList.toggle("stale", !isLive());
+  $("not-live").hidden = verdict.tone !== "trouble" || review !== null;
+  setText($("not-live"), $("not-live").hidden ? "" : `${verdict.word.toUpperCase()}: this EEG is not live`);
+  $("reviewing").hidden = !review;
+  setText($("reviewing"), review?.label ?? "");
   setText($("pause"), review ? "Back to live" : "Pause");
   $("forward").disabled = !review;
   if (everything) slowPartsAt = -Infinity;
@@ -85,17 +85,16 @@ function draw(now) {
   if (!review || slowPartsAt === -Infinity) {
     const involved = (review ? review.event : frame.state)?.rows ?? [];
     const faulty = review ? review.faulty : frame.health.faulty_rows;
-    const page = { tape: review?.tape ?? tape, end, span, gain, mains, involved, faulty, rate: run.rate };
+    const page = { tape: review?.tape ?? tape, end, span, gain, mains, involved, faulty };
     drawTraces($("traces"), run, { ...page, events: events.all, states: history.states });
   }
   if (!slowParts) return;
   slowPartsAt = now;
-  const live = frame.signal === "live" && !down;
   const band = run.band.map((hertz) => +hertz.toFixed(1)).join("–");
   setText($("filters"), `${run.montage} · ${band} Hz · negative up · 1 s grid`);
   drawTrend($("trend"), run, history, newest, review && [end - span, end]);
   showMeasures(frame);
-  showHealth(run, frame.health, live);
+  showHealth(run, frame.health, isLive());
 }
 
 function setReview(next, selected = null) {
@@ -107,7 +106,7 @@ function setReview(next, selected = null) {
 function togglePause() {
   if (!frame) return;
   const end = Math.max(tape.end / run.rate, Number($("span").value));
-  const paused = { label: "Paused: not live", event: frame.state, faulty: frame.health.faulty_rows };
+  const paused = { label: "Not live: paused", event: frame.state, faulty: frame.health.faulty_rows };
   setReview(review ? null : { ...paused, tape: tape.copy(), end });
 }
 
@@ -117,14 +116,15 @@ function turnPage(direction) {
   const span = Number($("span").value);
   const wanted = review.end + (direction * span) / 2;
   if (tape.start <= (wanted - span) * run.rate && direction > 0) review.tape = tape.copy(); // it has grown since
-  const [earliest, latest] = [review.tape.start / run.rate + span, review.tape.end / run.rate];
-  review.end = direction < 0 ? Math.min(Math.max(wanted, earliest), review.end) : Math.max(Math.min(wanted, latest), review.end);
+  const earliest = Math.min(review.tape.start / run.rate + span, review.end);
+  const latest = Math.max(review.tape.end / run.rate, review.end);
+  review.end = Math.min(Math.max(wanted, earliest), latest);
   refresh();
 }
 
 async function showEvent(event) {
   let source = tape.copy();
-  if (tape.start > Math.max(event.onset - AROUND_S[0], 0) * run.rate) {
+  if (tape.start > Math.max(event.onset - LEAD_IN_S, 0) * run.rate) {
     const clip = await fetchClip(event.id);
     if (clip?.samples.length) {
       source = new Tape(clip.samples.length / run.names.length, run.names.length);
@@ -133,7 +133,7 @@ async function showEvent(event) {
   }
   const span = Number($("span").value);
   const name = `${event.word.replace("_", " ")} at ${clock(event.onset)}`;
-  const label = source.start > (event.onset + 1) * run.rate ? `The EEG of ${name} is no longer kept` : `Review of ${name}: not live`;
+  const label = source.start > (event.onset + 1) * run.rate ? `EEG no longer kept: ${name}` : `Not live: ${name}`;
   setReview({ tape: source, end: Math.max(event.onset + 0.7 * span, span), label, event, faulty: [] }, event);
 }
 

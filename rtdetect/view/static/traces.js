@@ -49,7 +49,7 @@ export function drawTraces(canvas, run, page) {
     drawName(pen, name, kind, level, pitch);
   });
   pen.restore();
-  drawMarks(pen, plot, page);
+  drawMarks(pen, plot, page, Math.min(page.end, page.tape.end / run.rate));
   drawScale(pen, width - RIGHT + 8, plot.bottom, pitch, page.gain);
 }
 
@@ -120,10 +120,10 @@ function drawGrid(pen, plot, end) {
 }
 
 /** The state as a band along the top, and a line with a word at each event. */
-function drawMarks(pen, plot, page) {
+function drawMarks(pen, plot, page, newest) {
   page.states.forEach(([onset, state], i) => {
     const from = plot.x(Math.max(onset, plot.start));
-    const to = plot.x(Math.min(page.end, page.tape.end / page.rate, page.states[i + 1]?.[0] ?? Infinity));
+    const to = plot.x(Math.min(newest, page.states[i + 1]?.[0] ?? Infinity));
     if (to > from) box(pen, STATE_COLOURS[state], from, TOP - 4, to - from, 3);
   });
   const marks = page.events.flatMap(({ kind, word, detail, onset, time }) => {
@@ -132,7 +132,8 @@ function drawMarks(pen, plot, page) {
     return [[onset, kind === "marker" ? detail.slice(0, 24) : word.replace("_", " "), colour]];
   });
   let free = 0;
-  for (const [time, text, colour] of marks.filter(([t]) => t >= plot.start && t <= page.end).sort((a, b) => a[0] - b[0])) {
+  for (const [time, text, colour] of marks.sort((a, b) => a[0] - b[0])) {
+    if (time < plot.start || time > page.end) continue;
     const x = Math.round(plot.x(time));
     box(pen, colour, x, 2, 1, plot.bottom - 2);
     if (x + 4 < free - 80) continue;

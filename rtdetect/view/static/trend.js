@@ -24,7 +24,7 @@ export function drawTrend(canvas, run, history, now, shown) {
   const [split, bottom] = [Math.round(height * 0.38), height - 15];
   if (plot.width <= 0) return;
 
-  drawConfidence(pen, plot, history, run.threshold, 6, split);
+  drawConfidence(pen, plot, history, run, 6, split);
   drawSpectrogram(pen, plot, history.spectra, split + 7, bottom);
   const every = [10, 20, 30, 60, 120].find((seconds) => (seconds / span) * plot.width >= 60) ?? 300;
   for (let time = Math.ceil(start / every) * every; time <= start + span; time += every) {
@@ -34,7 +34,7 @@ export function drawTrend(canvas, run, history, now, shown) {
   if (shown) box(pen, "rgb(21 87 160 / 0.25)", plot.x(shown[0]), 0, plot.x(shown[1]) - plot.x(shown[0]), bottom);
 }
 
-function drawConfidence(pen, plot, { readings, states }, threshold, top, bottom) {
+function drawConfidence(pen, plot, { readings, states }, { task, threshold }, top, bottom) {
   const y = (confidence) => bottom - confidence * (bottom - top);
   box(pen, "#f3f5f8", LEFT, top, plot.width, bottom - top);
   states.forEach(([onset, state], i) => {
@@ -44,19 +44,18 @@ function drawConfidence(pen, plot, { readings, states }, threshold, top, bottom)
     if (state !== "interictal") box(pen, `${STATE_COLOURS[state]}30`, from, top, to - from, bottom - top);
   });
   pen.beginPath();
-  let before = [-Infinity, null];
-  for (const reading of readings) {
-    const [time, confidence] = reading;
-    if (time >= plot.start && confidence !== null) {
-      if (before[1] === null || time - before[0] > 4 * HOP_S) pen.moveTo(plot.x(time) - 2, y(confidence));
-      pen.lineTo(plot.x(time), y(confidence));
-    }
-    before = reading;
-  }
+  readings.forEach(([time, confidence], i) => {
+    if (time < plot.start || confidence === null) return;
+    const [before, value] = readings[i - 1] ?? [0, null];
+    const usualStep = before - (readings[i - 2]?.[0] ?? -Infinity);
+    if (value === null || time - before > 2 * usualStep) pen.moveTo(plot.x(time) - 2, y(confidence));
+    pen.lineTo(plot.x(time), y(confidence));
+  });
   pen.strokeStyle = "#1b2330";
   pen.lineWidth = 1.5;
   pen.stroke();
-  write(pen, "Confidence", LEFT - 5, y(0.5), { align: "right", colour: "#1b2330" });
+  write(pen, task === "seizure" ? "Seizure" : "Direction", 0, y(0.5) - 11, { colour: "#1b2330" });
+  write(pen, "confidence", 0, y(0.5) + 1, { colour: "#1b2330" });
   write(pen, "1", LEFT - 5, top + 1, { align: "right", size: 10 });
   write(pen, "0", LEFT - 5, bottom - 2, { align: "right", size: 10 });
   if (threshold === null) return;
