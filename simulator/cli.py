@@ -83,7 +83,8 @@ def generate(
         Path | None, typer.Option("--out", metavar="EDF", help="Write an .edf or .bdf file, and send nothing.")
     ] = None,
     duration: Annotated[
-        float | None, typer.Option("--duration", metavar="S", help="Seconds of signal.", show_default="120")
+        float | None,
+        typer.Option("--duration", metavar="S", help="Seconds of signal.", show_default="120; cursor: no end"),
     ] = None,
     seed: Seed = 0,
     speed: Speed = 1.0,
@@ -104,7 +105,7 @@ def generate(
             raise InputError("the cursor's user takes neither --fault nor --loop; write it with --out, and replay that")
         with suppress(KeyboardInterrupt):
             settings: dict[str, Any] = {"strength": strength, "seed": seed, "duration": duration, "speed": speed}
-            run_user(stream or DEFAULT_NAME, **settings, local=local, out=out, overwrite=overwrite)
+            run_user(stream or DEFAULT_NAME, **settings, local=local, wait=wait, out=out, overwrite=overwrite)
         return
 
     from . import generate as generators

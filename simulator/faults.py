@@ -78,7 +78,7 @@ def parse_fault(text: str) -> Fault:
 def spoil(header: Header, items: Iterable[Item], faults: Sequence[Fault]) -> Iterator[Item]:
     """The items with the faults of the signal itself. Those of its transport are the sender's."""
     faults = [fault for fault in faults if fault.kind not in STREAM_ONLY]
-    columns = [_columns(header, fault) for fault in faults]  # refuses a wrong label before anything is sent
+    columns = [np.array(_columns(header, fault)) for fault in faults]  # refuses a wrong label before anything is sent
     scale = np.array([parse_unit(unit) or 1.0 for unit in header.units])
 
     def spoiled(chunk: Chunk) -> Iterator[Chunk]:
@@ -91,7 +91,7 @@ def spoil(header: Header, items: Iterable[Item], faults: Sequence[Fault]) -> Ite
                 kept &= ~rows
             elif rows.any():
                 part = np.ix_(np.flatnonzero(rows), chosen)
-                samples[part] = _changed(fault, samples[part], time[rows, np.newaxis], np.array(chosen))
+                samples[part] = _changed(fault, samples[part], time[rows, np.newaxis], chosen)
         edges = [0, *(np.flatnonzero(np.diff(kept)) + 1).tolist(), len(kept)]
         return (Chunk(chunk.start + a, samples[a:b] / scale) for a, b in pairwise(edges) if kept[a:b].any())
 

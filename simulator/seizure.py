@@ -99,7 +99,7 @@ class Patient:
         trace = np.zeros(BLOCK)
         for start in (time[0] + offset for offset in (0.0, 2.5, 5.0) if rng.random() < 0.55):
             since = np.maximum(time - start - rng.uniform(0, 1.8), 0) / rng.uniform(0.09, 0.13)
-            trace += rng.uniform(70, 130) * (since * np.exp(1 - since)) ** 3
+            trace += rng.uniform(100, 180) * (since * np.exp(1 - since)) ** 3
         return trace
 
     def _discharge(self, seizure: _Seizure, number: int, time: Floats) -> Floats:

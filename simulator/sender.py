@@ -88,8 +88,8 @@ class _Outlets:
         if wait and self.markers:
             self.markers.wait_for_consumers(_MARKER_GRACE_S)
 
-    def push(self, samples: np.ndarray, stamp: float) -> None:
-        self.eeg.push_chunk(samples, stamp)
+    def push(self, samples: np.ndarray, stamp: float | np.ndarray) -> None:
+        self.eeg.push_chunk(samples, stamp if isinstance(stamp, float) else stamp.tolist())
         self._drained = max(self._drained, time.monotonic()) + samples.size / _SLOWEST_TRANSPORT
 
     def drain(self) -> None:
@@ -169,7 +169,10 @@ class _Sender:
         self._sleep_until(last + late * self._rate)
         self._send_markers((last + 1) / self._nominal)
         step = sum(seconds for at, seconds in self._steps if last >= at * self._nominal)
-        self.outlets.push(samples, self._origin + last / self._rate + late + step)
+        stamp: float | np.ndarray = self._origin + last / self._rate + late + step
+        if self._rate != self._nominal:  # liblsl would space the other stamps by the nominal rate
+            stamp = stamp - np.arange(len(samples))[::-1] / self._rate
+        self.outlets.push(samples, stamp)
 
     def _send_markers(self, before: float) -> None:
         while self._waiting and self._waiting[0].onset < before:

@@ -66,7 +66,7 @@ def run_demo(*, view: bool, view_at: str | None, as_json: bool, speed: float | N
         f"A simulated patient sends {DURATION_S:g} s of 19-channel EEG over LSL, on this machine only, at {speed:g}x "
         "real time.\nThe model was trained on real recordings alone. Lines that say `marker` are the simulator's truth."
     )
-    with _simulator(name, speed):
+    with simulator_process("seizure", name, "--duration", str(DURATION_S), "--speed", str(speed)):
         finished = watch(
             lambda: LiveSource(name, local=True, duration=DURATION_S, timeout=60, markers=[f"{name}-markers"]),
             load_model("seizure"),
@@ -87,9 +87,10 @@ def run_demo(*, view: bool, view_at: str | None, as_json: bool, speed: float | N
 
 
 @contextmanager
-def _simulator(name: str, speed: float) -> Iterator[None]:
-    command = [sys.executable, "-P", "-m", "rtdetect.simulator", "generate", "seizure", "--wait", "--local"]
-    command += ["--stream", name, "--duration", str(DURATION_S), "--speed", str(speed)]
+def simulator_process(kind: str, name: str, *arguments: str) -> Iterator[None]:
+    """Run `rtdetect-sim generate`, on this machine only and waiting for a listener, until the block ends."""
+    command = [sys.executable, "-P", "-m", "rtdetect.simulator", "generate", kind, "--wait", "--local"]
+    command += ["--stream", name, *arguments]
     with subprocess.Popen(command, stdin=subprocess.DEVNULL, stderr=subprocess.PIPE, errors="replace") as process:
         try:
             yield

@@ -29,11 +29,16 @@ class Envelope:
         self._jumps: deque[float] = deque(maxlen=16)
         self._low, self._jump, self._count = math.inf, 0.0, 0
 
+    @property
+    def young(self) -> bool:
+        """Too little has been seen to know what is usual."""
+        return len(self._jumps) < _WARM_UP_S
+
     def add(self, count: int, low: float, jump: float) -> None:
         """Take the lowest residual and the largest jump of `count` more samples."""
         self._low, self._jump = min(self._low, low), max(self._jump, jump)
         self._count += count
-        if len(self._jumps) < _WARM_UP_S:
+        if self.young:
             self.noise = max(self.noise, jump)
             self.level = self.level if self._lows else min(self.level, low)
         if self._count >= self._rate:
@@ -41,12 +46,12 @@ class Envelope:
 
     def tolerance(self, noise: float = 0.0) -> float:
         """The largest step, in seconds, that irregular stamps can make with no sample missing."""
-        least = 0.5 if self.sliding or len(self._jumps) < _WARM_UP_S else 0.03
-        return min(max(2 * self.noise, 2 * noise, least), 1.0)
+        least = 0.5 if self.sliding or self.young else 0.03
+        return min(max(3 * self.noise, 3 * noise, least), 1.0)
 
     def _close_second(self) -> None:
         self._jumps.append(self._jump)
-        if len(self._jumps) >= _WARM_UP_S:
+        if not self.young:
             self.noise = sorted(self._jumps)[-2]  # one hiccup is not a habit
         if self._low < math.inf:
             self._lows.append(self._low)

@@ -73,6 +73,10 @@ def watch(
         if markers:
             add(markers)
             note(f"events go out on the LSL marker stream {markers.name!r}")
+        if markers and continuous and model.task == "cursor":
+            from rtdetect.cursor.outlets import VelocitySink
+
+            add(VelocitySink(markers.name, local=local))
         source = connect()
         header = source.header
         if markers:

@@ -24,7 +24,7 @@ class RateCheck:
 
     def add(self, count: int, time: float) -> float | None:
         """Take `count` samples, the last of them at `time`. Return the measured rate if it is newly wrong."""
-        if self._since is None or time < self._since:
+        if self._since is None or time < self._since - 1:
             self._since, self._count = time, 0
             return None
         self._count += count

@@ -54,7 +54,8 @@ class Timeline:
         """Take at least one sample, with a stamp each, and return what can be handed on."""
         if self._envelope and not self._held:
             jumps = stamps.copy()
-            jumps[1:] -= stamps[:-1]
+            with np.errstate(invalid="ignore", over="ignore"):
+                jumps[1:] -= stamps[:-1]
             jumps[0] -= self._stamp
             up, down = float(jumps.max()) - self._period, self._period - float(jumps.min())
             if up <= self._suspicious(self._envelope) and down <= _STEP_BACK_S:  # false for NaN, too
@@ -151,9 +152,10 @@ class Timeline:
     def _step_ahead(self, envelope: Envelope, jumps: Floats, residuals: Floats) -> list[Item]:
         """The stamps have jumped and not come back: a gap, another clock, or a sender that is merely uneven."""
         jump = float(jumps[0])
-        following = np.sort(jumps[1 : round(self.rate)])
-        noise = max(envelope.noise, -float(jumps.min()), float(following[-4]) if len(following) >= 4 else 0.0)
-        whole = abs(jump - round(jump * self.rate) * self._period) < 2 * CLEAN_S
+        following = np.sort(np.append(jumps[1 : round(self.rate)], [0.0, 0.0]))
+        habit = following[-2 if envelope.young else -len(following) // 4]  # jumps that keep coming are a wrong rate
+        noise = max(envelope.noise, -float(jumps.min()), float(habit))
+        whole = np.abs(jumps - np.rint(jumps * self.rate) * self._period).max() < 2 * CLEAN_S
         if noise < CLEAN_S and whole:
             step = min(jump, float(residuals[0]) - envelope.level + self._period / 2.1)
         else:

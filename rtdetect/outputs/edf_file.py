@@ -25,9 +25,9 @@ _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT",
 
 
 def record_shape(rate: float) -> tuple[int, Decimal]:
-    """Samples and seconds of a record: 0.2 to 1 s, the shortest of those whose header gives the rate best."""
+    """Samples and seconds of a record: 0.2 to 1 s, giving the rate best, dividing a second, and then short."""
     counts = range(max(int(rate / 5), 1), max(int(rate), 1) + 1)[:4000]
-    count = min(counts, key=lambda n: round(abs(round(n / rate, 6) * rate / n - 1), 12))
+    count = min(counts, key=lambda n: (round(abs(round(n / rate, 6) * rate / n - 1), 12), rate % n != 0))
     return count, Decimal(number_field(count / rate, ROUND_HALF_EVEN))
 
 

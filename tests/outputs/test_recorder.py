@@ -1,0 +1,150 @@
+import errno
+import threading
+from datetime import datetime
+
+import edfio
+import mne
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from rtdetect import StateEvent, open_recording
+from rtdetect.outputs import recorder
+from rtdetect.outputs.edf_file import EdfFile
+from rtdetect.outputs.edf_writer import EdfWriter
+from rtdetect.outputs.recorder import RecorderSink
+from rtdetect.sources.signal import Annotation, Chunk, Header
+from tests.lsl.lab import until
+
+HEADER = Header("amp", 256.0, ("C3", "C4"), ("uV", "uV"), datetime(2026, 3, 4, 5, 6, 7))
+
+
+def eeg(count, seed=0):
+    return np.random.default_rng(seed).normal(0, 30, (count, 2))
+
+
+def write(path, items, header=HEADER):
+    warnings = []
+    writer = EdfWriter(path, header, True, warnings.append)
+    for item in items:
+        if item == "flush":
+            writer.flush()
+        else:
+            (writer.samples if isinstance(item, Chunk) else writer.annotation)(item)
+    writer.close()
+    return warnings
+
+
+def read(path):
+    file = (edfio.read_bdf if path.suffix == ".bdf" else edfio.read_edf)(path.read_bytes())
+    return file, np.array([signal.data for signal in file.signals]).T
+
+
+@given(
+    st.sampled_from([(".edf", 0.0501), (".bdf", 0.016)]),
+    st.sampled_from([100, 173.61, 250, 256, 1000.012, 2048]),
+    st.sampled_from([0, 4000, -187_000]),
+    st.lists(st.integers(0, 1500), max_size=8),
+)
+def test_any_chunking_rate_and_offset_reads_back_in_edfio_and_mne(tmp_path, kind, rate, offset, cuts):
+    (suffix, error), samples = kind, eeg(1500) + offset
+    path, edges = tmp_path / f"a{suffix}", [0, *sorted(cuts)]
+    chunks = [Chunk(*pair) for pair in zip(edges, np.split(samples / 1000, edges[1:]), strict=True)]
+    items = [Annotation(0.25, 0.125, "cue é"), *(item for chunk in chunks for item in (chunk, "flush"))]
+    assert not write(path, items, Header("amp", rate, HEADER.labels, ("mV", "millivolts"), HEADER.start))
+    file, values = read(path)
+    assert np.abs(values[:1500] - samples).max() < error
+    assert file.is_continuous
+    assert file.startdatetime == HEADER.start
+    assert file.signals[0].sampling_frequency == pytest.approx(rate, rel=1e-7)
+    assert edfio.EdfAnnotation(0.25, 0.125, "cue é") in file.annotations
+    raw = mne.io.read_raw(path, verbose="error")
+    assert np.abs(raw.get_data().T[:1500] * 1e6 - samples).max() < error
+    assert "cue é" in raw.annotations.description
+
+
+def test_long_gaps_are_kept_and_short_ones_bridged(tmp_path):
+    path, samples = tmp_path / "a.edf", eeg(3000)
+    write(path, [Chunk(0, samples[:500]), Chunk(510, samples[510:1000]), Chunk(2001, samples[2001:])])
+    values = open_recording(path).read()
+    for part in (slice(0, 500), slice(510, 1000), slice(2001, 3000)):
+        assert values[part] == pytest.approx(samples[part], abs=0.051)
+    assert values[499:511] == pytest.approx(np.linspace(samples[499], samples[510], 12), abs=0.051)
+    assert np.isnan(values[1024:2001]).all()
+    assert not read(path)[0].is_continuous
+
+
+@pytest.mark.parametrize("suffix", [".edf", ".bdf"])
+@pytest.mark.parametrize("step", [9000, -400_000])
+def test_an_offset_that_comes_later_widens_the_range_of_its_channel_alone(tmp_path, suffix, step):
+    path, samples = tmp_path / f"a{suffix}", eeg(2048)
+    samples[1024:, 0] += step
+    assert not write(path, [Annotation(1, 0, "kept"), Chunk(0, samples)])
+    file, values = read(path)
+    error = np.abs(values - samples).max(axis=0)
+    assert error[0] < abs(step) / 20_000
+    assert error[1] < 0.051
+    assert [a.text for a in file.annotations] == ["kept"]
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def test_a_rail_or_a_wild_value_is_clipped_with_a_warning_and_spoils_nothing_else(tmp_path):
+    path, samples = tmp_path / "a.edf", eeg(2048)
+    samples[300, 0], samples[1024:, 1] = 1e25, 187_500
+    assert [warning.split()[3] for warning in write(path, [Chunk(0, samples)])] == ["C3", "C4"]
+    assert read(path)[1][301:1024] == pytest.approx(samples[301:1024], abs=0.051)
+
+
+def test_missing_values_are_held_and_annotated(tmp_path):
+    path, samples = tmp_path / "a.edf", eeg(512)
+    samples[:10, 0], samples[256:300, 1] = np.nan, np.inf
+    write(path, [Chunk(0, samples[:280]), Chunk(280, samples[280:])])
+    file, values = read(path)
+    assert values[255:300, 1] == pytest.approx(samples[255, 1], abs=0.051)
+    assert [(a.onset, a.text[-2:]) for a in file.annotations] == [(0, "C3"), (1, "C4")]
+
+
+def test_a_flood_of_odd_markers_is_all_kept_as_text(tmp_path):
+    path, texts = tmp_path / "a.edf", [f"{n} \x14\x00+9\x15 {'é' * n}" for n in range(150)]
+    header = Header("amp", 256.0, ("Fp1 \n é of great length", "Accel"), ("µV", "m/s²"))
+    write(path, [Chunk(0, eeg(256)), *(Annotation(0.5, 0, text) for text in texts)], header)
+    file = read(path)[0]
+    assert sorted(int(a.text.split()[0]) for a in file.annotations if a.onset == 0.5) == list(range(150))
+    assert [signal.physical_dimension for signal in file.signals] == ["uV", "m/s2"]
+
+
+def test_writing_resumes_after_a_full_disk_and_keeps_the_gap(tmp_path, monkeypatch):
+    path, samples, reports, put = tmp_path / "a.edf", eeg(1536), [], EdfFile._put
+
+    def full(self, offset, data):
+        put(self, offset, data[: len(data) // 2])
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    sink = RecorderSink(path, HEADER, False, lambda status, detail: reports.append(detail))
+    sink.samples(Chunk(0, samples[:512]))
+    until(lambda: path.exists() and path.read_bytes()[236:244].strip() == b"8")
+    with monkeypatch.context() as patch:
+        patch.setattr(EdfFile, "_put", full)
+        sink.samples(Chunk(512, samples[512:1024]))
+        until(lambda: reports)
+    assert len(read(path)[1]) == 512
+    sink.event(StateEvent(3.0, "ictal", 2.5, 0.9, ("C3-C4",)))
+    sink.samples(Chunk(1024, samples[1024:]))
+    sink.close(6.0)
+    assert ["No space" in reports[0], "again" in reports[1]] == [True, True]
+    assert open_recording(path).read(4) == pytest.approx(samples[1024:], abs=0.051)
+    assert edfio.EdfAnnotation(2.5, None, "rtdetect: ictal C3-C4") in read(path)[0].annotations
+
+
+def test_a_disk_that_hangs_holds_up_nobody_and_is_reported(tmp_path, monkeypatch):
+    reports, free, put = [], threading.Event(), EdfFile._put
+    monkeypatch.setattr(recorder, "_MOST_WAITING_BYTES", 20_000)
+    monkeypatch.setattr(EdfFile, "_put", lambda *arguments: free.wait() and put(*arguments))
+    sink = RecorderSink(tmp_path / "a.edf", HEADER, False, lambda status, detail: reports.append(detail))
+    for second in range(100):
+        sink.samples(Chunk(256 * second, eeg(256)))
+    free.set()
+    sink.close(100.0)
+    assert ["too slow" in report for report in reports] == [True]
+    assert len(read(tmp_path / "a.edf")[1]) == 5 * 256
