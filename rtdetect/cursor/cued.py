@@ -6,11 +6,10 @@ from typing import Any
 
 from rtdetect.arrays import Floats
 from rtdetect.cursor.directions import (
-    LOOP_MARKERS,
     NEUTRAL_CUES,
     REST,
-    REST_MARKERS,
     VECTORS,
+    is_routine,
     listed,
     marker_key,
 )
@@ -59,7 +58,7 @@ class CuedPipeline(Pipeline):
     def __init__(self, model: Model, rate: float, wait: int, cued: bool = True) -> None:
         cues = [marker for marker, meaning in meanings(model).items() if meaning != REST]
         self._cues = (*cues, *NEUTRAL_CUES)
-        self._expected = {*model.meta["cues"], *model.meta["other_markers"], *REST_MARKERS, *LOOP_MARKERS}
+        self._expected = {*model.meta["cues"], *model.meta["other_markers"]}
         self._rate = rate
         self._wait = wait
         self._cued = cued
@@ -135,7 +134,7 @@ class CuedPipeline(Pipeline):
         return StatusEvent(self._due(first), "unjudged", f"no direction for the cue at {cue:.2f} s: {cause}")
 
     def _report_unknown(self, time: float, text: str, key: str) -> list[Event]:
-        if key in self._expected or self._unknown >= _MOST_UNKNOWN:
+        if key in self._expected or is_routine(key) or self._unknown >= _MOST_UNKNOWN:
             return []
         self._expected.add(key)
         self._unknown += 1

@@ -14,7 +14,7 @@ NEUTRAL_CUES = ("trial", "cue")
 TARGET = "target"
 """The closed loop marks a trial of its task as `target left`, and its end as `hit` or `miss`."""
 
-LOOP_MARKERS = (*(f"{TARGET} {direction}" for direction in VECTORS), "hit", "miss", "training", "done")
+_LOOP_MARKERS = (*(f"{TARGET} {direction}" for direction in VECTORS), "hit", "miss", "training", "done")
 _MOST_LISTED = 12
 
 
@@ -29,6 +29,11 @@ class Decoder(StrEnum):
 def marker_key(text: str) -> str:
     """A marker as it is compared: case and runs of spaces do not count."""
     return " ".join(text.split()).casefold()
+
+
+def is_routine(key: str) -> bool:
+    """Whether a marker is one that rtdetect itself writes, or a rest, and so no cause for a warning."""
+    return key in REST_MARKERS or key in _LOOP_MARKERS or key.startswith("rtdetect:")
 
 
 def cue_stream_name(stream: str) -> str:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from rtdetect.cli.console import note, print_table, warn
 from rtdetect.cursor.cued import meanings
-from rtdetect.cursor.directions import NEUTRAL_CUES, REST, listed, marker_key, parse_labels
+from rtdetect.cursor.directions import NEUTRAL_CUES, REST, is_routine, listed, marker_key, parse_labels
 from rtdetect.cursor.scores import SIGNIFICANCE, Score
 from rtdetect.cursor.summary import print_score
 from rtdetect.cursor.trials import Signal, Trial, find_trials, no_cues, open_all, seconds_a_trial
@@ -95,8 +95,8 @@ def _score_each(
         asked = tuple(trial.direction for trial in trials)
         scores.append((name, Score(model.classes, asked, decoded, seconds_a_trial(trials))))
         warnings += [f"{name}: {warning}" for warning in decisions.warnings]
-        expected = {*known, *model.meta["other_markers"], REST}
-        if unknown := [repr(one.text) for one in recording.annotations if marker_key(one.text) not in expected]:
+        texts, expected = {marker_key(one.text): one.text for one in recording.annotations}, model.meta["other_markers"]
+        if unknown := [repr(texts[key]) for key in texts if not (key in known or key in expected or is_routine(key))]:
             warnings.append(f"{name}: passed over the unknown markers {listed(unknown)}; --labels can make them cues")
     if not scores:
         if all(one.format == TEST_FORMAT for one in recordings) and set(model.classes) == {"up", "down"}:

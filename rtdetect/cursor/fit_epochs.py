@@ -50,10 +50,10 @@ class EpochCandidate:
             far = [name for name in names if not near_eyes(name)] or names
             names = PAPER_CHANNELS if self._picked else far[:MOST_CHANNELS]
         summaries = _summaries(data, names, self._settings)
-        bad = np.isnan(summaries).any(axis=(1, 2))
+        bad = np.isnan(summaries.sum(axis=(1, 2)))
         kept = np.full(len(names), True) if self._picked else bad.mean(axis=0) <= max(_MOST_BAD, bad.mean(axis=0).min())
         self._names = np.array(names)[kept]
-        self._usable = ~bad[:, kept].any(axis=1)
+        self._usable = bad[:, kept].sum(axis=1) == 0
         self._summaries = summaries[self._usable][..., kept]
         self._labels = data.labels[self._usable]
         counts = Counter(self._labels.tolist())

@@ -24,9 +24,10 @@ _STRIDE = 4  # neighbouring windows overlap almost wholly, so every fourth is fi
 _SHRINKAGE = 0.1  # the automatic rule would take the overlapping windows for independent ones
 _CHANNELS_FOR_AN_AVERAGE = 8
 _FEWEST_REST_HOPS = 100
-_STILL_SHARE = 0.98  # of the held-out time at rest
-_THRESHOLD_RANGE = (0.6, 0.95)
-_THRESHOLD_WITHOUT_REST = 0.85
+# For each sensitivity, the share of held-out rest in which the cursor must be still, and the lowest threshold.
+_OPERATING_POINTS = {"low": (0.99, 0.75), "default": (0.95, 0.55), "high": (0.8, 0.3)}
+_HIGHEST_THRESHOLD = 0.95
+_THRESHOLDS_WITHOUT_REST = {"low": 0.95, "default": 0.85, "high": 0.7}
 
 
 class _Decoder(NamedTuple):
@@ -64,14 +65,14 @@ class ImageryCandidate:
         runs, held_out = self._runs, self._held_out()
         decoder = self._fit(np.full(len(runs.labels), True), np.full(len(runs.rest), True))
         window_sharpness = sharpness(np.vstack(held_out), np.repeat(runs.labels, list(map(len, held_out))))
-        threshold, continuous = self._threshold(window_sharpness)
+        thresholds, continuous = self._thresholds(window_sharpness)
         trial_sharpness = sharpness(np.array([windows.mean(axis=0) for windows in held_out]), runs.labels)
         meta = {
             "pipeline": "imagery",
             "classifier": self._kind,
             "channels": runs.names,
             "features": asdict(runs.settings),
-            "decision": {"threshold": threshold, "sharpness": trial_sharpness},
+            "decision": {"thresholds": thresholds, "sharpness": trial_sharpness},
             "continuous": continuous,
             "course": self._course(),
         }
@@ -115,8 +116,8 @@ class ImageryCandidate:
         decoders = [self._decoders[k] for k in self._fold]
         return [d.direction.scores(d.features[hops]) for d, hops in zip(decoders, self._runs.windows, strict=True)]
 
-    def _threshold(self, window_sharpness: float) -> tuple[float, dict[str, float | None]]:
-        """The lowest that keeps the cursor still at held-out rest, and how continuous decoding does with it."""
+    def _thresholds(self, window_sharpness: float) -> tuple[dict[str, float], dict[str, float | None]]:
+        """The lowest that keep the cursor still at held-out rest, and how the default one does on held-out signal."""
         runs, short_rest, long_rest, effort, labels = self._runs, [], [], [], []
         for k, decoder in enumerate(self._decoders):
             steering = Steering(runs.settings, sharpened(decoder.direction, window_sharpness), decoder.gate)
@@ -126,22 +127,21 @@ class ImageryCandidate:
                 labels.append(np.full(len(runs.windows[i]), runs.labels[i]))
             if len(rest := runs.rest[self._rest_fold == k]):
                 short_rest.append(evidence[rest].max(axis=1))
-                long_rest.append(
-                    steering.update(decoder.features - self._rest_level(decoder.features))[rest].max(axis=1)
-                )
-        threshold, still = _THRESHOLD_WITHOUT_REST, None
+                settled = steering.update(decoder.features - self._rest_level(decoder.features))
+                long_rest.append(settled[rest].max(axis=1))
+        thresholds, still = dict(_THRESHOLDS_WITHOUT_REST), None
         if len(runs.rest) >= _FEWEST_REST_HOPS:
-            highest = max(np.quantile(np.concatenate(kind), _STILL_SHARE) for kind in (short_rest, long_rest))
-            threshold = float(np.clip(highest, *_THRESHOLD_RANGE))
-            still = float(np.mean(np.concatenate(short_rest) < threshold))
+            for level, (share, lowest) in _OPERATING_POINTS.items():
+                needed = max(np.quantile(np.concatenate(kind), share) for kind in (short_rest, long_rest))
+                thresholds[level] = float(np.clip(needed, lowest, _HIGHEST_THRESHOLD))
+            still = round(float(np.mean(np.concatenate(short_rest) < thresholds["default"])), 4)
         evidence = np.vstack(effort)
-        moving, right = evidence.max(axis=1) >= threshold, evidence.argmax(axis=1) == np.concatenate(labels)
-        shares = {
+        moving, right = evidence.max(axis=1) >= thresholds["default"], evidence.argmax(axis=1) == np.concatenate(labels)
+        return thresholds, {
             "still_at_rest": still,
-            "moving_right": np.mean(moving & right),
-            "moving_wrong": np.mean(moving & ~right),
+            "moving_right": round(float(np.mean(moving & right)), 4),
+            "moving_wrong": round(float(np.mean(moving & ~right)), 4),
         }
-        return threshold, {name: share if share is None else round(float(share), 4) for name, share in shares.items()}
 
     def _course(self) -> list[float | None]:
         """The held-out accuracy of the single window that ends with each epoch after the cue."""

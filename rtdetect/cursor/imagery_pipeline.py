@@ -13,6 +13,7 @@ from rtdetect.cursor.cued import HISTORY_S, CuedPipeline, check_cursor_model
 from rtdetect.cursor.directions import VECTORS, listed
 from rtdetect.cursor.imagery import MAY_LACK, Drift, ImagerySettings, RhythmPower, conditioned
 from rtdetect.cursor.steering import Steering
+from rtdetect.engine.detector import SENSITIVITIES
 from rtdetect.engine.model import Model
 from rtdetect.engine.pipeline import NO_READINGS, Readings, Setup
 from rtdetect.engine.ring import Ring
@@ -30,6 +31,15 @@ def build(model: Model, setup: Setup) -> "ImageryPipeline":
     return ImageryPipeline(model, setup)
 
 
+def never_resting(model: Model) -> Model:
+    """The same decoder for a user who is known to be trying: it always moves, and its guesses are not toned down."""
+    arrays = {name: array for name, array in model.arrays.items() if not name.startswith("gate.")}
+    calibration = arrays["direction.calibration"]
+    arrays["direction.calibration"] = np.eye(*calibration.shape) * max(float(calibration[0, 0]), 1.0)
+    decision = {**model.meta["decision"], "thresholds": dict.fromkeys(SENSITIVITIES, 1e-9)}
+    return Model({**model.meta, "decision": decision}, arrays)
+
+
 class _Parts:
     """A model's settings and arrays, checked."""
 
@@ -37,9 +47,10 @@ class _Parts:
         channels, classes = len(model.meta["channels"]), len(model.classes)
         self.settings = ImagerySettings.stored(model.meta["features"])
         filters = checked(model.arrays, "filters", channels, None)
-        self.threshold = float(model.meta["decision"]["threshold"])
+        self.thresholds = {level: float(model.meta["decision"]["thresholds"][level]) for level in SENSITIVITIES}
         self.sharpness = float(model.meta["decision"]["sharpness"])
-        if max(filters.shape) > MOST_CHANNELS or not (0 < self.threshold <= 1 and 0 < self.sharpness < 1e6):
+        rule = all(0 < threshold <= 1 for threshold in self.thresholds.values()) and 0 < self.sharpness < 1e6
+        if max(filters.shape) > MOST_CHANNELS or not rule:
             raise ValueError("its filters or its decision rule are out of range")
         self.power = RhythmPower(self.settings, filters, checked(model.arrays, "covariance", channels, channels))
         features = self.power.features
@@ -62,7 +73,7 @@ class ImageryPipeline(CuedPipeline):
             self.notes = (f"the signal lacks {listed(missing)}; they are estimated from the other channels",)
         ring = Ring(len(names), settings.condition.hop, 0)
         self._conditioner = Conditioner(settings.condition, setup.rate, setup.labels, montage, ring)
-        self.threshold = self._parts.threshold
+        self.threshold = self._threshold = self._parts.thresholds[setup.sensitivity]
         self._classes = model.classes
         self._vectors = np.array([VECTORS[direction] for direction in model.classes])
         self._origin = 0.0
@@ -94,7 +105,7 @@ class ImageryPipeline(CuedPipeline):
 
     def _steer(self, times: Floats, evidence: Floats) -> list[Event]:
         confidence = evidence.max(axis=1)
-        moving = confidence >= self._parts.threshold
+        moving = confidence >= self._threshold
         velocity = np.where(moving[:, None], (evidence[:, :, None] * self._vectors).sum(axis=1), 0.0)
         self._latest.append(Readings(times, confidence, velocity))
         if self._cued:

@@ -8,7 +8,7 @@ import numpy as np
 
 from rtdetect.arrays import Flags, Floats, Ints
 from rtdetect.condition.conditioner import Conditioner
-from rtdetect.condition.units import microvolts_per_unit
+from rtdetect.condition.units import parse_unit
 from rtdetect.cursor.channels import find_channels
 from rtdetect.cursor.csp import band_covariance
 from rtdetect.cursor.directions import listed
@@ -109,7 +109,7 @@ def _stretches(index: int, recording: Recording, names: Sequence[str], settings:
     header, hop = recording.header, settings.condition.hop
     montage = find_channels(names, header.labels)
     conditioner = Conditioner(settings.condition, header.rate, header.labels, montage, Ring(len(names), hop, 0))
-    scale = np.array([microvolts_per_unit(unit) for unit in header.units])
+    scale = np.array([parse_unit(unit) or 1.0 for unit in header.units])
     pieces: dict[int, list[tuple[int, Floats, Flags]]] = {}
     origin, expected, last = 0, 0, None
     for chunk in recording.chunks():

@@ -16,10 +16,9 @@ from rtdetect.cursor.fit_imagery import ImageryCandidate
 from rtdetect.cursor.imagery import ImagerySettings
 from rtdetect.cursor.runs import Runs
 from rtdetect.cursor.scores import SIGNIFICANCE, Score, held_out_score
-from rtdetect.cursor.trials import FOLDS, Calibration, Signal, gather, open_all, seconds_a_trial
+from rtdetect.cursor.trials import FOLDS, Calibration, Signal, check_trainable, gather, open_all, seconds_a_trial
 from rtdetect.engine.model import Model
 from rtdetect.errors import InputError
-from rtdetect.limits import MIN_DETECTION_RATE_HZ
 
 DESCRIPTIONS = {
     "imagery": "motor imagery behind CSP and a Laplacian",
@@ -132,14 +131,12 @@ def _candidates(
 
 def _shared_channels(data: Calibration, pick: Sequence[str] | None) -> list[str]:
     headers = [recording.header for recording in data.recordings]
+    for header in headers:
+        check_trainable(header)
     names = list(dict.fromkeys(map(channel_name, pick))) if pick else eeg_names(headers[0].labels)
     if pick and len(names) > MOST_CHANNELS:
         raise InputError(f"--pick may name at most {MOST_CHANNELS} channels, not {len(names)}")
     for header in headers:
-        if header.rate < MIN_DETECTION_RATE_HZ * 0.999:
-            raise InputError(
-                f"{header.name}: {header.rate:g} Hz is too slow; record at {MIN_DETECTION_RATE_HZ:g} or more"
-            )
         present = {name.casefold() for name in eeg_names(header.labels)}
         missing = [
             name for name in names if not {*name.casefold().split("-")} <= present and name.casefold() not in present

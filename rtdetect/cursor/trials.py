@@ -11,10 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from rtdetect.arrays import Ints
-from rtdetect.cursor.directions import REST, REST_MARKERS, VECTORS, listed, marker_key
+from rtdetect.condition.electrodes import is_auxiliary
+from rtdetect.cursor.directions import REST, REST_MARKERS, VECTORS, is_routine, listed, marker_key
 from rtdetect.errors import InputError
+from rtdetect.limits import MIN_DETECTION_RATE_HZ
 from rtdetect.sources.bci_ia import TEST_FORMAT, is_ia, open_ia
 from rtdetect.sources.recording import Recording
+from rtdetect.sources.signal import Header
 
 FOLDS = 5
 FEWEST_TRIALS = 5
@@ -67,6 +70,16 @@ def open_all(
     if not recordings:
         raise InputError("no recording was found; give files with cues, or a folder of them")
     return recordings
+
+
+def check_trainable(header: Header) -> None:
+    """Refuse a signal that no decoder could be trained on."""
+    if header.rate < MIN_DETECTION_RATE_HZ * 0.999:
+        raise InputError(
+            f"{header.name}: {header.rate:g} Hz is too slow; record at {MIN_DETECTION_RATE_HZ:g} Hz or more"
+        )
+    if all(map(is_auxiliary, header.labels)):
+        raise InputError(f"{header.name}: none of {listed(header.labels)} is EEG; name the channels with --channels")
 
 
 def find_trials(recordings: Sequence[Recording], meanings: Mapping[str, str]) -> list[Trial]:
@@ -122,7 +135,7 @@ class Calibration:
     def other_markers(self) -> list[str]:
         """The markers that are no cues, and so need no warning when the model meets them again."""
         keys = {marker_key(marker.text) for recording in self.recordings for marker in recording.annotations}
-        return sorted(keys - set(self.meanings) - set(VECTORS))[:_MOST_OTHER_MARKERS]
+        return sorted(key for key in keys - {*self.meanings, *VECTORS} if not is_routine(key))[:_MOST_OTHER_MARKERS]
 
     def rests(self, index: int) -> list[tuple[float, float]]:
         """A recording's rests as (start, end): those that are marked, or else the pauses between its trials."""

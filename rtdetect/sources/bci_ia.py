@@ -30,6 +30,7 @@ _ARCHIVE = "bci2_ia.npz"
 _TRAINING_FILES = ("traindata_0.txt", "traindata_1.txt")
 _TEST_FILE = "testdata.txt"
 _TEST_LABELS = ("labels_data_set_ia.txt", "testlabels.txt")
+_NAMES = {_ARCHIVE, _TEST_FILE, *_TRAINING_FILES}
 _VALUES = len(LABELS) * TRIAL_SAMPLES
 _MAX_BYTES = 1 << 30
 
@@ -40,9 +41,10 @@ def is_ia(path: str | os.PathLike[str]) -> bool:
     """Whether this is the set's archive, one of the competition's files, or a folder that holds either."""
     path = Path(path)
     if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on a name that is too long)
-        return not _files(path).keys().isdisjoint((_ARCHIVE, _TEST_FILE, *_TRAINING_FILES))
-    if path.name.lower() in (_ARCHIVE, _TEST_FILE, *_TRAINING_FILES):
-        return os.path.isfile(path)  # noqa: PTH113
+        files = _files(path)
+        return any(files[name].is_file() and is_ia(files[name]) for name in files.keys() & _NAMES)
+    if path.name.lower() in _NAMES:
+        return os.path.isfile(path) and (path.name.lower() == _ARCHIVE or _has_long_rows(path))  # noqa: PTH113
     if path.suffix.lower() != ".npz":
         return False
     try:
@@ -72,6 +74,15 @@ def open_ia(path: str | os.PathLike[str], *, training: bool = False) -> Recordin
         reader,
         tuple(Annotation(i * span, span, text) for i, text in enumerate(texts)),
     )
+
+
+def _has_long_rows(path: Path) -> bool:
+    """The competition's file names are ordinary ones, but no other recording has a row longer than a trial."""
+    try:
+        with path.open("rb") as file:
+            return len(file.readline(MAX_LINE_BYTES).replace(b",", b" ").split()) > TRIAL_SAMPLES
+    except OSError:
+        return False
 
 
 def _files(folder: Path) -> dict[str, Path]:

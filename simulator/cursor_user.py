@@ -1,0 +1,103 @@
+"""A simulated user of `rtdetect cursor`, who reads what is asked over LSL and answers with EEG alone."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from rtdetect.cli.console import note
+from rtdetect.condition.electrodes import TEN_TWENTY
+from rtdetect.cursor.directions import REST, TARGET, VECTORS, cue_stream_name, marker_key
+from rtdetect.errors import InputError
+from rtdetect.lsl.library import load
+from rtdetect.lsl.scout import Scout
+from rtdetect.sources.recording import Recording
+from rtdetect.sources.signal import Annotation, Chunk, Header
+
+from .cursor_brain import Brain
+from .noise import RATE
+from .saving import save
+from .sender import send
+
+HEADER = Header("cursor", RATE, TEN_TWENTY, ("uV",) * len(TEN_TWENTY))
+_FILE_S = 240.0
+_LONGEST_S = 366 * 86_400.0
+_REST_S, _CUE_S = 3.5, 4.0
+_STEP = 8  # samples between two looks at the cues, in real time
+
+
+def run_user(
+    stream: str,
+    *,
+    strength: float = 1.0,
+    seed: int = 0,
+    duration: float | None = None,
+    speed: float = 1.0,
+    local: bool = False,
+    wait: bool = False,
+    out: Path | None = None,
+    overwrite: bool = False,
+) -> None:
+    """Stream until `duration`, or for ever, following the markers of `STREAM-cues`. With `out`, write a calibration."""
+    if duration is not None and not 1 / RATE <= duration <= _LONGEST_S:
+        raise InputError(f"--duration must be between one sample and a year, in seconds, not {duration:g}")
+    if out is not None:
+        recording = calibration(duration or _FILE_S, strength, seed)
+        save(recording, out, overwrite)
+        note(f"wrote {recording.duration:g} s with cues for left and right to {out}")
+        return
+    brain, name = Brain(strength, seed), cue_stream_name(stream)
+    scout = Scout(load(local), stream, [name])
+    scout.urgent = True
+    step = _STEP * (round(min(speed, 16)) if speed > 1 else 1)
+    news = f"sending {stream!r}, and following the cues of `rtdetect cursor` on {name!r}. Ctrl-C stops"
+    scout.start(())
+    try:
+        chunks = _following(brain, scout, math.inf if duration is None else round(duration * RATE), step)
+        send(
+            HEADER, chunks, stream=stream, speed=speed, wait=wait, local=local, markers=False, ready=lambda: note(news)
+        )
+    finally:
+        scout.stop()
+
+
+def calibration(
+    duration: float, strength: float = 1.0, seed: int = 0, directions: Sequence[str] = ("left", "right")
+) -> Recording:
+    """Cues in random order with rests between them, and the EEG that they bring."""
+    Brain(strength, seed)  # refuses bad settings now
+    random = np.random.default_rng([seed, 26])
+    order = (str(cue) for _ in itertools.count() for cue in random.permutation([*directions, *directions]))
+    annotations = []
+    for trial in range(int(duration / (_REST_S + _CUE_S))):
+        start = trial * (_REST_S + _CUE_S)
+        annotations += [Annotation(start, _REST_S, REST), Annotation(start + _REST_S, _CUE_S, next(order))]
+    changes = {round(marker.onset * RATE): intention(marker.text) for marker in annotations}
+    changes[round(len(annotations) / 2 * (_REST_S + _CUE_S) * RATE)] = None
+
+    def reader(first: int, last: int) -> Iterator[Chunk]:
+        brain = Brain(strength, seed)
+        while (start := brain.count) < last:
+            if start in changes:
+                brain.intend(changes[start])
+            samples = brain.samples(min(round(RATE / 2), last - start))
+            if brain.count > first:
+                yield Chunk(max(start, first), samples[max(first - start, 0) :])
+
+    return Recording(HEADER, "generated", round(duration * RATE), reader, tuple(annotations))
+
+
+def intention(marker: str) -> str | None:
+    """`left` and `target left` ask for a direction. Any other marker ends the effort."""
+    word = marker_key(marker).removeprefix(f"{TARGET} ")
+    return word if word in VECTORS else None
+
+
+def _following(brain: Brain, scout: Scout, length: float, step: int) -> Iterator[Chunk]:
+    while brain.count < length:
+        for cues in scout.markers:
+            for _, text in cues.pull():
+                brain.intend(intention(text))
+        yield Chunk(brain.count, brain.samples(int(min(step, length - brain.count))))
