@@ -1,5 +1,6 @@
 """What happened in a run, gathered as it goes: states, decisions, notices and the running confidence."""
 
+from collections import Counter
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -31,7 +32,7 @@ class Course:
         self.peaks = np.full(min(max(int(duration / _FINEST_BIN_S), 1), _BINS), np.nan)
         self.decisions: list[CursorEvent] = []
         self.notices: list[StatusEvent] = []
-        self.notice_count = 0
+        self.statuses: Counter[str] = Counter()
         self._states: list[StateEvent] = []
 
     def event(self, event: Event) -> None:
@@ -40,7 +41,7 @@ class Course:
         elif isinstance(event, CursorEvent):
             self.decisions.append(event)
         else:
-            self.notice_count += 1
+            self.statuses[event.status] += 1
             if len(self.notices) < _NOTICES:
                 self.notices.append(event)
 

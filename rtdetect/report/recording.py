@@ -22,6 +22,7 @@ from rtdetect.sources.signal import Chunk
 FIGURE_BYTES = 7_000_000
 _EVENT_ROWS = 2000
 _OTHER_ROWS = 500
+_WARNINGS = 20
 _HEADING_BYTES = 200
 
 
@@ -84,8 +85,7 @@ class ReportSink(Sink):
         drawn, figures = self._figures(found[:_EVENT_ROWS] + missed[:_OTHER_ROWS])
         parts = [
             _verdict(summary, noun),
-            tag("p", f"The run stopped early, at {clock(duration)}.", class_="warning") if cut_short else "",
-            *(tag("p", warning, class_="warning") for warning in recording.warnings[:20]),
+            *(tag("p", warning, class_="warning") for warning in self._warnings(duration if cut_short else None)),
             timeline(recording.duration, tracks, self._course.peaks, self._threshold),
             note("Times count from the recording's first sample."),
             _events(noun, columns, found, drawn),
@@ -97,6 +97,14 @@ class ReportSink(Sink):
         ]
         write_page(self._path, summary["name"], parts, self._overwrite)
         self.summary = summary
+
+    def _warnings(self, stopped: float | None) -> list[str]:
+        """What must be known before the findings are read."""
+        warnings = [] if stopped is None else [f"The run stopped early, at {clock(stopped)}."]
+        if self._model.task == "cursor" and (trials := self._course.statuses["unjudged"]):
+            warnings.append(f"{counted(trials, 'trial')} could not be judged; see Signal quality.")
+        warnings += [event.detail for event in self._course.notices if event.status in ("amplitude", "montage")]
+        return [*warnings, *self._recording.warnings][:_WARNINGS]
 
     def _summarise(self, kinds: dict[str, list[Span]], events: int, missed: int) -> dict[str, Any]:
         duration = self._recording.duration
@@ -153,8 +161,9 @@ class ReportSink(Sink):
     def _appendices(self) -> Markup:
         parts = []
         if notices := self._course.notices:
+            total = self._course.statuses.total()
             rows = [[clock(event.time, 1), short(event.status, 40), short(event.detail, 200)] for event in notices]
-            parts += [tag("h2", "Signal quality"), table(["Time", "Notice", "Detail"], rows, self._course.notice_count)]
+            parts += [tag("h2", "Signal quality"), table(["Time", "Notice", "Detail"], rows, total)]
         if marks := self._recording.annotations:
             rows = [[clock(at, 1), f"{length:.1f} s", short(text, 120)] for at, length, text in marks[:_OTHER_ROWS]]
             parts += [tag("h2", "Annotations in the file"), table(["Onset", "Length", "Text"], rows, len(marks))]

@@ -4,6 +4,7 @@ import math
 import threading
 import time
 from collections import deque
+from collections.abc import Container
 from dataclasses import dataclass, field
 from itertools import count
 from typing import TYPE_CHECKING, Any
@@ -138,6 +139,7 @@ class Board:
             self._state = entry
         if math.isfinite(entry["onset"]):
             name = "seizures" if isinstance(item, StateEvent) and item.state == "ictal" else "others"
+            entry["faulty_rows"] = self._rows_using(self._faults)
             self._logs[name].append(entry)
             self._clips[name].want(entry["id"], entry["onset"])
 
@@ -200,7 +202,6 @@ class Board:
             clock, received = (np.array(self._arrivals) - self._arrivals[0]).T
             rate = np.polyfit(clock, received, 1)[0]
         faults = (self._measures[0].faults if self._measures else {}) | self._faults
-        faulty = np.array([label in faults for label in header.labels])
         return {
             "rate": rate,
             "latency_ms": None if health.latency is None else health.latency * 1000,
@@ -209,8 +210,12 @@ class Board:
             "skipped_s": health.skipped / header.rate,
             "silent_s": None if health.heard is None else time.monotonic() - health.heard,
             "faults": [f"{_short(label)} ({why})" for label, why in faults.items()],
-            "faulty_rows": np.flatnonzero(self._layout.montage.weights[:, faulty].any(axis=1)),
+            "faulty_rows": self._rows_using(faults),
         }
+
+    def _rows_using(self, labels: Container[str]) -> list[int]:
+        columns = np.array([label in labels for label in self._run.header.labels])
+        return np.flatnonzero(self._layout.montage.weights[:, columns].any(axis=1)).tolist()
 
 
 def _short(text: str) -> str:

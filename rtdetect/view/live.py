@@ -35,8 +35,8 @@ _CLOSING_S = 3.0
 class ViewSink(Sink):
     """Serves the run at `url`: on a free loopback port, or `at` a `HOST:PORT`.
 
-    No method but `close` ever waits. If the server falls behind, the oldest samples are dropped and the page
-    says so. The server ends with this process, however that ends.
+    Nothing that a run calls ever waits, except `close`. If the server falls behind, the oldest samples are
+    dropped and the page says so. The server ends with this process, however that ends.
     """
 
     def __init__(self, header: Header, model: Model | None, threshold: float | None, *, at: str | None = None) -> None:
@@ -61,6 +61,9 @@ class ViewSink(Sink):
         run = Run(header, model.name if model else None, model.task if model else "cursor", threshold)
         self._courier = threading.Thread(target=self._deliver, args=(access, run), name="view", daemon=True)
         self._courier.start()
+        self._watched = threading.Event()
+        self._listener = threading.Thread(target=self._listen, name="view news", daemon=True)
+        self._listener.start()
 
     def event(self, event: Event) -> None:
         self._news.append(event)
@@ -92,6 +95,10 @@ class ViewSink(Sink):
             self._due = now + (_TASK_BATCH_S if self._task else _BATCH_S)
             self._wake.set()
 
+    def wait_for_browser(self, seconds: float) -> bool:
+        """Before a run that someone must see from its start: wait that long at most for the page to be opened."""
+        return self._watched.wait(seconds)
+
     def latency(self, seconds: float) -> None:
         """Show this as the time from a sample's arrival to its verdict."""
         self._latency = seconds
@@ -117,6 +124,12 @@ class ViewSink(Sink):
             self._server.kill()
             self._server.wait()
             self._courier.join(_CLOSING_S)
+            self._listener.join(_CLOSING_S)
+
+    def _listen(self) -> None:
+        with cast(IO[bytes], self._server.stdout) as pipe:
+            if pipe.readline():
+                self._watched.set()
 
     def _deliver(self, access: Access, run: Run) -> None:
         try:
@@ -168,8 +181,7 @@ def _start_server(host: str, port: int) -> tuple["subprocess.Popen[bytes]", int]
         env={**os.environ, "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"},
         **apart,
     )
-    with cast(IO[bytes], server.stdout) as output:
-        answer = output.readline().decode(errors="replace").strip()
+    answer = cast(IO[bytes], server.stdout).readline().decode(errors="replace").strip()
     if answer.isdigit():
         return server, int(answer)
     with server:

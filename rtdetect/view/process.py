@@ -1,4 +1,7 @@
-"""The view's process. It prints its port, or why it has none, then serves what comes on stdin until that ends."""
+"""The view's process. It serves what comes on stdin, until that ends.
+
+On stdout it prints its port, or why it has none, and one more line when the first browser connects.
+"""
 
 import os
 import socket

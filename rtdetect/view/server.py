@@ -61,6 +61,7 @@ class _Server:
         self._access = access
         self._board = board
         self._browsers: set[asyncio.Event] = set()
+        self._watched = False
         files = resources.files("rtdetect.view").joinpath("static").iterdir()
         self._files = {file.name: file.read_bytes() for file in files if file.name.rpartition(".")[2] in _TYPES}
 
@@ -116,6 +117,9 @@ class _Server:
         seen, news = Seen(), asyncio.Event()
         news.set()
         self._browsers.add(news)
+        if not self._watched:
+            self._watched = True
+            print("watched", flush=True)
         try:
             with suppress(ConnectionError):
                 while (await connection.receive()).type is WSMsgType.TEXT:

@@ -124,11 +124,12 @@ def test_text_stays_text_and_the_pages_refer_to_nothing_outside(tmp_path):
 
 def test_a_cursor_model_gets_its_decisions_and_their_cues(tmp_path):
     recording = looped(noise(10, 2), 60, ["C3", "C4"], annotations=(Annotation(10, 4, "T1"),))
-    events = [CursorEvent(13.5, "left", 0.8, cue=10.0), CursorEvent(30, "right", 0.6)]
+    events = [CursorEvent(13.5, "left", 0.8, cue=10.0), CursorEvent(30, "right", 0.6), StatusEvent(40, "unjudged", "")]
     summary = report(tmp_path / "r.html", recording, events, [(1, 2)], model=described("cursor"))
     page = Page(tmp_path / "r.html")
     assert ["1", "0:00:13.5", "left", "0.80", "0:00:10.0 T1"] in page.rows
     assert "2 decisions" in page.text
+    assert "1 trial could not be judged" in page.text
     assert "seizure" not in page.text
     assert (page.figures("EEG traces"), summary["unjudged"]) == (2, 0)
 

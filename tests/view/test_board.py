@@ -85,7 +85,7 @@ def test_health_gives_the_rate_that_arrives_and_the_traces_that_a_bad_electrode_
         board.take(Batch([], [], [], Health(heard=float(step), received=128 * step)))
     assert board.since(Seen())[0]["health"]["rate"] == pytest.approx(128)
     health = give(board, StatusEvent(1, "bad_channel", "T7: railed", ("T7",)))["health"]
-    assert (health["faults"], health["faulty_rows"].tolist()) == (["T7 (railed)"], [1, 2])
+    assert (health["faults"], health["faulty_rows"]) == (["T7 (railed)"], [1, 2])
     assert give(board, StatusEvent(2, "good_channel", "T7: back in use", ("T7",)))["health"]["faults"] == []
 
 

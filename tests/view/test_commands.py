@@ -3,7 +3,7 @@
 import re
 import subprocess
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from secrets import token_hex
 
 import pytest
@@ -12,6 +12,14 @@ from tests.view.signals import MARKUP
 from tests.view.test_live import wait_until
 
 expect = pytest.importorskip("playwright.sync_api", reason="playwright is not installed").expect
+
+
+def stop(process):
+    """Gently at first, so that a demo takes its simulator along."""
+    process.terminate()
+    with suppress(subprocess.TimeoutExpired):
+        process.wait(30)
+    process.kill()
 
 
 @pytest.fixture
@@ -24,7 +32,7 @@ def start(tmp_path):
             with log.open("wb") as file:
                 process = subprocess.Popen([sys.executable, "-m", *map(str, arguments)], stdout=file, stderr=file)
             closing.enter_context(process)
-            closing.callback(process.kill)
+            closing.callback(stop, process)
 
             def address():
                 assert process.poll() is None, log.read_bytes()

@@ -109,6 +109,7 @@ def test_an_old_event_is_drawn_negative_up_and_to_scale(page, serve):
     page.goto(sink.url)
     page.get_by_role("button", name="0:50 postictal").click()
     expect(page.locator("#reviewing")).to_have_text("Not live: postictal at 0:50")
+    page.select_option("#gain", "100")
     painted(page)
     grey = (85, 90, 100)  # a thin line shares its ink between pixels
     level = np.mean(extent(page, grey, 0.4, 0.45))
@@ -188,7 +189,9 @@ def test_names_with_html_show_as_text(page, serve):
 
 def test_the_cursor_reaches_the_wall_of_each_target_and_a_lost_stream_covers_the_task(page, serve):
     sink = serve(task="cursor")
+    assert not sink.wait_for_browser(0.05)
     page.goto(sink.url)
+    assert sink.wait_for_browser(90)
     places = {"left": (-1, 0), "right": (1, 0), "up": (0, 1), "down": (0, -1)}
     with streaming(sink):
         for hits, (side, place) in enumerate(places.items(), 1):

@@ -2,7 +2,7 @@
 
 import { $, clock, setText } from "./dom.js";
 
-const TUNES = { ictal: [880, 880, 880], trouble: [440, 330], ready: [660] };
+const TUNES = { ictal: [880, 880, 880], trouble: [440, 330], ended: [440, 330], ready: [660] };
 const REPEAT_MS = 5000;
 let audio = null;
 let sounded = { tone: null, at: 0, seizures: null };
@@ -37,8 +37,9 @@ export function showVerdict({ word, detail, tone }, seizures) {
   const title = `${word.toUpperCase()} · rtdetect`;
   if (document.title !== title) document.title = title;
   // A seizure that began and ended between two frames sounds too.
-  const tune = seizures > (sounded.seizures ?? seizures) ? "ictal" : tone;
-  if (tune !== sounded.tone || performance.now() - sounded.at > REPEAT_MS) {
+  const ended = word === "ended";
+  const tune = seizures > (sounded.seizures ?? seizures) ? "ictal" : ended ? word : tone;
+  if (tune !== sounded.tone || (!ended && performance.now() - sounded.at > REPEAT_MS)) {
     play(TUNES[tune] ?? []);
     sounded = { tone: tune, at: performance.now() };
   }

@@ -65,8 +65,9 @@ function refresh(everything = true) {
   document.body.classList.toggle("stale", !isLive());
   $("not-live").hidden = verdict.tone !== "trouble" || review !== null;
   setText($("not-live"), $("not-live").hidden ? "" : `${verdict.word.toUpperCase()}: this EEG is not live`);
-  $("reviewing").hidden = !review;
-  setText($("reviewing"), review?.label ?? "");
+  const label = review?.label ?? (frame.signal === "ended" ? "Not live: the run is over" : "");
+  $("reviewing").hidden = !label;
+  setText($("reviewing"), label);
   setText($("pause"), review ? "Back to live" : "Pause");
   $("forward").disabled = !review;
   if (everything) slowPartsAt = -Infinity;
@@ -134,7 +135,7 @@ async function showEvent(event) {
   const span = Number($("span").value);
   const name = `${event.word.replace("_", " ")} at ${clock(event.onset)}`;
   const label = source.start > (event.onset + 1) * run.rate ? `EEG no longer kept: ${name}` : `Not live: ${name}`;
-  setReview({ tape: source, end: Math.max(event.onset + 0.7 * span, span), label, event, faulty: [] }, event);
+  setReview({ tape: source, end: Math.max(event.onset + 0.7 * span, span), label, event, faulty: event.faulty_rows }, event);
 }
 
 function changeGain(steps) {
@@ -151,7 +152,7 @@ const KEYS = {
   ArrowDown: () => changeGain(1),
 };
 
-fillSelect($("gain"), [10, 20, 30, 50, 70, 100, 150, 200, 300, 500, 1000, 2000], (uv) => `${uv} µV`, 100);
+fillSelect($("gain"), [10, 20, 30, 50, 70, 100, 150, 200, 300, 500, 1000, 2000], (uv) => `${uv} µV`, 150);
 fillSelect($("span"), [5, 10, 15, 20, 30, 60], (seconds) => `${seconds} s`, 10);
 for (const id of ["gain", "span", "notch", "band"]) $(id).onchange = () => refresh();
 $("pause").onclick = togglePause;

@@ -9,7 +9,7 @@ const TOP = 18;
 const BOTTOM = 18;
 const CHAIN_GAP = 0.55; // in rows
 const REACH = 3; // rows that a trace may swing before it is clipped
-const INK = { plain: "#1b2330", right: "#1c4f94", involved: "#c01525", faulty: "#a9afb8" };
+const INK = { plain: "#1b2330", right: "#1c4f94", involved: "#c01525", faulty: "#9299a4" };
 
 /**
  * `page` has the `tape`, the time of the right edge `end`, `span` in seconds, `gain` in µV between traces,
@@ -45,7 +45,8 @@ export function drawTraces(canvas, run, page) {
     page.tape.read(row, first - settling, values);
     if (page.mains) notch(values, page.mains, run.rate);
     pen.strokeStyle = INK[kind];
-    drawLine(pen, shown, plot.x(first / run.rate), step, level, pitch / page.gain, REACH * pitch);
+    const reach = kind === "faulty" ? pitch / 2 : REACH * pitch; // a bad electrode must not hide its neighbours
+    drawLine(pen, shown, plot.x(first / run.rate), step, level, pitch / page.gain, reach);
     drawName(pen, name, kind, level, pitch);
   });
   pen.restore();
