@@ -11,7 +11,7 @@ from rtdetect.archive.job import Entry, Job, Outcome
 from rtdetect.archive.ledger import Ledger
 from rtdetect.archive.plan import Plan, Task
 from rtdetect.archive.pool import map_files
-from rtdetect.archive.progress import Follower, bar, tally
+from rtdetect.archive.progress import Follower, bar, show_warnings, tally
 from rtdetect.cli.console import note, warn
 from rtdetect.errors import InputError
 from rtdetect.outputs.atomic import check_target, whole_file
@@ -97,9 +97,8 @@ class Batch:
         name = task.entry.name
         if not finished:
             self._write(task, outcome)
-        for warning in outcome.warnings:
-            warn(printable(f"{name}: {warning}"))
         if not printed:
+            show_warnings(name, outcome.warnings)
             terminal = TerminalSink(name, json=self._json, live=False)
             for event in outcome.events:
                 terminal.event(event)

@@ -1,7 +1,8 @@
-"""Detection on one recording. It writes nothing, so a run that fails or is killed leaves nothing behind."""
+"""Detection on one recording. It writes no output, so a run that fails or is killed leaves nothing behind."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -15,6 +16,7 @@ from rtdetect.errors import InputError
 from rtdetect.events import Event
 from rtdetect.sources.columns import Overrides
 from rtdetect.sources.files import open_recording
+from rtdetect.sources.labels import seizures_of
 from rtdetect.sources.recording import Recording
 from rtdetect.sources.signal import Annotation, Chunk
 
@@ -70,31 +72,38 @@ class Job:
             sensitivity=self.sensitivity,
             continuous=self.continuous,
         )
+        seizures: tuple[tuple[float, float], ...] = ()
+        if self.report and self.model.task == "seizure":
+            try:
+                seizures = seizures_of(entry.path, recording)
+            except InputError as error:
+                warning = f"its seizure labels cannot be used: {_without_folders(error, entry.path)}"
+                recording = replace(recording, warnings=(*recording.warnings, warning))
         outcome = Outcome(duration=recording.duration, start=header.start, warnings=recording.warnings)
         sinks = [_Collector(outcome.events), *([watch(recording)] if watch else [])]
         if self.report:
-            self._with_report(entry, recording, detector, sinks, outcome)
+            outcome.page, outcome.summary = _run_with_report(recording, detector, sinks, seizures)
         else:
             run(recording, detector, sinks)
         return outcome
 
-    def _with_report(
-        self, entry: Entry, recording: Recording, detector: Detector, sinks: list[Sink], outcome: Outcome
-    ) -> None:
-        from rtdetect.report.recording import ReportSink
-        from rtdetect.sources.labels import seizures_of
 
-        try:
-            seizures = seizures_of(entry.path, recording) if self.model.task == "seizure" else ()
-        except InputError as error:
-            seizures = ()
-            outcome.warnings += (f"the report has no reference seizures: {error}",)
-        with TemporaryDirectory(prefix="rtdetect-") as folder:
-            page = Path(folder, "report.html")
-            report = ReportSink(page, recording, self.model, detector.threshold, seizures, False)
-            run(recording, detector, [*sinks, _Unclosed(report)])
-            report.close(detector.time)
-            outcome.page, outcome.summary = page.read_bytes(), report.summary
+def _without_folders(error: InputError, path: Path) -> str:
+    """A report gets passed on, and a folder's name may be a patient's."""
+    return str(error).replace(f"{path.parent}{os.sep}", "").replace(f"{path.parent.parent}{os.sep}", "")
+
+
+def _run_with_report(
+    recording: Recording, detector: Detector, sinks: list[Sink], seizures: Sequence[tuple[float, float]]
+) -> tuple[bytes, dict[str, Any]]:
+    from rtdetect.report.recording import ReportSink
+
+    with TemporaryDirectory(prefix="rtdetect-") as folder:
+        page = Path(folder, "report.html")
+        report = ReportSink(page, recording, detector.model, detector.threshold, seizures, False)
+        run(recording, detector, [*sinks, _Unclosed(report)])
+        report.close(detector.time)
+        return page.read_bytes(), report.summary
 
 
 class _Collector(Sink):

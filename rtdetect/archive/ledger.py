@@ -17,6 +17,7 @@ from rtdetect.archive.plan import Task
 from rtdetect.errors import InputError
 from rtdetect.events import CursorEvent, StateEvent, StatusEvent
 from rtdetect.outputs.atomic import whole_file
+from rtdetect.sources.labels import label_files
 
 FOLDER = ".rtdetect"
 _EVENT_TYPES: dict[str, Any] = {kind.type: kind for kind in (StateEvent, CursorEvent, StatusEvent)}
@@ -120,6 +121,4 @@ def _stamps(paths: Iterable[Path]) -> list[list[object]]:
 
 
 def _labels(task: Task) -> list[list[object]]:
-    from rtdetect.sources.labels import label_files
-
     return _stamps(label_files(task.entry.path))

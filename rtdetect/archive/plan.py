@@ -10,7 +10,7 @@ from pathlib import Path
 from rtdetect.archive.job import Entry
 from rtdetect.errors import InputError
 from rtdetect.outputs.atomic import check_target
-from rtdetect.sources.files import bids_stem, find_recordings, split_name
+from rtdetect.sources.files import absolute, bids_stem, find_recordings, split_name
 
 _FILE_SUFFIXES = (".tsv", ".csv", ".txt")
 
@@ -50,10 +50,6 @@ def make_plan(given: Sequence[str], out: str | None, report: Path | None) -> Pla
     return Plan(tasks, folder, index)
 
 
-def _absolute(path: str | Path) -> Path:
-    return Path(os.path.abspath(path))  # noqa: PTH100 (a link keeps its own name and place)
-
-
 def _entries(given: Sequence[str]) -> list[Entry]:
     """Each recording once. Its name is the argument as typed, continued by the way down from a folder."""
     entries: dict[Path, Entry] = {}
@@ -62,7 +58,7 @@ def _entries(given: Sequence[str]) -> list[Entry]:
             raise InputError("a path is empty; give a recording or a folder")
         for path in find_recordings([argument]):
             below = path.relative_to(argument).parts
-            entries.setdefault(_absolute(path), Entry(path.absolute(), os.path.join(argument, *below)))  # noqa: PTH118
+            entries.setdefault(absolute(path), Entry(path.absolute(), os.path.join(argument, *below)))  # noqa: PTH118
     return list(entries.values())
 
 
@@ -82,12 +78,9 @@ def _destination(out: str | None, alone: bool, count: int) -> tuple[Path | None,
 
 def _bases(paths: Sequence[Path], given: Sequence[str]) -> list[Path]:
     """A relative path without suffix for each recording, which mirrors the input and is that recording's alone."""
-    paths = list(map(_absolute, paths))
+    paths = list(map(absolute, paths))
     root = _root(paths, given)
-    places = [
-        path.parent.relative_to(root) if root else Path(re.sub(r"\W", "", path.drive), *path.parts[1:-1])
-        for path in paths
-    ]
+    places = [path.parent.relative_to(root) if root else _below_drive(path.parent) for path in paths]
     wished = [place / bids_stem(split_name(path)[0]) for place, path in zip(places, paths, strict=True)]
     counts = Counter(str(base).casefold() for base in wished)  # many file systems ignore case
     taken = {key for key, count in counts.items() if count == 1}
@@ -102,9 +95,13 @@ def _bases(paths: Sequence[Path], given: Sequence[str]) -> list[Path]:
     return bases
 
 
+def _below_drive(folder: Path) -> Path:
+    return Path(re.sub(r"\W", "", folder.drive), *folder.parts[1:])
+
+
 def _root(paths: Sequence[Path], given: Sequence[str]) -> Path | None:
     """The folder that the output stands for: what the arguments share, or the top of their BIDS tree."""
-    folders = [path for path in map(_absolute, given) if path.is_dir()]
+    folders = [path for path in map(absolute, given) if path.is_dir()]
     try:
         root = Path(os.path.commonpath([*folders, *(path.parent for path in paths)]))
     except ValueError:  # on different drives

@@ -2,18 +2,19 @@
 
 import math
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from itertools import pairwise
 
 from rtdetect.archive.job import Outcome
-from rtdetect.cli.console import progress_bars
+from rtdetect.cli.console import progress_bars, warn
 from rtdetect.engine.session import Sink
 from rtdetect.events import CursorEvent, Event, StateEvent
 from rtdetect.outputs.szcore import seizure_spans
 from rtdetect.outputs.terminal import TerminalSink
 from rtdetect.sources.recording import Recording
 from rtdetect.sources.signal import Chunk
+from rtdetect.text import printable
 
 _WORTH_A_BAR_S = 1800.0
 
@@ -33,6 +34,7 @@ class Follower(Sink):
     """Prints one recording's events as they come, under a progress bar if it is long."""
 
     def __init__(self, name: str, as_json: bool, recording: Recording) -> None:
+        show_warnings(name, recording.warnings)
         self._terminal = TerminalSink(name, json=as_json, live=False)
         self._per_minute = 60 * recording.header.rate
         self._closing = ExitStack()
@@ -49,6 +51,11 @@ class Follower(Sink):
 
     def close(self, duration: float) -> None:
         self._closing.close()
+
+
+def show_warnings(name: str, warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        warn(printable(f"{name}: {warning}"))
 
 
 def tally(outcome: Outcome, task: str) -> str:

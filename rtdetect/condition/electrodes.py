@@ -18,11 +18,16 @@ REGIONS = {
 COMMON_REFERENCE = "REF"
 
 _ALIASES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8", "01": "O1", "02": "O2", "0Z": "OZ"}
-_SITE = re.compile(r"(FP|AFF?|AFP|FFC|FFT|FCC|FTT|TTP|CCP|CPP|TPP|PPO|POO|F[CT]?|CP?|TP?|PO?|O|I)(Z|10|[1-9])H?")
+_SITE = re.compile(r"(FP|AFF?|AFP|FFC|FFT|FCC|FTT|TTP|CCP|CPP|TPP|PPO|POO|F[CT]?|CP?|TP?|PO?|OI?|I)(Z|10|[1-9])H?")
 _OFF_GRID = re.compile(r"(A|M|SP|CB)[12](?![0-9A-Z])")
-_PREFIX = re.compile(r"^(EEG|RAW)[\s._:-]*")
+_PREFIX = re.compile(r"^(EEG|RAW|POL)[\s._:-]*")
+_NUMBERING = re.compile(r"^(CH\s?\d+|[1-9]\d*)[\s.:_-]+(?=[A-Z])")
+_END = r"(?:FP|FT|[FCTPO])(?:Z|10|[1-9])"
+_UNSEPARATED = re.compile(rf"(?P<first>{_END})[ .]*(?P<second>{_END}|[AM][12]|REF|AVG|AV|LE)")
+_ABOUT_A_SITE = re.compile(r"CQ|QUALITY|IMP(EDANCE)?|DELTA|THETA|ALPHA|BETA|GAMMA")
+_LONGEST = 200
 _NOT_EEG = re.compile(
-    r"(?<![a-z])(e[ck]g|[hvlr]?eog|emg|erg|resp|temp|spo2|sao2|pleth|pulse|ppg|gsr|eda|trig|trg|stim?|status|"
+    r"(?<![a-z])(e[ck]g|[hvlri]?eog[a-z]{0,2}|impedance|quality|emg|erg|resp|temp|spo2|sao2|pleth|pulse|ppg|gsr|eda|trig|trg|stim?|status|"
     r"markers?|events?|acc|accel|gyro|mag|aux|misc|photic|vns|counter|battery|hr|loc|roc|x?dc)"
     r"(ger|erometer|scope|iration|erature|[xyz])?(?![a-z])",
     re.IGNORECASE,
@@ -48,10 +53,13 @@ def electrode_name(text: str) -> str | None:
 def parse_label(label: str) -> Derivation | None:
     """Read labels such as `EEG FP1-REF`, `Fp1.`, `F7-CS2` and `T8-P8-0`. None if no site is named."""
     text = label.strip(" \t\x00\ufeff\"'").upper()
-    text = re.sub(r"\s*[(\[][^()\[\]]*[)\]]$", "", text)  # a unit in brackets
-    parts = [_PREFIX.sub("", part.strip(" .")) for part in re.split(r"\s*[-–:_/]\s*", _PREFIX.sub("", text))]
+    text = re.sub(r"\s*[(\[][^()\[\]]*[)\]]$", "", text[:_LONGEST])  # a unit in brackets
+    text = _PREFIX.sub("", _NUMBERING.sub("", text)).removesuffix(" EEG")
+    parts = [_PREFIX.sub("", part.strip(" .")) for part in re.split(r"[-–−:_/]", text)]
+    if joined := _UNSEPARATED.fullmatch(parts[0]):
+        parts = [joined["first"], joined["second"], *parts[1:]]
     electrode = electrode_name(parts[0])
-    if electrode is None:
+    if electrode is None or any(map(_ABOUT_A_SITE.fullmatch, parts[1:])):
         return None
     if len(parts) == 1 or not parts[1] or re.fullmatch(r"\d", parts[1]):  # a digit numbers a repeated label
         return Derivation(electrode, COMMON_REFERENCE)

@@ -14,7 +14,7 @@ PLAUSIBLE_UV = (0.4, 2500.0)
 
 def parse_unit(unit: str) -> float | None:
     """Microvolts in one `unit`, or None if it is no voltage. No unit at all is taken for microvolts."""
-    text = unit.strip().replace("µ", "u").replace("μ", "u").replace("Âu", "u").replace("\x83\xca", "u").lower()
+    text = re.sub("â?µ|μ|î¼|\x83ê", "u", unit.strip().lower())  # µ, also as UTF-8 and Shift JIS misread for Latin-1
     if text in _UNSTATED:
         return 1.0
     if re.fullmatch(r"0|-[1-9]", text):  # mne-lsl states a power of ten of volts

@@ -101,7 +101,7 @@ def select(columns: Sequence[Column], overrides: Overrides) -> Selection:
         chosen,
         tuple(overrides.unit or columns[i].unit for i in kept),
         set_aside,
-        _warnings(chosen, set_aside),
+        _warnings(labels, set_aside),
     )
 
 
@@ -109,7 +109,8 @@ def _reasons(columns: Sequence[Column], unit: str | None, named_by_user: bool = 
     reasons = [_own_reason(column, unit) for column in columns]
     open_ones = [i for i, reason in enumerate(reasons) if not reason]
     sites = {i: parse_label(columns[i].label) for i in open_ones}
-    mostly_sites = 2 * sum(site is not None for site in sites.values()) >= len(open_ones) and not named_by_user
+    named = sum(site is not None and not columns[i].label.isdigit() for i, site in sites.items())
+    mostly_sites = 2 * named >= len(open_ones) and not named_by_user
     first: dict[object, str] = {}
     for i in open_ones:
         label = columns[i].label

@@ -17,6 +17,7 @@ from rtdetect.sources.edf_header import is_edf
 from rtdetect.sources.recording import Recording
 from rtdetect.sources.runs import check_duration
 from rtdetect.sources.signal import Annotation, Chunk
+from rtdetect.sources.skips import without_filler
 
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 _FORMAT_OF = {
@@ -28,9 +29,11 @@ _FORMAT_OF = {
 }
 _MODULE_OF = {"edf": "edf", "mne": "mne_formats", "matrix": "matrices", "xdf": "xdf", "text": "text"}
 _HEADER_OF = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".dat": ".vhdr", ".fdt": ".set"}
-_SIDE_FILE = re.compile(
+_ALWAYS_SIDE_FILE = re.compile(
+    r"(readme|licen[cs]e|changes|changelog|sha\d+sums|md5sums|subject[_-]info|seizures-list).*|records|labels|manifest"
+)
+_OFTEN_SIDE_FILE = re.compile(
     r"(.*[_.-])?(events|channels|electrodes|scans|sessions|participants|summary|manifest|labels|annotations|seizures)"
-    r"|(readme|licen[cs]e|changes|changelog|sha\d+sums|md5sums|subject[_-]info|seizures-list|requirements).*|records"
 )
 _NOT_RAW_IN_BIDS = ("code", "derivatives", "phenotype", "sourcedata", "stimuli")
 FORMATS = "EDF, BDF, XDF, BrainVision, EEGLAB, GDF, FIF, NPY, NPZ, MAT and delimited text"
@@ -51,7 +54,7 @@ def open_recording(
     name = os.fspath(path)
     overrides = Overrides.checked(rate, unit, channels)
     try:
-        recording = _at_rate(_open(Path(path), overrides), overrides.rate)
+        recording = _at_rate(without_filler(_open(Path(path), overrides)), overrides.rate)
         check_signal(recording.header.rate, len(recording.header.labels))
         check_duration(recording.duration)
     except InputError as error:
@@ -68,14 +71,19 @@ def find_recordings(paths: Iterable[str | os.PathLike[str]]) -> list[Path]:
 
     In folders, hidden files, label tables, notes and the derived parts of a BIDS tree are passed over.
     """
-    found: dict[str, Path] = {}
+    found: dict[Path, Path] = {}
     for path in map(Path, paths):
         files = list(_walk(path, set())) if os.path.isdir(path) else [path]  # noqa: PTH112 (never raises)
         if not files:
             raise InputError(f"{path}: no recordings in this folder; rtdetect reads {FORMATS}")
         for file in files:
-            found.setdefault(os.path.abspath(file), file)  # noqa: PTH100 (links must stay as they are)
+            found.setdefault(absolute(file), file)
     return list(found.values())
+
+
+def absolute(path: str | Path) -> Path:
+    """Without `..`, but not resolved: a link, as git-annex makes them, keeps its own name and place."""
+    return Path(os.path.abspath(path))  # noqa: PTH100
 
 
 def split_name(path: Path) -> tuple[str, str]:
@@ -157,7 +165,9 @@ def _walk(folder: Path, visited: set[Path]) -> Iterator[Path]:
         return
     if bci_ia.is_ia(folder):  # its files are the parts of one recording
         yield folder
-        entries = [entry for entry in entries if entry.suffix.lower() != ".txt" and not bci_ia.is_ia(entry)]
+        entries = [
+            entry for entry in entries if entry.is_dir() or not (bci_ia.is_ia(entry) or "labels" in entry.name.lower())
+        ]
     is_bids = folder / "dataset_description.json" in entries
     for entry in entries:
         if os.path.isdir(entry):  # noqa: PTH112 (never raises)
@@ -171,11 +181,11 @@ def _is_recording(path: Path) -> bool:
     stem, suffix = split_name(path)
     if suffix not in _TEXT_SUFFIXES:
         return suffix in _FORMAT_OF and not stem.lower().endswith("-hypnogram")
-    if _SIDE_FILE.fullmatch(stem.lower()):
+    if _ALWAYS_SIDE_FILE.fullmatch(stem.lower()):
         return False
     from rtdetect.sources.text import is_notes
 
     try:
-        return not (path.is_file() and is_notes(path))
+        return not (path.is_file() and is_notes(path, suspect=_OFTEN_SIDE_FILE.fullmatch(stem.lower()) is not None))
     except (InputError, OSError):  # opening it will report the fault
         return True

@@ -2,14 +2,14 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
 from rtdetect.errors import InputError
-from rtdetect.sources.decoding import is_missing, numbered_lines, parse_number, split_cells
+from rtdetect.sources.decoding import is_comment, is_missing, numbered_lines, parse_number, split_cells
 
 _ROLES = {
     "onset": r"(seizure|sz|event)?(onset|start|begin)(time)?",
@@ -21,6 +21,7 @@ _ROLES = {
 _UNITS = {"": 1.0, "s": 1.0, "sec": 1.0, "secs": 1.0, "seconds": 1.0, "ms": 1e-3, "min": 60.0, "minutes": 60.0}
 _SEIZURE = re.compile(r"^sz|(?<![a-z])(seiz(ures?)?|sz|ictal|(fn|gn|sp|cp|ab|tn|cn|tc|at|my)sz)(?![a-z])")
 _DENIAL = re.compile(r"(?<![a-z])(no|non|not|pre|post|inter|peri|before|after|without|free|detected|rtdetect)(?![a-z])")
+_BACKGROUND = re.compile(r"bckg|background|baseline|normal|art[ei]fact|(post|pre|inter).?ictal|^(no|non|not|0)\b")
 _ELAPSED = re.compile(r"(\d{1,4}):([0-5]\d):([0-5]\d(?:[.,]\d+)?)", re.ASCII)
 _HEADER_LINES = 30
 
@@ -50,7 +51,7 @@ def names_seizure(text: str) -> bool:
 def is_label_table(path: Path) -> bool:
     """Whether a text file's header is that of a table of events."""
     with closing(numbered_lines(path)) as lines:
-        return any(_layout(line) for _, line in islice(lines, _HEADER_LINES))
+        return any(_layout(line) for _, line in islice(lines, _HEADER_LINES) if not is_comment(line))
 
 
 def read_labels(path: Path) -> list[Row]:
@@ -59,25 +60,27 @@ def read_labels(path: Path) -> list[Row]:
         lines = list(numbered_lines(path))
         if any(re.match(r"\s*File Name\s*:", line, re.IGNORECASE) for _, line in lines):
             return _summary(lines)
-        return _table([(number, line) for number, line in lines if not line.lstrip(' "').startswith(("#", "%"))])
+        return _table([(number, line) for number, line in lines if not is_comment(line)], path.name)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror or error}") from None
 
 
-def _table(lines: Sequence[tuple[int, str]]) -> list[Row]:
+def _table(lines: Sequence[tuple[int, str]], name: str) -> list[Row]:
     for index, (_, line) in enumerate(lines[:_HEADER_LINES]):
         if layout := _layout(line):
-            return _rows([entry for entry in lines[index + 1 :] if entry[1] != line], layout)
+            return _rows([entry for entry in lines[index + 1 :] if entry[1] != line], layout, f"{name} {line}".lower())
     if lines and (layout := _headerless(lines[0][1])):
-        return _rows(lines, layout)
+        return _rows(lines, layout, "")
     raise InputError("it has no header that names the columns `onset` and either `end` or `duration`, in seconds")
 
 
 def _layout(line: str) -> _Layout | None:
     for delimiter in ("\t", ";", ",", "|", None):
-        cells = [re.sub(r"[^a-z]", "", cell.lower()) for cell in split_cells(line, delimiter)]
+        cells = [re.sub(r"[^a-z0-9]", "", cell.lower()) for cell in split_cells(line, delimiter)]
+        if any(cell.isdigit() for cell in cells):  # a note such as `Start,10:00,Duration,60`
+            continue
         places, scales = {}, {}
         for role, pattern in _ROLES.items():
             for place, cell in enumerate(cells):
@@ -103,10 +106,14 @@ def _headerless(line: str) -> _Layout | None:
     return None
 
 
-def _rows(lines: Iterable[tuple[int, str]], layout: _Layout) -> list[Row]:
+def _rows(lines: Iterable[tuple[int, str]], layout: _Layout, title: str) -> list[Row]:
+    """`title` is the file's name and its header, which say what kind of table it is."""
     table = [(number, cells) for number, line in lines if any(cells := split_cells(line, layout.delimiter))]
     times = [layout.places[role] for role in ("onset", "end", "duration") if role in layout.places]
     decimal = _decimal([cells[place] for _, cells in table for place in times if place < len(cells)])
+    is_seizure = _seizure_test(
+        [cells[at] for _, cells in table if (at := layout.places.get("kind", len(cells))) < len(cells)], title
+    )
     rows = []
     for number, cells in table:
         if any(cells[layout.width :]):
@@ -117,12 +124,24 @@ def _rows(lines: Iterable[tuple[int, str]], layout: _Layout) -> list[Row]:
         values = {role: cells[place] if place < len(cells) else "" for role, place in layout.places.items()}
         if values.get("record") == "":
             raise InputError(f"line {number} names no record; fill it in on every row")
-        kind = values.get("kind", "")
-        is_seizure = "kind" not in values or _is_seizure_kind(kind)
+        counts = "kind" not in values or is_seizure(values["kind"])
         is_blank = all(is_missing(values.get(role, "")) for role in ("onset", "end", "duration"))
-        span = _span(values, layout.scales, decimal, number) if is_seizure and not is_blank else None
+        span = _span(values, layout.scales, decimal, number) if counts and not is_blank else None
         rows.append(Row(values.get("record"), span))
     return rows
+
+
+def _seizure_test(kinds: Sequence[str], title: str) -> Callable[[str], bool]:
+    """How to read the column of kinds. In a list of seizures it holds their types, such as `focal`."""
+    if "seiz" in title:
+        return lambda kind: not _BACKGROUND.search(kind.lower())
+    known = any(_is_seizure_kind(kind) or _BACKGROUND.search(kind.lower()) for kind in kinds)
+    if kinds and not known and "_events." not in title:
+        raise InputError(
+            f"none of its rows is marked as a seizure or as background, the first as {kinds[0][:40]!r}; "
+            "write `seizure` there, or remove that column"
+        )
+    return _is_seizure_kind
 
 
 def _is_seizure_kind(kind: str) -> bool:

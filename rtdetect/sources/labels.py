@@ -1,13 +1,13 @@
 """When a recording's seizures are, and whose recording it is."""
 
-import os
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 from pathlib import Path, PurePosixPath
 
 from rtdetect.errors import InputError
-from rtdetect.sources.files import bids_stem, split_name
+from rtdetect.sources.files import absolute, bids_stem, find_recordings, split_name
 from rtdetect.sources.label_tables import Row, is_label_table, names_seizure, read_labels
 from rtdetect.sources.recording import Recording
 from rtdetect.sources.signal import Annotation
@@ -18,7 +18,8 @@ _OWN_ENDINGS = ("_events.tsv", "_events.csv", "_seizures.csv", "_seizures.tsv", 
 _SAME_STEM = (".csv_bi", ".csv", ".tsv")
 _SHARED_TABLES = ("seizures.csv", "seizures.tsv")
 _END = re.compile(r"(?<![a-z])(end(s|ed)?|off(set)?|stop(s|ped)?|over)(?![a-z])", re.IGNORECASE)
-_SAME_PERSON = {"chb21": "chb01"}  # recorded again a year and a half later
+_CASE = re.compile(r"chb\d\d(?=[a-z]?_\d)|\w{8}(?=_s\d{3}_t\d{3})")
+_SAME_PERSON = {"chb21": "chb01", "sub-chb21": "sub-chb01"}  # recorded again a year and a half later
 
 
 def seizures_of(path: Path, recording: Recording, table: Path | None = None) -> tuple[Span, ...]:
@@ -51,16 +52,16 @@ def label_files(path: Path) -> Iterator[Path]:
 
 
 def person_of(path: Path, roots: Iterable[Path] = ()) -> str:
-    """The BIDS subject, else the name of the file's folder. CHB-MIT's cases are known by their file names.
+    """The BIDS subject, else the name of the file's folder. Folders above the given `roots` are not looked at.
 
-    Folders of one name in several places below `roots`, such as `anna/day1` and `ben/day1`, do not tell people
-    apart, and count as one person.
+    The people of CHB-MIT and of the TUH corpus are known by their files' names.
     """
-    path = Path(os.path.abspath(path))  # noqa: PTH100 (links must stay as they are)
-    for part in reversed(path.parts):
+    path = absolute(path)
+    depth = min((len(root.parts) for root in map(absolute, roots) if root in path.parents), default=1)
+    for part in reversed(path.parts[depth - 1 :]):
         if subject := re.match(r"sub-[A-Za-z0-9]+", part):
-            return _SAME_PERSON.get(subject[0].removeprefix("sub-"), subject[0])
-    case = re.match(r"chb\d\d(?=[a-z]?_\d)", path.name)
+            return _SAME_PERSON.get(subject[0], subject[0])
+    case = _CASE.match(path.name)
     name = case[0] if case else path.parent.name
     return _SAME_PERSON.get(name, name)
 
@@ -70,6 +71,8 @@ def _spans_for(path: Path, rows: Sequence[Row], source: Path) -> list[Span] | No
     if all(row.record is None for row in rows):
         if source.name in _SHARED_TABLES and not rows:
             return None
+        if source.name in _SHARED_TABLES and len(find_recordings([source.parent])) > 1:
+            raise InputError(f"{source}: it lies among several recordings, but names none; add a column `record`")
         return [row.span for row in rows if row.span]
     own = [row for row in rows if _is_record(row.record or "", path)]
     return [row.span for row in own if row.span] if own else None
@@ -77,14 +80,18 @@ def _spans_for(path: Path, rows: Sequence[Row], source: Path) -> list[Span] | No
 
 def _is_record(record: str, path: Path) -> bool:
     """Whether a table's `chb01_03`, `chb01_03.edf` or `chb01/chb01_03.edf` is this file."""
-    *folders, name = PurePosixPath(record.replace("\\", "/").casefold()).parts or ("",)
-    stem = split_name(path)[0].casefold()
-    if name not in (path.name.casefold(), stem, bids_stem(stem), f"{stem}.edf"):
+    *folders, name = PurePosixPath(_folded(record.replace("\\", "/"))).parts or ("",)
+    stem = _folded(split_name(path)[0])
+    if name not in (_folded(path.name), stem, bids_stem(stem), f"{stem}.edf"):
         return False
-    above = [part.casefold() for part in Path(os.path.abspath(path)).parent.parts]  # noqa: PTH100
+    above = [_folded(part) for part in absolute(path).parent.parts]
     return all(
         ours == theirs or theirs in ("..", "/") for ours, theirs in zip(above[::-1], folders[::-1], strict=False)
     )
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()
 
 
 def _annotated(annotations: Sequence[Annotation], path: Path) -> list[Span]:

@@ -25,7 +25,8 @@ def open_mne(path: Path, overrides: Overrides) -> Recording:
     mne = optional_reader("mne", kind)
     _check_claims(path, kind)
     with foreign_reader(kind):
-        raw = getattr(mne.io, f"read_raw_{kind.lower()}")(path.absolute(), verbose="critical")
+        packed = path.suffix.lower() == ".gz"  # would be unpacked from its start for every piece
+        raw = getattr(mne.io, f"read_raw_{kind.lower()}")(path.absolute(), preload=packed, verbose="critical")
     rate, count = float(raw.info["sfreq"]), int(raw.n_times)
     check_signal(rate, len(raw.ch_names))
     if count < 1:

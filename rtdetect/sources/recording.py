@@ -7,7 +7,10 @@ import numpy as np
 
 from rtdetect.arrays import Floats
 from rtdetect.condition.units import microvolts_per_unit
+from rtdetect.errors import InputError
 from rtdetect.sources.signal import Annotation, Chunk, Header, Item
+
+MAX_READ_VALUES = 1 << 29  # 4 GB as float64
 
 
 @dataclass(frozen=True)
@@ -39,10 +42,16 @@ class Recording:
     def read(self, start: float = 0.0, stop: float | None = None) -> Floats:
         """The samples from `start` to `stop` seconds in µV, shape (samples, channels), with NaN in gaps."""
         first, last = self._span(start, stop)
+        if (last - first) * len(self.header.labels) > MAX_READ_VALUES:
+            raise InputError(
+                f"{self.header.name}: {(last - first) / self.header.rate:.0f} s of it are too much to hold in memory; "
+                "take a shorter span"
+            )
         samples = np.full((last - first, len(self.header.labels)), np.nan)
         for chunk in self.reader(first, last):
             samples[chunk.start - first :][: len(chunk.samples)] = chunk.samples
-        samples *= [microvolts_per_unit(unit) for unit in self.header.units]
+        with np.errstate(over="ignore"):
+            samples *= [microvolts_per_unit(unit) for unit in self.header.units]
         return samples
 
     def items(self) -> Iterator[Item]:

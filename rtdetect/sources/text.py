@@ -1,5 +1,6 @@
 """Delimited text, as Bonn, OpenBCI, BrainFlow, muse-lsl, Emotiv and spreadsheets write it."""
 
+import re
 from collections.abc import Iterator
 from contextlib import closing, suppress
 from datetime import datetime
@@ -27,6 +28,8 @@ _HEAD_LINES = 2000
 _HEAD_ROWS = 300
 _HEAD_CHARACTERS = 300_000
 _WIDEST_SHORT_TABLE = 64
+_FEWEST_SIGNAL_ROWS = 100
+_ONLY_NUMBERS = re.compile(r"[\d\s.,;:|+\-eE\"]+")
 _DAY_S = 86400.0
 
 
@@ -66,10 +69,15 @@ def open_text(path: Path, overrides: Overrides) -> Recording:
     )
 
 
-def is_notes(path: Path) -> bool:
-    """Whether a text file is prose or a table of events, which a folder of recordings may hold as well."""
-    lines = _head(path)
-    prose = path.suffix.lower() == ".txt" and 2 * sum(has_numbers(line) for _, line in lines) < len(lines)
+def is_notes(path: Path, suspect: bool) -> bool:
+    """Whether a text file is prose or a side table, which a folder of recordings may hold as well.
+
+    One with a `suspect` name, such as `rest_19_channels.csv`, is a recording only if it has many rows of numbers.
+    """
+    lines = [line for _, line in _head(path)]
+    if suspect and sum(_ONLY_NUMBERS.fullmatch(line) is not None for line in lines) < _FEWEST_SIGNAL_ROWS:
+        return True
+    prose = path.suffix.lower() == ".txt" and 2 * sum(map(has_numbers, lines)) < len(lines)
     return prose or is_label_table(path)
 
 

@@ -4,20 +4,22 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import filterfalse
 
 from rtdetect.condition.electrodes import is_auxiliary, parse_label
 from rtdetect.condition.units import parse_unit
 from rtdetect.errors import InputError
 from rtdetect.limits import MAX_CHANNELS
-from rtdetect.sources.decoding import is_missing, parse_number, split_cells
+from rtdetect.sources.decoding import is_comment, is_missing, parse_number, split_cells
 
 Line = tuple[int, str]
 
-COMMENT_MARKS = ("#", "%", "//")
 TRANSPOSED = "it seems to have a row for each channel; save it with a row for each sample and a column for each channel"
 _SAMPLED_LINES = 60
+_LONGEST_NAME = 200
 _TOKEN = re.compile(r"[^\s;|,\"]+")
 _COMMA_DECIMAL = re.compile(r"[+\-\u2212]?\d+(,\d+)?([eE][+-]?\d+)?", re.ASCII)
+_WIDE_BRACKETS = str.maketrans("\uff08\uff09", "()")
 _TIME_OF_DAY = re.compile(r"\d:\d\d")
 
 
@@ -33,11 +35,6 @@ class Dialect:
     notes: tuple[str, ...]
     first_line: int
     rows: tuple[list[str], ...]
-
-
-def is_comment(line: str) -> bool:
-    text = line.lstrip(' \t"')
-    return text.startswith(COMMENT_MARKS) and not text.upper().startswith("#N/A")
 
 
 def has_numbers(line: str) -> bool:
@@ -86,7 +83,7 @@ def _delimiter(sample: Sequence[str], everything: Sequence[str], channels: int |
     for delimiter in (";", "|"):
         if mostly(re.escape(delimiter)):
             return delimiter
-    if mostly(r"\t") and not mostly(r",\s*\t|\t\s*,|,[^\t]*,"):
+    if mostly(r"\t") and not mostly(r", *\t|\t *,|,[^\t]*,"):
         return "\t"
     if not any("," in line for line in bare[len(bare) // 2 :]):
         return None
@@ -144,7 +141,8 @@ def _header(
     """The columns' names, and their units if a second row gives those."""
     units: tuple[str, ...] = ()
     misfit = None
-    for line in reversed(above):
+    comments, others = list(filter(is_comment, above)), list(filterfalse(is_comment, above))
+    for line in reversed(comments + others):
         text = line.lstrip("#%/ ") if is_comment(line) and not re.match(r"#[,;\t]", line) else line
         cells = _names(text, delimiter, width)
         filled = [cell for cell in cells if cell]
@@ -169,14 +167,16 @@ def _header(
 def _names(line: str, delimiter: str | None, width: int) -> list[str]:
     """A header's cells. A name may hold the delimiter within brackets, and may use another one than the data."""
     if width == 1:
-        return [line.strip(' \t"')]
+        return [line.strip(' \t"')[:_LONGEST_NAME]]
     shielded = re.sub(r"\[[^\[\]]*\]|\([^()]*\)", lambda found: found[0].replace(delimiter or " ", "\x01"), line)
     attempts = [split_cells(line, delimiter), split_cells(shielded, delimiter)]
     if delimiter is None:
         attempts += [split_cells(line, other) for other in ",;\t"]
         attempts += [re.sub(r"(?<=\bEEG) | (?=[(\[])", "\x01", shielded).split(), re.split(r"\s{2,}", line.strip())]
     cells = next((attempt for attempt in attempts if len(attempt) == width), attempts[0])
-    return [cell.replace("\x01", delimiter or " ").strip("' ") for cell in cells]
+    return [
+        cell[:_LONGEST_NAME].replace("\x01", delimiter or " ").translate(_WIDE_BRACKETS).strip("' ") for cell in cells
+    ]
 
 
 def _are_units(cells: Sequence[str]) -> bool:

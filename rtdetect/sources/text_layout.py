@@ -38,6 +38,7 @@ _RATE_NOTE = re.compile(
 _UNIT_NOTE = re.compile(r"(?<![a-z])units?[\s:=,;\"]+([\wµ]+)", re.IGNORECASE)
 _UNIT_IN_NAME = re.compile(r"(.+?)(?:\s*[(\[]\s*([^()\[\]]+?)\s*[)\]]|[ _/]([nuµμm]V|ms|us|s))")
 _BRAINFLOW_EEG = {7: 4, 8: 4, 15: 4, 24: 8, 32: 16}  # by the board's number of columns
+_LONGEST_NOTE = 2000
 _FEWEST_ROWS = 16  # to tell a counter or a clock from a signal
 
 
@@ -53,7 +54,7 @@ class Layout:
 
 
 def lay_out(dialect: Dialect) -> Layout:
-    notes = "\n".join(dialect.notes)
+    notes = "\n".join(line[:_LONGEST_NOTE] for line in dialect.notes)
     names = dialect.names or _testbench_names(notes, dialect.width)
     cells = list(zip(*dialect.rows, strict=True))
     values = np.array([[_value(cell, dialect.decimal) for cell in column] for column in cells])

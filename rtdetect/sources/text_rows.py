@@ -9,8 +9,8 @@ import numpy as np
 
 from rtdetect.arrays import Floats
 from rtdetect.errors import InputError
-from rtdetect.sources.decoding import is_missing, parse_number, split_cells
-from rtdetect.sources.text_dialect import Dialect, Line, is_comment
+from rtdetect.sources.decoding import is_comment, is_missing, parse_number, split_cells
+from rtdetect.sources.text_dialect import Dialect, Line
 from rtdetect.sources.text_layout import CLOCK
 
 _BLOCK_CELLS = 100_000

@@ -40,6 +40,7 @@ def from_stamps(stamps: Floats, rate: float | None = None) -> Timing:
     resets = np.flatnonzero(steps < -max(_RESET_S, 10 * period)) + 1
     gaps = _gaps(stamps, steps, period, steady, resets)
     period, doubt = _fitted(stamps, sorted({0, *gaps, *resets.tolist(), len(stamps)}), period)
+    gaps = gaps and _gaps(stamps, steps, period, steady, resets)  # measured again, with the better period
     warnings = []
     if rate is None:
         rate = _rounded(1 / period, doubt, steady, wall_clock=stamps[0] > _UNIX_TIME)
@@ -115,10 +116,12 @@ def _fitted(stamps: Floats, edges: list[int], period: float) -> tuple[float, flo
 
 def _rounded(rate: float, doubt: float, steady: bool, wall_clock: bool) -> float:
     """The simplest rate that the stamps allow. A computer's clock is not the amplifier's, so it gets more slack."""
-    slack = max(doubt, 1e-7 if steady and not wall_clock else 1e-3 if steady else 1e-2)
     usual = float(_USUAL_RATES[np.abs(_USUAL_RATES - rate).argmin()])
-    candidates = (usual, *(round(rate, digits) for digits in range(6)))
-    return next((simple for simple in candidates if simple and abs(simple / rate - 1) <= slack), rate)
+    slack = max(doubt, 1e-3 if wall_clock else 1e-7)
+    if abs(usual / rate - 1) <= (slack if steady else max(slack, 1e-2)):
+        return usual
+    candidates = (round(rate, digits) for digits in range(6))
+    return next((simple for simple in candidates if abs(simple / rate - 1) <= slack), rate)
 
 
 def _runs(gaps: dict[int, float], rate: float, count: int) -> list[Run]:

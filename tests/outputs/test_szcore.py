@@ -1,0 +1,48 @@
+from datetime import datetime
+
+import pytest
+
+from rtdetect import InputError, StateEvent, StatusEvent
+from rtdetect.outputs.szcore import SzcoreSink
+from rtdetect.sources.signal import Header
+
+HEAD = "onset\tduration\teventType\tconfidence\tchannels\tdateTime\trecordingDuration"
+
+
+def written(path, events, duration, start=None):
+    sink = SzcoreSink(path, Header("x", 256, ("Cz",), ("uV",), start), False)
+    for event in events:
+        sink.event(event)
+    assert not path.exists()
+    sink.close(duration)
+    return path.read_bytes().decode().split("\n")
+
+
+def test_a_row_a_seizure_also_if_the_signal_is_lost_or_ends(tmp_path):
+    events = [
+        StateEvent(0, "unknown", 0, 0),
+        StateEvent(14, "ictal", 10.004, 0.912, ("F7-T7", "a\tb")),
+        StatusEvent(20, "bad_channel", "flat"),
+        StateEvent(35, "postictal", 30.5, 0.7),
+        StateEvent(44, "ictal", 40, 0.8),
+        StateEvent(50, "unknown", 50, 0),
+        StateEvent(58, "ictal", 55.006, 1),
+    ]
+    end = "\t2021-03-14 15:09:26\t60.00"
+    assert written(tmp_path / "a.tsv", events, 60.004, datetime(2021, 3, 14, 15, 9, 26, 5000)) == [
+        HEAD,
+        "10.00\t20.50\tsz\t0.91\tF7-T7,a\\tb" + end,
+        "40.00\t10.00\tsz\t0.80\tn/a" + end,
+        "55.01\t4.99\tsz\t1.00\tn/a" + end,
+        "",
+    ]
+
+
+def test_no_seizure_is_one_background_row(tmp_path):
+    assert written(tmp_path / "a.tsv", [], 2) == [HEAD, "0.00\t2.00\tbckg\tn/a\tn/a\tn/a\t2.00", ""]
+
+
+def test_an_existing_file_is_refused_before_the_run(tmp_path):
+    (tmp_path / "a.tsv").touch()
+    with pytest.raises(InputError, match="--overwrite"):
+        SzcoreSink(tmp_path / "a.tsv", Header("x", 256, (), ()), False)
