@@ -30,8 +30,6 @@ _SPECTRUM = SpectrumSettings(_SLOW.rate, ((0.5, TOP_HZ),))
 _BICOHERENCE = BicoherenceSettings(_FAST.rate, length=256, stride=2, segments=15, bands=tuple(BANDS.values()))
 _BICOHERENCE_HOPS = 32
 _PHASE = PhaseSettings(_SLOW.rate, (2, 3, 5, 7, 9, 12, 16, 24, 34, 38), cycles=5, window=8, points=4)  # two a band
-_AREAS = {name: sites for name, sites in REGIONS.items() if name != "temporal"}
-_AREAS |= {"left temporal": ("T7", "P7"), "right temporal": ("T8", "P8")}  # on a head, one value would mislead
 
 
 class _Measure:
@@ -117,18 +115,21 @@ class Coupling(_Measure):
 
 
 class Synchrony(_Measure):
-    """`latest` (bands, groups) is the chance-corrected ICPC, and NaN for a group with under two good channels."""
+    """`latest` (bands, groups) is the chance-corrected ICPC, and NaN for a group with under two good channels.
 
-    GROUPS = ("global", *_AREAS)
+    No region is split by side: through the reference, a focus on one side raises the ICPC of the other.
+    """
+
+    GROUPS = ("global", *REGIONS)
 
     def __init__(self, rate: float, labels: Sequence[str], montage: Montage) -> None:
         electrodes = _referential(labels)
-        self.basis = "electrodes, on their reference" if electrodes else "the traces shown"
+        self.basis = "electrodes" if electrodes else "traces"
         montage = electrodes or montage
         super().__init__(_SLOW, _PHASE.history(_SLOW.hop), rate, labels, montage)
         sites = [parse_label(name) or () for name in montage.names]
         self._groups = [list(range(len(sites)))]
-        self._groups += [[i for i, pair in enumerate(sites) if set(pair) & set(area)] for area in _AREAS.values()]
+        self._groups += [[i for i, pair in enumerate(sites) if set(pair) & set(area)] for area in REGIONS.values()]
         self._phase = PhaseClustering(_PHASE, self._ring, self._groups)
         self._reset()
 

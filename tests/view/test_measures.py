@@ -59,18 +59,18 @@ def test_qpc_leaves_out_a_band_whose_sums_the_rate_cannot_hold():
 @pytest.mark.parametrize(
     ("labels", "shared"),
     [
-        (TEN_TWENTY, ["T7", "P7"]),
-        ([f"{site}-Cz" for site in TEN_TWENTY if site != "Cz"], ["T7-Cz", "P7-Cz"]),
-        (LONGITUDINAL, ["F7-T7", "T7-P7", "P7-O1"]),
+        (TEN_TWENTY, ["O1", "O2"]),
+        ([f"{site}-Cz" for site in TEN_TWENTY if site != "Cz"], ["O1-Cz", "O2-Cz"]),
+        (LONGITUDINAL, ["P7-O1", "P8-O2", "P3-O1", "P4-O2"]),
     ],
 )
-def test_a_left_temporal_rhythm_lights_the_left_temporal_region(labels, shared):
+def test_an_occipital_rhythm_lights_the_occipital_region(labels, shared):
     samples = noise(8, len(labels))
     samples[:, [labels.index(label) for label in shared]] += sine(6, 8)[:, None]
     synchrony = measure(Synchrony, labels)
     synchrony.push(Chunk(0, samples))
     theta = dict(zip(Synchrony.GROUPS, synchrony.latest[1], strict=True))
-    assert theta.pop("left temporal") > 0.95
+    assert theta.pop("occipital") > 0.95
     assert max(theta.values()) < 0.6
 
 

@@ -66,7 +66,7 @@ def streaming(sink, start=0, channels=19):
 
 def test_the_state_the_panels_and_the_sound(page, serve):
     sink, samples = serve(), noise(20)
-    samples[:, [TEN_TWENTY.index("T7"), TEN_TWENTY.index("P7")]] += sine(6, 20)[:, None]
+    samples[:, [TEN_TWENTY.index("O1"), TEN_TWENTY.index("O2")]] += sine(6, 20)[:, None]
     samples[:, TEN_TWENTY.index("Fz")] = 0
     sink.event(StateEvent(4, "interictal", 2, 0.9))
     sink.readings(Readings(np.arange(4, 20, 0.25), np.full(64, 0.35)))
@@ -74,7 +74,7 @@ def test_the_state_the_panels_and_the_sound(page, serve):
     sink.latency(0.0012)
     page.add_init_script("window.beeps = []; OscillatorNode.prototype.stop = function () { beeps.push(this) }")
     page.goto(sink.url)
-    expect(page.locator("[data-region='left temporal']")).to_have_text(re.compile(r"0\.9|1\.0"))
+    expect(page.locator("[data-region=occipital]")).to_have_text(re.compile(r"0\.9|1\.0"))
     expect(page.locator("#faults")).to_have_text("Fz (flat)")
     expect(page.locator("#qpc span").nth(7)).to_contain_text("0.")
     threshold, confidence = extent(page, RED, 0.5, 0.6, "trend")[0], extent(page, INK, 0.2, 0.3, "trend")[0]

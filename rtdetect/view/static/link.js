@@ -47,7 +47,7 @@ export function connect(onFrame, onDown) {
 /** The traces that the server kept around an event, or null. */
 export async function fetchClip(id) {
   try {
-    const response = await fetch(`clip/${id}`, { signal: AbortSignal.timeout(SILENCE_MS) });
+    const response = await fetch(`clip/${id}`, { signal: AbortSignal.timeout(GIVE_UP_MS) });
     return response.ok ? decode(await response.arrayBuffer()) : null;
   } catch {
     return null;

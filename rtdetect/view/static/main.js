@@ -125,7 +125,8 @@ function turnPage(direction) {
 
 async function showEvent(event) {
   let source = tape.copy();
-  if (tape.start > Math.max(event.onset - LEAD_IN_S, 0) * run.rate) {
+  const moments = [Math.max(event.onset - LEAD_IN_S, 0), event.onset];
+  if (!moments.every((time) => tape.holds(Math.round(time * run.rate)))) {
     const clip = await fetchClip(event.id);
     if (clip?.samples.length) {
       source = new Tape(clip.samples.length / run.names.length, run.names.length);

@@ -3,7 +3,7 @@
 import { $, element, fillSelect, setText } from "./dom.js";
 
 const BANDS = ["delta", "theta", "alpha", "beta", "gamma"];
-const GROUPS = ["global", "frontal", "central", "parietal", "occipital", "left temporal", "right temporal"];
+const GROUPS = ["global", "frontal", "central", "temporal", "parietal", "occipital"];
 const figure = (value) => (value == null ? "–" : Math.max(value, 0).toFixed(2));
 
 const bars = BANDS.map((band) => [element("span", band), element("i"), element("span", "–")]);
@@ -20,9 +20,9 @@ export function showMeasures({ qpc, icpc, icpc_basis: basis }) {
     const value = values[GROUPS.indexOf(region.dataset.region)];
     region.style.fill = value == null ? "" : `hsl(212 70% ${95 - 68 * Math.max(value, 0)}%)`;
     region.style.setProperty("--text", value > 0.55 ? "#fff" : "");
-    setText(region.querySelector("text"), figure(value));
+    for (const text of region.querySelectorAll("text")) setText(text, figure(value));
   }
-  const meaning = `Global ICPC ${figure(values[0])}. 0 is chance and 1 is in phase, across ${basis}.`;
+  const meaning = `Global ICPC ${figure(values[0])}. 0 is chance, 1 in phase. Across ${basis}, both sides together.`;
   setText($("icpc-note"), icpc ? meaning : "No measures yet.");
 }
 

@@ -30,6 +30,11 @@ export class Tape {
     }
   }
 
+  holds(t) {
+    const row = (t % this.length) * this.traces;
+    return t >= this.start && t < this.end && !this.data.subarray(row, row + this.traces).every(Number.isNaN);
+  }
+
   copy() {
     return Object.assign(new Tape(0, 0), this, { data: this.data.slice() });
   }

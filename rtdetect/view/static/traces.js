@@ -120,26 +120,31 @@ function drawGrid(pen, plot, end) {
   }
 }
 
-/** The state as a band along the top, and a line with a word at each event. */
+/** The state as a band along the top, and a line with a word, where there is room, at each event. */
 function drawMarks(pen, plot, page, newest) {
   page.states.forEach(([onset, state], i) => {
     const from = plot.x(Math.max(onset, plot.start));
     const to = plot.x(Math.min(newest, page.states[i + 1]?.[0] ?? Infinity));
     if (to > from) box(pen, STATE_COLOURS[state], from, TOP - 4, to - from, 3);
   });
-  const marks = page.events.flatMap(({ kind, word, detail, onset, time }) => {
-    const colour = kind === "state" ? STATE_COLOURS[word] : "#1557a0";
-    if (word === "ictal") return [[onset, "onset", colour], [time, "alarm", colour]];
-    return [[onset, kind === "marker" ? detail.slice(0, 24) : word.replace("_", " "), colour]];
-  });
-  let free = 0;
-  for (const [time, text, colour] of marks.sort((a, b) => a[0] - b[0])) {
-    if (time < plot.start || time > page.end) continue;
+  const taken = [];
+  const mark = (time, text, colour, bottom) => {
+    if (time < plot.start || time > page.end) return;
     const x = Math.round(plot.x(time));
-    box(pen, colour, x, 2, 1, plot.bottom - 2);
-    if (x + 4 < free - 80) continue;
-    write(pen, text, Math.max(x + 4, free), 7, { colour });
-    free = Math.max(x + 4, free) + pen.measureText(text).width + 8;
+    box(pen, colour, x, 2, 1, bottom - 2);
+    pen.font = "11px system-ui, sans-serif";
+    const right = x + pen.measureText(text).width + 8;
+    if (taken.some(([from, to]) => x < to && right > from)) return;
+    taken.push([x, right]);
+    write(pen, text, x + 4, 7, { colour });
+  };
+  // Seizures get the first pick of the room for words. Markers may be many, so theirs is only a tick.
+  const rank = ({ kind, word }) => (word === "ictal" ? 0 : kind === "marker" ? 2 : 1);
+  for (const { kind, word, detail, onset, time } of page.events.sort((a, b) => rank(a) - rank(b))) {
+    const colour = kind === "state" ? STATE_COLOURS[word] : "#1557a0";
+    if (word === "ictal") mark(time, "alarm", colour, plot.bottom);
+    if (kind === "marker") mark(onset, detail.slice(0, 24), colour, TOP + 6);
+    else mark(onset, word === "ictal" ? "onset" : word.replace("_", " "), colour, plot.bottom);
   }
 }
 
