@@ -34,8 +34,8 @@ def check_cursor_model(model: Model) -> None:
         raise ValueError(f"its classes are not two to four of {', '.join(VECTORS)}")
     if not isinstance(cues, dict) or not set(cues.values()) <= {*classes, REST}:
         raise ValueError("its cues do not name its classes")
-    if not _are_texts(model.meta["other_markers"]):
-        raise ValueError("its other markers are not a list of texts")
+    if not (_are_texts(model.meta["other_markers"]) and _are_texts(model.meta.get("training_files", []))):
+        raise ValueError("its other markers or its training files are not lists of texts")
     if not _are_texts(model.meta["channels"]) or not 0 < len(model.meta["channels"]) <= MAX_CHANNELS:
         raise ValueError("its channels are not a list of names")
 
@@ -80,10 +80,9 @@ class CuedPipeline(Pipeline):
         raise NotImplementedError
 
     def restart(self, start: int) -> list[Event]:
-        events = self._settle(start)
         self._skip(start)
         self._count = start
-        return events
+        return self._settle(start)
 
     def push(self, samples: Floats) -> list[Event]:
         events: list[Event] = []

@@ -34,7 +34,9 @@ def run_demo(*, view: bool, view_at: str | None, as_json: bool, speed: float | N
         simulator_process("cursor", name, "--speed", str(speed)),
     ):
         paths = Path(folder, "run.edf"), Path(folder, "user.rtd")
-        choices = Choices(*paths, json=as_json, view=view, view_at=view_at, patience=60.0, temporary=True)
+        choices = Choices(
+            *paths, json=as_json, view=view, view_at=view_at, patience=60.0, browser_wait=10.0, temporary=True
+        )
         summary = steer(
             lambda: LiveSource(name, local=True, timeout=60, markers=()), PLAN, choices, stream=name, local=True
         )

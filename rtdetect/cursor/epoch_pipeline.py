@@ -74,10 +74,10 @@ class EpochPipeline(CuedPipeline):
     def _decide(self, first: int, cue: float) -> Event:
         indices = first + self._offsets
         rows = indices % len(self._history)
-        if 0 <= indices[0] < self._count - len(self._history):
-            return self._unjudged(first, cue, "its marker came too long after its samples")
         if indices[0] < 0 or indices[-1] >= self._count or not self._follows[rows[1:]].all():
             return self._unjudged(first, cue, "part of its signal is missing")
+        if indices[0] < self._count - len(self._history):
+            return self._unjudged(first, cue, "its marker came too long after its samples")
         raw = self._history[rows]
         with np.errstate(invalid="ignore", over="ignore"):
             trial = np.column_stack([(raw[:, columns] * signs).sum(axis=1) for columns, signs in self._terms])

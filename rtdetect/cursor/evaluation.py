@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 
 from rtdetect.cli.console import note, print_table, warn
 from rtdetect.cursor.cued import meanings
@@ -90,6 +91,10 @@ def _score_each(
         if not trials:
             warnings.append(f"{name} has no cue for a direction, and is left out")
             continue
+        if recording.format != TEST_FORMAT and Path(name).name in model.meta.get("training_files", ()):
+            warnings.append(
+                f"the model was trained on a file called {Path(name).name}; if this is it, it scores too high"
+            )
         decisions = _decode(recording, trials, model)
         decoded = tuple(decisions.directions.get(trial.onset) for trial in trials)
         asked = tuple(trial.direction for trial in trials)

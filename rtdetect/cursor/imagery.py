@@ -43,7 +43,8 @@ class ImagerySettings:
         whole = type(self.order) is int and type(self.window) is int and 0 < self.order <= 64 and self.window <= 400
         bands = 0 < len(self.bands) <= 16 and all(0 <= low < high <= 200 for low, high in self.bands)
         timing = 0 <= self.start <= self.stop - self.window * self.hop_s and self.stop <= 60
-        if not (whole and bands and timing and self.hop_s <= min(self.memory, self.prior, self.smoothing)):
+        slow = all(self.hop_s <= seconds <= 1e6 for seconds in (self.memory, self.prior, self.smoothing))
+        if not (whole and bands and timing and slow):
             raise ValueError(f"the imagery settings are out of range: {self}")
 
     @classmethod

@@ -41,7 +41,8 @@ _S = TypeVar("_S", bound=Sink)
 class Choices:
     """`model` skips the calibration; else the trained one is saved as `out`.
 
-    `patience` is how long the first cue waits for a program, such as the simulated user, to listen to the cues.
+    `patience` is how long the first cue waits for a program, such as the simulated user, to listen to the cues,
+    and `browser_wait` how long for the view to be opened.
     `temporary` files are not mentioned to the user.
     """
 
@@ -56,6 +57,7 @@ class Choices:
     view_at: str | None = None
     overwrite: bool = False
     patience: float = 3.0
+    browser_wait: float = 30.0
     temporary: bool = False
 
     def check(self, plan: Plan) -> None:
@@ -99,6 +101,9 @@ def steer(
         note(f"LSL streams: directions {markers.name!r}, velocity {velocity.name!r}, cues {cues.name!r}")
         pilot = _prepare(header, choices)
         view = opened(_view(header, pilot, choices)) if choices.view or choices.view_at else None
+        if view:
+            note(f"the cues begin once the page is open, or in {choices.browser_wait:g} s")
+            view.wait_for_browser(choices.browser_wait)
         cues.wait_for_listener(choices.patience)
         recorder = opened(RecorderSink(choices.record, header, choices.overwrite, source.report))
         note("Ctrl-C stops" if choices.temporary else f"recording to {choices.record}; Ctrl-C stops")

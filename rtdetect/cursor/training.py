@@ -86,6 +86,7 @@ def train_cursor(
         "task": "cursor",
         "summary": f"Cursor {', '.join(data.directions)}, from {DESCRIPTIONS[chosen.name]}.",
         "training_data": _describe(data),
+        "training_files": [Path(recording.header.name).name for recording in data.recordings],
         "limits": _LIMITS,
         "terms": "Those of the recordings that it was trained on.",
         "classes": list(data.directions),

@@ -15,7 +15,7 @@ from rtdetect.condition.electrodes import is_auxiliary
 from rtdetect.cursor.directions import REST, REST_MARKERS, VECTORS, is_routine, listed, marker_key
 from rtdetect.errors import InputError
 from rtdetect.limits import MIN_DETECTION_RATE_HZ
-from rtdetect.sources.bci_ia import TEST_FORMAT, is_ia, open_ia
+from rtdetect.sources.bci_ia import TEST_FORMAT, is_ia, is_test_part, open_ia
 from rtdetect.sources.recording import Recording
 from rtdetect.sources.signal import Header
 
@@ -60,7 +60,7 @@ def open_all(
             recordings.append(signal)
             continue
         for path in [Path(signal)] if is_ia(signal) else find_recordings([Path(signal)]):
-            if path.resolve() in seen:
+            if path.resolve() in seen or (training and len(given) > 1 and is_test_part(path)):
                 continue
             seen.add(path.resolve())
             if training and is_ia(path):

@@ -54,6 +54,12 @@ def is_ia(path: str | os.PathLike[str]) -> bool:
         return False
 
 
+def is_test_part(path: Path) -> bool:
+    """Whether this is the competition's file of test trials, or the classes beside it."""
+    name = path.name.lower()
+    return (name == _TEST_FILE and is_ia(path)) or (name in _TEST_LABELS and is_ia(path.absolute().parent))
+
+
 def open_ia(path: str | os.PathLike[str], *, training: bool = False) -> Recording:
     """The test trials, or the training trials if there are no others. With `training`, never a test trial."""
     trials, classes, part = _read(Path(path), training)
