@@ -5,6 +5,7 @@ here has its own pipe: the item that killed it is known, and Ctrl-C ends the run
 """
 
 import multiprocessing
+import os
 import signal
 import sys
 import threading
@@ -97,6 +98,7 @@ def _serve(function: Callable[[Any], Any], pipe: Any, inherited: Sequence[Any]) 
         other.close()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent hears Ctrl-C too, and stops the workers
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
+    threading.Thread(target=_end_with_parent, daemon=True).start()
     threadpool_limits(1)
     with suppress(EOFError, ConnectionError):
         while True:
@@ -106,6 +108,12 @@ def _serve(function: Callable[[Any], Any], pipe: Any, inherited: Sequence[Any]) 
             except Exception:
                 answer = None, traceback.format_exc()
             pipe.send(answer)
+
+
+def _end_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
 
 
 def _can_fork() -> bool:

@@ -129,7 +129,7 @@ def test_a_terminated_run_shows_progress_leaves_whole_files_and_resumes(cli, bid
     import pty
 
     long = write_edf(bids / "z0.edf", eeg(600))
-    for number in range(1, 40):
+    for number in range(1, 200):
         os.link(long, bids / f"z{number}.edf")
     near, far = pty.openpty()
     command = [sys.executable, "-m", "rtdetect", "detect", bids, "--out", "out", "--jobs", "2", "--json"]
@@ -143,9 +143,9 @@ def test_a_terminated_run_shows_progress_leaves_whole_files_and_resumes(cli, bid
             while more := os.read(near, 4096):
                 shown += more
     os.close(near)
-    assert run.returncode == 130 and b"/43" in shown and b"Traceback" not in shown
+    assert run.returncode == 130 and b"/203" in shown and b"Traceback" not in shown
     left = tables("out")
-    assert 3 <= len(left) < 43 and not list(Path("out").rglob(".partial*"))
+    assert 3 <= len(left) < 203 and not list(Path("out").rglob(".partial*"))
     for path in bids.glob("z*.edf"):
         path.unlink()
     assert "skipping 3 of 3" in cli("detect", bids, "--out", "out").stderr

@@ -50,6 +50,7 @@ def scheduler(start, tmp_path):
 
 
 def test_two_workers_give_the_serial_events_also_when_one_is_killed(cli, start, scheduler, tmp_path):
+    import psutil
     from distributed import Client
 
     address = scheduler[1]
@@ -63,7 +64,7 @@ def test_two_workers_give_the_serial_events_also_when_one_is_killed(cli, start, 
     folder = tmp_path / "in"
     write_edf(folder / "00.edf", seizure_eeg())
     write_edf(folder / "01.edf", eeg(300))
-    for number in range(2, 24):
+    for number in range(2, 12):
         os.link(folder / f"0{number % 2}.edf", folder / f"{number:02}.edf")
     (folder / "24.edf").write_bytes(b"junk")
     serial = cli("detect", folder, "--json", "--out", tmp_path / "serial")
@@ -71,16 +72,17 @@ def test_two_workers_give_the_serial_events_also_when_one_is_killed(cli, start, 
 
     with Client(address, set_as_default=False) as client:
         client.wait_for_workers(2, timeout=PATIENCE_S)
-        names = {at: worker["name"] for at, worker in client.scheduler_info()["workers"].items()}
+        victim = next(at for at, worker in client.scheduler_info()["workers"].items() if worker["name"] == "a")
         for out, kill in (("whole", False), ("killed", True)):
+            if kill:  # frozen, so that it surely holds unfinished work when it dies
+                psutil.Process(workers["a"].pid).suspend()
             with (tmp_path / f"{out}.jsonl").open("w") as printed:
                 options = ("--json", "--out", tmp_path / out, "--scheduler", address)
                 run = start("rtdetect", "detect", folder, *options, stdout=printed)
             if kill:
-                wait_for(lambda: (tmp_path / "killed/00_events.tsv").exists())
-                busy = wait_for(lambda: [at for at, tasks in client.processing().items() if tasks])
-                workers[names[busy[0]]].kill()
+                wait_for(lambda: client.processing()[victim])
                 assert run.poll() is None
+                workers["a"].kill()
             assert run.wait(PATIENCE_S) == serial.returncode == 2
             assert (tmp_path / f"{out}.jsonl").read_text() == serial.stdout
             for table in (tmp_path / "serial").glob("*.tsv"):
