@@ -113,9 +113,7 @@ def day(hours: float, speed: float) -> dict[str, bool]:
     seizures = sum(annotation.text == "seizure" for annotation in recording.annotations)
     print(f"{hours:g} h with {seizures} seizures in {seconds:.0f} s: {dict(seen)}")
     print(f"samples: {count} sent, {audit.count} received, {recorded} recorded (bridges and padding included)")
-    print(
-        f"memory: {early / 1e6:.1f} MB an eighth of the way in, {late / 1e6:.1f} MB at the end ({late / early - 1:+.1%})"
-    )
+    print(f"memory: {early / 1e6:.1f} MB after an eighth, {late / 1e6:.1f} MB at the end ({late / early - 1:+.1%})")
     return {
         "every sample received unchanged": audit.digest.digest() == sent.digest(),
         "the recording kept up": recorded >= count,

@@ -14,14 +14,14 @@ from .faults import STREAM_ONLY, Fault, spoil
 
 
 def save(recording: Recording, path: Path, overwrite: bool = False, faults: Sequence[Fault] = ()) -> None:
-    """Write EDF+ or BDF+, by the suffix, piece by piece."""
+    """Write EDF+ or BDF+, by the suffix, piece by piece. Dropped samples make it discontinuous."""
     sample_width(path)
     for fault in faults:
         if fault.kind in STREAM_ONLY:
             raise InputError(f"--fault {fault.kind} befalls a stream, not a file; leave it out, or leave out --out")
     items = spoil(recording.header, recording.items(), faults)
     with whole_file(path, overwrite) as partial:
-        writer = EdfWriter(partial, recording.header, True, warn)
+        writer = EdfWriter(partial, recording.header, True, warn, filled_gap_s=0)
         try:
             for item in items:
                 if isinstance(item, Chunk):

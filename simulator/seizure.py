@@ -65,7 +65,7 @@ class Patient:
         truth = []
         for seizure in map(self._seizure, range(self._count)):
             truth.append(Annotation(seizure.onset, seizure.length, "seizure"))
-            truth.append(Annotation(seizure.end, min(_SLOWING_S, self._duration - seizure.end), "slowing"))
+            truth.append(Annotation(seizure.end, max(min(_SLOWING_S, self._duration - seizure.end), 0.0), "slowing"))
         return tuple(truth)
 
     def block(self, number: int) -> Floats:
@@ -91,7 +91,7 @@ class Patient:
         span = self._duration / self._count
         onset = min(span * rng.uniform(0.31, 0.36), rng.uniform(100, 140))
         length = min(max(span * rng.uniform(0.33, 0.38), min(16.0, span / 2)), rng.uniform(50, 75))
-        return _Seizure(number, round((number * span + onset) * RATE) / RATE, max(round(length * RATE), 1) / RATE)
+        return _Seizure(number, round((number * span + onset) * 64) / 64, max(round(length * 64), 1) / 64)
 
     def _blinks(self, number: int, time: Floats) -> Floats:
         """About a dozen a minute: a quick rise and a slower fall, positive at the forehead."""

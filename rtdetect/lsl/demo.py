@@ -19,7 +19,7 @@ from rtdetect.outputs.szcore import seizure_spans
 from rtdetect.sources.signal import Annotation
 
 DURATION_S = 90.0
-_SPEED, _VIEW_SPEED = 6.0, 2.0
+_SPEED, _VIEW_SPEED = 6.0, 3.0
 
 
 @dataclass
@@ -74,6 +74,7 @@ def run_demo(*, view: bool, view_at: str | None, as_json: bool, speed: float | N
             stream=name,
             local=True,
             extra=[outcome],
+            browser_wait=10.0,
         )
     if not finished:
         note("Stopped before the end.")

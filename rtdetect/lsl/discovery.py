@@ -1,6 +1,7 @@
 """Which streams are in sight, and which of them is the EEG."""
 
 import time
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from types import ModuleType
@@ -90,6 +91,42 @@ def choose(visible: Sequence[Stream], name: str | None) -> Stream | None:
         rows = "\n".join(f"  {s}, source id {s.source_id!r}" for s in found)
         raise InputError(f"several streams fit; choose one with --stream and its name or source id:\n{rows}\n{HINTS}")
     return found[0] if found else None
+
+
+class Succession:
+    """Tells the next run of a sender from another amplifier that goes by the same name.
+
+    The source id should settle it, but many senders have none, and pylsl makes up a new one for each run. So
+    a namesake on the same host is taken too, unless it has been running alongside.
+    """
+
+    def __init__(self) -> None:
+        self._visible: Sequence[Stream] = ()
+        self._fresh = False
+        self._alongside: Counter[str] = Counter()
+        self._ruled_out: set[str] = set()
+
+    def observe(self, ours: Stream, visible: Sequence[Stream]) -> None:
+        """Take the latest search's result, which may be the same as last time."""
+        if visible is not self._visible:
+            self._visible, self._fresh = visible, True
+            if ours in visible:
+                self._alongside.update(stream.uid for stream in visible if stream.name == ours.name)
+
+    def rule_out(self, stream: Stream) -> None:
+        self._ruled_out.add(stream.uid)
+
+    def candidate(self, ours: Stream, connected: bool) -> Stream | None:
+        """The stream to move to, once for each search: `ours` itself if it is there but not `connected`."""
+        fresh, self._fresh = self._fresh, False
+        namesakes = [s for s in self._visible if (s.name, s.type) == (ours.name, ours.type) and s != ours]
+        namesakes = [s for s in namesakes if s.uid not in self._ruled_out]
+        found = [s for s in namesakes if s.source_id and s.source_id == ours.source_id]
+        if ours in self._visible:
+            found += [] if connected else [ours]
+        else:  # one search can see both the end of a run and the start of the next
+            found += [s for s in namesakes if s.host == ours.host and self._alongside[s.uid] < 2]
+        return found[0] if found and fresh else None
 
 
 def _listing(visible: Sequence[Stream]) -> str:

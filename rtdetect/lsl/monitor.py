@@ -59,6 +59,7 @@ def watch(
     sensitivity: str = "default",
     continuous: bool = False,
     extra: Sequence[Sink] = (),
+    browser_wait: float = 0.0,
 ) -> bool:
     """Detect on the source that `connect` finds, until it ends. Return False if a signal ended it first."""
     outputs.check(model)
@@ -91,6 +92,9 @@ def watch(
         view = _view(source, detector, outputs)
         if view:
             unused.callback(view.close, 0.0)
+            if browser_wait:
+                note(f"starting when the page is open, or in {browser_wait:g} s")
+                view.wait_for_browser(browser_wait)
         if outputs.recording:
             add(RecorderSink(outputs.recording, header, outputs.overwrite, source.report))
         if outputs.table:

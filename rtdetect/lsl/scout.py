@@ -4,12 +4,13 @@ import math
 import threading
 import time
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from types import ModuleType
 from typing import Any
 
 from rtdetect.lsl.discovery import Stream, look
-from rtdetect.lsl.inlet import ANSWER_S, clock_offset
+from rtdetect.lsl.inlet import clock_offset
 
 EVENTS_ID = "rtdetect-events:"
 """How the source id of a detector's own marker stream begins."""
@@ -17,6 +18,7 @@ EVENTS_ID = "rtdetect-events:"
 COMPANION_ID = "markers-of:"
 """A source id of this and a stream's name declares markers that belong to that signal alone."""
 
+_ANSWER_S = 2.0
 _REST_S = 1.0
 _FORGET_S = 60.0
 
@@ -77,17 +79,20 @@ class Scout:
         oldest = time.monotonic() - _FORGET_S
         self.markers = tuple(marker for marker in self.markers if marker.seen > oldest)
         known = {marker.stream.uid: marker for marker in self.markers}
+        new = []
         for stream in filter(self._wanted, visible):
             if stream.uid in known:
                 known[stream.uid].seen = time.monotonic()
             elif not self._stopped.is_set():
-                try:
+                with suppress(RuntimeError):  # it has just gone, or the next search tries again
                     inlet = self._pylsl.StreamInlet(stream.info, recover=False, as_numpy=True)
-                    inlet.open_stream(ANSWER_S)
-                except RuntimeError:
-                    continue  # it has just gone, or the next search tries again
-                clock_offset(inlet)  # starts the measurement
-                self.markers += (MarkerInlet(stream, inlet, time.monotonic()),)
+                    inlet.open_stream(_ANSWER_S)
+                    clock_offset(inlet)  # starts the measurement
+                    new.append(MarkerInlet(stream, inlet, time.monotonic()))
+        for marker in new:
+            if not marker.stream.source_id.startswith(COMPANION_ID):  # those share their signal's clock
+                clock_offset(marker.inlet, _ANSWER_S)
+        self.markers += tuple(new)
         self.visible = visible  # last, so that a returning sender's markers are heard before its samples
 
     def _wanted(self, stream: Stream) -> bool:

@@ -3,7 +3,7 @@
 import math
 import time
 from collections import deque
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime
 from typing import Any
@@ -13,8 +13,17 @@ import numpy as np
 from rtdetect.errors import InputError
 from rtdetect.events import StatusEvent
 from rtdetect.lsl.clocks import Clocks, signal_stamp
-from rtdetect.lsl.discovery import HINTS, Stream, find_eeg, look
-from rtdetect.lsl.inlet import ANSWER_S, clock_offset, has_gone, open_inlet, read_header, signal_rate
+from rtdetect.lsl.discovery import HINTS, Stream, Succession, find_eeg, look
+from rtdetect.lsl.inlet import (
+    ANSWER_S,
+    Puller,
+    clock_offset,
+    has_gone,
+    label_warnings,
+    open_inlet,
+    read_header,
+    signal_rate,
+)
 from rtdetect.lsl.library import load
 from rtdetect.lsl.scout import MarkerInlet, Scout
 from rtdetect.lsl.timeline import Timeline
@@ -30,7 +39,6 @@ _PROBE_AFTER_S = 0.6
 _PROBE_EVERY_S = 0.5
 _DRAIN_S = 2.0
 _BEHIND_S = 5.0
-_PULL_VALUES = 1 << 15
 
 
 class LiveSource:
@@ -80,11 +88,11 @@ class LiveSource:
         self._header = replace(self._described, start=datetime.now())
         self._end = math.inf if duration is None else np.rint(duration * self._header.rate)
         self._timeline = Timeline(self._header.rate)
+        self._puller = Puller(self._pylsl, self._stream.channels)
         self._scout = Scout(self._pylsl, self._stream.name, markers)
-        self._others = {other.uid for other in self._visible} - {self._stream.uid}
+        self._succession = Succession()
         self._reports: deque[tuple[str, str]] = deque()
         self._unplaced: deque[tuple[MarkerInlet, float, str, float]] = deque(maxlen=100_000)
-        self._tried: Sequence[Stream] = ()
         self._position = 0
         self._lost = self._stopped = False
         self._heard = self._probed = 0.0
@@ -117,11 +125,12 @@ class LiveSource:
         try:
             self._scout.start(self._visible if time.monotonic() - self._looked < 5 else look(self._pylsl))
             try:
-                self._subscribe(self._inlet)
+                self._inlet.open_stream(ANSWER_S)
             except RuntimeError:  # it has gone since it was found, and the watchdog takes over
                 self._inlet = None
             else:
                 yield self._status("connected", str(self._stream))
+            yield from (self._status("montage", warning) for warning in label_warnings(self._header))
             self._heard = self._pylsl.local_clock()
             yield from self._read()
             yield from self._finish()
@@ -131,8 +140,10 @@ class LiveSource:
 
     def _read(self) -> Iterator[Item]:
         clock = self._pylsl.local_clock
+        empty = 0
         while not self._stopped and self._position < self._end:
-            if not (yield from self._pull(_POLL_S)):
+            empty = 0 if (yield from self._pull(_POLL_S)) else empty + 1
+            if empty > 1:  # the first may only mean that this process was suspended
                 yield from self._hand_on(self._timeline.release(clock()))
                 self._probe()
                 silence = clock() - self._heard
@@ -141,6 +152,7 @@ class LiveSource:
                     if self._position + silence * self._header.rate >= self._end:
                         return
                     self._reconnect()
+            self._succession.observe(self._stream, self._scout.visible)
             yield from self._news()
 
     def _finish(self) -> Iterator[Item]:
@@ -153,30 +165,29 @@ class LiveSource:
 
     def _pull(self, timeout: float) -> Generator[Item, None, bool]:
         """Wait for samples and hand them on. Return whether there were any."""
-        most = max(_PULL_VALUES // self._stream.channels, 64)
         if self._inlet is None:
             time.sleep(timeout)
             return False
         try:
-            samples, stamps = self._inlet.pull_chunk(timeout, most, min_samples=1)
+            pulled = self._puller.pull(self._inlet, timeout)
             if self._inlet.was_clock_reset():
                 raise RuntimeError("liblsl has moved to another sender, whose channels are unchecked")
         except RuntimeError:
             self._inlet = None
             return False
-        if not len(stamps):
+        if pulled is None:
             return False
+        samples, stamps = pulled
         self._heard = self._pylsl.local_clock()
         if len(self._columns) < self._stream.channels:
             samples = samples[:, self._columns]
-        if samples.dtype != np.float64:
-            with np.errstate(invalid="ignore"):  # a signalling NaN
-                samples = samples.astype(np.float64)
+        if len(stamps) > self._header.rate:  # a backlog or a fast replay, which markers should not trail by much
+            yield from self._news()
         yield from self._hand_on(self._timeline.push(samples, stamps, self._heard))
-        self._check_backlog(len(stamps) == most)
+        self._check_backlog(len(stamps) == self._puller.most)
         return True
 
-    def _hand_on(self, items: Sequence[Item]) -> Iterator[Item]:
+    def _hand_on(self, items: Iterable[Item]) -> Iterator[Item]:
         """Yield the timeline's items as far as `duration`."""
         for item in items:
             if isinstance(item, Chunk):
@@ -247,38 +258,31 @@ class LiveSource:
     def _reconnect(self) -> None:
         """Move to the sender's next run, or back to this one if the connection to it is broken."""
         ours = self._stream
-        found = [s for s in self._scout.visible if s.name == ours.name and s.uid not in self._others]
-        found = [s for s in found if s.type == ours.type and (s.source_id == ours.source_id or s.host == ours.host)]
-        found = [s for s in found if s.uid != ours.uid or not self._inlet]
-        if not found or self._tried is self._scout.visible:
-            return
-        self._tried = self._scout.visible
-        stream = max(found, key=lambda s: (s.uid != ours.uid, s.source_id == ours.source_id))
-        if has_gone(self._pylsl, stream):
+        stream = self._succession.candidate(ours, connected=self._inlet is not None)
+        if stream is None or has_gone(self._pylsl, stream):
             return
         try:
             inlet, header, columns = self._open(stream)
             if header != self._described or columns != self._columns:
                 raise InputError(f"{stream} has another rate, other channels or other units")
-            self._subscribe(inlet)
+            inlet.open_stream(ANSWER_S)
         except InputError as error:
-            self._others.add(stream.uid)
+            self._succession.rule_out(stream)
             self.report("changed", f"the stream is back, but is not read: {error}. Set it as before, or start again")
         except RuntimeError:
             pass  # the next search tries again
         else:
             if stream.uid != ours.uid:
+                self._succession.rule_out(ours)
                 self._timeline.interrupt(new_sender=True)
             self._stream, self._inlet = stream, inlet
 
     def _open(self, stream: Stream) -> tuple[Any, Header, list[int]]:
         rate = signal_rate(stream, self._told.rate)
         inlet = open_inlet(self._pylsl, stream, rate)
-        return inlet, *read_header(inlet, stream, rate, self._told.unit, self._told.channels)
-
-    def _subscribe(self, inlet: Any) -> None:
-        inlet.open_stream(ANSWER_S)
+        described = read_header(inlet, stream, rate, self._told)
         clock_offset(inlet)  # starts the measurement
+        return inlet, *described
 
     def _status(self, status: str, detail: str) -> StatusEvent:
         return StatusEvent(min(self._position, self._end) / self._header.rate, status, detail)

@@ -5,6 +5,8 @@ stamp in many ways: from a count, from the clock as each burst is pushed, in Uni
 """
 
 import math
+from collections.abc import Iterable, Iterator
+from operator import sub
 
 import numpy as np
 
@@ -18,6 +20,7 @@ from rtdetect.sources.signal import Chunk, Item
 HOLD_S = 0.5
 """How long samples wait after a jump in their stamps, to see whether they are a late burst that catches up."""
 
+_FEW = 256
 _LONGEST_HOLD_S = 1.2
 _MOST_HELD_S = 10.0
 _STEP_BACK_S = 1.0
@@ -50,16 +53,14 @@ class Timeline:
         self._by_stamps, self._by_arrival = RateCheck(rate), RateCheck(rate)
         self._rate_news = -math.inf
 
-    def push(self, samples: Floats, stamps: Floats, now: float) -> list[Item]:
-        """Take at least one sample, with a stamp each, and return what can be handed on."""
-        if self._envelope and not self._held:
-            jumps = stamps.copy()
-            with np.errstate(invalid="ignore", over="ignore"):
-                jumps[1:] -= stamps[:-1]
-            jumps[0] -= self._stamp
-            up, down = float(jumps.max()) - self._period, self._period - float(jumps.min())
-            if up <= self._suspicious(self._envelope) and down <= _STEP_BACK_S:  # false for NaN, too
-                return self._accept(self._envelope, samples, stamps, now, max(up, down))
+    def push(self, samples: Floats, stamps: Floats, now: float) -> Iterable[Item]:
+        """Take at least one sample, with a stamp each, and give what can be handed on. Read it to its end."""
+        if self._envelope and not self._held and len(stamps) <= _FEW:
+            listed = stamps.tolist()  # quicker than NumPy for a few
+            steps = list(map(sub, listed, [self._stamp, *listed]))
+            up, down = max(steps) - self._period, self._period - min(steps)
+            if up <= self._suspicious(self._envelope) and down <= _STEP_BACK_S and math.isfinite(sum(steps)):
+                return self._at_once(self._envelope, samples, stamps, now, max(up, down))
         stamps = self._repaired(stamps, now)
         self._held.append(samples)
         self._stamps = np.concatenate([self._stamps, stamps])
@@ -95,6 +96,13 @@ class Timeline:
         if new_sender:
             self._envelope = None
         return items
+
+    def _at_once(self, envelope: Envelope, samples: Floats, stamps: Floats, now: float, jump: float) -> Iterator[Item]:
+        """The usual case, on which latency depends: the samples go first, and the books are kept afterwards."""
+        yield Chunk(self.next, samples)
+        self._count(envelope, stamps, now, jump)
+        yield from self.markers.due()
+        yield from self._check_rate(len(stamps), now)
 
     def _suspicious(self, envelope: Envelope) -> float:
         return self._period / 2 if envelope.noise < CLEAN_S and not envelope.sliding else envelope.tolerance()
@@ -191,11 +199,11 @@ class Timeline:
         stamps, now = self._stamps[:count], float(self._arrivals[count - 1])
         self._held = [block[count:]] if count < len(block) else []
         self._stamps, self._arrivals = self._stamps[count:], self._arrivals[count:]
-        return self._accept(envelope, block[:count], stamps, now, float(np.abs(jumps).max()), late)
+        chunk = Chunk(self.next, block[:count])
+        self._count(envelope, stamps, now, float(np.abs(jumps).max()), late)
+        return [*self.markers.due(), chunk, *self._check_rate(count, now)]
 
-    def _accept(
-        self, envelope: Envelope, samples: Floats, stamps: Floats, now: float, jump: float, late: bool = False
-    ) -> list[Item]:
+    def _count(self, envelope: Envelope, stamps: Floats, now: float, jump: float, late: bool = False) -> None:
         count, start = len(stamps), self.next
         self.next += count
         self._stamp, self._arrival = float(stamps[-1]), now
@@ -207,7 +215,6 @@ class Timeline:
         exact = not late and (envelope.noise < CLEAN_S or envelope.sliding)
         self.markers.tie(self._stamp if exact else min(self._stamp, envelope.level + counted), self.next - 1)
         self._follow_lag(now)
-        return [*self.markers.due(), Chunk(start, samples), *self._check_rate(count, now)]
 
     def _follow_lag(self, now: float) -> None:
         self._recent_lag = min(self._recent_lag, now - self._stamp)

@@ -40,9 +40,10 @@ class Ranges:
         """Ranges that hold `samples` as well, as far as is worth the coarser steps; `self` if none should change."""
         samples = np.clip(samples, _LOWEST, _HIGHEST)
         low, high = np.minimum(self.low, samples.min(axis=0)), np.maximum(self.high, samples.max(axis=0))
-        quartiles = np.percentile(samples, [25, 75], axis=0)
-        moved = (quartiles[0] < quartiles[1]) & ((quartiles[1] < self.low) | (quartiles[0] > self.high))
-        grow = self.exceeded(samples) & (moved | (high - low <= self.widest))
+        ordered = np.sort(samples, axis=0)
+        different = (np.diff(ordered, axis=0, prepend=-np.inf) > 0) & ((ordered < self.low) | (ordered > self.high))
+        living = different.sum(axis=0) >= min(len(samples) / 4, 16)
+        grow = self.exceeded(samples) & (living | (high - low <= self.widest))
         if not grow.any():
             return self
         margin = (high - low) / 2

@@ -30,18 +30,23 @@ class EdfWriter:
     """Writes voltages in µV, and other channels as they are. The file appears with its first record.
 
     The formats have no NaN and no short record, so a value is repeated in their place, under an annotation.
-    Gaps that the detector bridges are bridged alike; longer ones make the file discontinuous (EDF+D).
+    Gaps that the detector bridges are bridged alike. Those of up to `filled_gap_s` are filled under MNE's
+    annotation `BAD_ACQ_SKIP`, as most readers ignore or refuse what longer ones need: a discontinuous file.
     After an OSError the record in hand is lost, and writing may go on. `warn` hears of clipping.
     """
 
-    def __init__(self, path: Path, header: Header, overwrite: bool, warn: Callable[[str], None]) -> None:
+    def __init__(
+        self, path: Path, header: Header, overwrite: bool, warn: Callable[[str], None], filled_gap_s: float = 600.0
+    ) -> None:
         self._width = sample_width(path)
         self._path = path
         self._overwrite = overwrite
         self._warn = warn
+        self._longest_filled = filled_gap_s * header.rate
         scales = [parse_unit(unit) for unit in header.units]
         self._scale = np.array([scale or 1.0 for scale in scales])
         units = tuple("uV" if scale else unit for scale, unit in zip(scales, header.units, strict=True))
+        self._as_sent = header
         self._header = replace(header, units=units)
         self._record = np.zeros((record_shape(header.rate)[0], len(scales)))
         self._file: EdfFile | None = None
@@ -60,12 +65,16 @@ class EdfWriter:
     def samples(self, chunk: Chunk) -> None:
         if not len(chunk.samples):
             return
+        if self._last is None and self._file is None and self._beyond_belief(chunk.samples):
+            self._header, self._scale = self._as_sent, np.ones_like(self._scale)
         samples = self._finite(chunk)
         missing = chunk.start - self._start - self._filled
         room = -self._filled % len(self._record)
-        if missing and self._last is not None and missing <= max(BRIDGED_GAP_S * self._header.rate, room):
-            self._note(chunk.start - missing, missing, "bridged")
+        if missing and self._last is not None and missing <= BRIDGED_GAP_S * self._header.rate:
+            self._note(chunk.start - missing, missing, "rtdetect: bridged")
             samples = np.vstack([np.linspace(self._last, samples[0], missing + 2)[1:-1], samples])
+        elif missing and self._last is not None and missing <= max(self._longest_filled, room):
+            self._skip(missing, self._last)
         elif missing:
             self._pad()
             self._start = chunk.start
@@ -96,6 +105,10 @@ class EdfWriter:
             if self._file:
                 self._file.close()
 
+    def _beyond_belief(self, samples: Floats) -> bool:
+        """Whether most values are over a volt. Then the unit is wrong, and in µV they would not fit the header."""
+        return bool((np.abs(samples) > 1e6 / self._scale).mean() > 0.5)
+
     def _finite(self, chunk: Chunk) -> Floats:
         with np.errstate(over="ignore"):
             samples = chunk.samples * self._scale
@@ -104,7 +117,7 @@ class EdfWriter:
             begun = ~good & np.vstack([~self._missing, good[:-1]])
             for row in np.flatnonzero(begun.any(axis=1))[:4]:
                 labels = " ".join(self._header.labels[i] for i in np.flatnonzero(begun[row]))
-                self._note(chunk.start + int(row), 0, f"no values from {labels}")
+                self._note(chunk.start + int(row), 0, f"rtdetect: no values from {labels}")
             columns = np.arange(samples.shape[1])
             first = np.where(good.any(axis=0), samples[good.argmax(axis=0), columns], 0.0)
             rows = np.maximum.accumulate(np.where(good, np.arange(1, len(good) + 1)[:, np.newaxis], 0))
@@ -114,9 +127,11 @@ class EdfWriter:
 
     def _pad(self) -> None:
         if self._filled:
-            count = len(self._record) - self._filled
-            self._note(self._start + self._filled, count, "padding")
-            self._fill(np.tile(self._record[self._filled - 1], (count, 1)))
+            self._skip(len(self._record) - self._filled, self._record[self._filled - 1].copy())
+
+    def _skip(self, count: int, values: Floats) -> None:
+        self._note(self._start + self._filled, count - 0.01, "BAD_ACQ_SKIP")  # rounded, it must not pass the end
+        self._fill(np.broadcast_to(values, (count, len(values))))
 
     def _fill(self, samples: Floats) -> None:
         while len(samples):
@@ -127,6 +142,9 @@ class EdfWriter:
             if self._filled == len(self._record):
                 try:
                     self._write()
+                except OSError:
+                    self._last = None  # what could not be written cannot be filled either
+                    raise
                 finally:
                     self._start, self._filled, self._provisional = self._start + self._filled, 0, False
                 self._annotate(self._start / self._header.rate)
@@ -164,5 +182,5 @@ class EdfWriter:
             heapq.heappop(self._waiting)
         return True
 
-    def _note(self, start: int, count: int, text: str) -> None:
-        self.annotation(Annotation(start / self._header.rate, count / self._header.rate, f"rtdetect: {text}"))
+    def _note(self, start: int, count: float, text: str) -> None:
+        self.annotation(Annotation(start / self._header.rate, count / self._header.rate, text))

@@ -30,7 +30,7 @@ class Played:
         for indices, stamps, arrival in arrivals:
             now = max(now, arrival)
             arrived[indices[0]] = now
-            new = timeline.release(now) + timeline.push(indices[:, None].astype(float), stamps, now)
+            new = [*timeline.release(now), *timeline.push(indices[:, None].astype(float), stamps, now)]
             for item in new:
                 if isinstance(item, Chunk):
                     self.longest_hold = max(self.longest_hold, now - arrived.pop(item.samples[0, 0], now))

@@ -97,7 +97,7 @@ def test_each_killed_sender_is_reported_and_the_next_seizure_is_caught(tmp_path)
     assert [state for _, state, _ in states(monitoring.records)].count("unknown") == 3
     assert [row.split("\t")[2] for row in table.read_text().splitlines()[1:]] == ["sz", "sz"]
     replayed = [time for time, state, _ in states(offline(open_recording(path))) if state == "ictal"]
-    assert replayed == pytest.approx([time for time, _, _ in ictal(monitoring)], abs=0.3)
+    assert replayed == [time for time, _, _ in ictal(monitoring)]
 
 
 @posix

@@ -1,4 +1,5 @@
 import os
+import shutil
 import socket
 import subprocess
 import sys
@@ -12,7 +13,7 @@ from rtdetect.simulator.generate import generate
 from rtdetect.simulator.sender import send
 
 from rtdetect import InputError
-from rtdetect.lsl.discovery import Stream, choose
+from rtdetect.lsl.discovery import Stream, Succession, choose
 from rtdetect.lsl.source import LiveSource
 from tests.lsl.lab import PATIENCE_S, Listener, outlet, unique, until
 
@@ -48,6 +49,27 @@ def test_several_streams_are_listed_and_a_source_id_tells_twins_apart():
     assert choose(twins, "serial-2") is twins[1]
 
 
+def test_a_lost_stream_is_followed_by_its_next_run_and_never_by_the_amplifier_beside_it():
+    ours, beside, restarted = (stream("amp", source_id=text) for text in ("a", "b", "made up anew"))
+    succession = Succession()
+    for visible, expected in [([ours, beside], None)] * 2 + [([beside], None), ([beside, restarted], restarted)]:
+        succession.observe(ours, list(visible))
+        assert succession.candidate(ours, connected=True) == expected
+
+
+def test_fewer_labels_pick_channels_of_the_stream():
+    name = unique()
+    sender = outlet(name, ("EEG T3-REF", "ECG", "C4", "O1"))
+    assert LiveSource(name, channels=["T7", "O1"], timeout=PATIENCE_S).header.labels == ("EEG T3-REF", "O1")
+    assert not sender.have_consumers()
+
+
+def test_labels_that_only_look_like_10_20_sites_get_a_warning():
+    name = unique()
+    sender = outlet(name, [f"{bank}{number}" for bank in "ABCD" for number in range(1, 33)])
+    assert listen(name, sender).join(stop=True).statuses == ["connected", "montage"]
+
+
 def test_no_stream_exits_2_with_those_in_sight_and_hints(cli):
     name = unique()
     sender = outlet(name, kind="Gaze")
@@ -63,7 +85,7 @@ def test_no_stream_exits_2_with_those_in_sight_and_hints(cli):
         ({"rate": 0}, {}, "irregular rate"),
         ({"format": "string"}, {}, "strings"),
         ({"labels": ("", "")}, {}, "--channels"),
-        ({"labels": PAIR}, {"channels": ["C3"]}, "one for each"),
+        ({"labels": PAIR}, {"channels": ["Cz"]}, "for each channel"),
     ],
 )
 def test_what_cannot_be_eeg_is_refused_with_the_reason(sender, settings, message):
@@ -182,3 +204,30 @@ def test_streams_lists_names_as_text(cli):
     row = until(lambda: [line for line in cli("streams", "--timeout", 0).stdout.split("\n") if name[:15] in line])[0]
     assert all(part in row for part in ("[bold]\\x1b[2J", "256 Hz", socket.gethostname()))
     assert not sender.have_consumers()
+
+
+ELSEWHERE = """
+import sys, time, pylsl
+outlet = pylsl.StreamOutlet(pylsl.StreamInfo(sys.argv[1], "Markers", 1, 0, "string", sys.argv[1]))
+while True:
+    outlet.push_sample([repr(pylsl.local_clock() - 700)])
+    time.sleep(0.2)
+"""
+
+
+def test_markers_from_a_machine_with_another_clock_are_corrected():
+    shifted = ["unshare", "--time", "--monotonic", "700", "--fork", "--kill-child"]
+    if not shutil.which("unshare") or subprocess.run([*shifted, "true"], capture_output=True).returncode:
+        pytest.skip("cannot give a process a clock of its own")
+    name = unique()
+    sender = outlet(name, PAIR)
+    with subprocess.Popen([*shifted, sys.executable, "-c", ELSEWHERE, f"{name}-cues"]) as cues:
+        try:
+            listener = listen(name, sender, markers=[f"{name}-cues"])
+            origin = pylsl.local_clock()
+            sender.push_chunk(ramp(0, 200 * 256), origin + 200 - 1 / 256)
+            until(lambda: sender.push_chunk(ramp(0, 1), -1.0) or len(listener.marks) > 2)
+        finally:
+            cues.kill()
+    marks = listener.join(stop=True).marks
+    assert [origin + onset for onset, _ in marks] == pytest.approx([float(text) for _, text in marks], abs=0.05)

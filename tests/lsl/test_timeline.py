@@ -159,7 +159,7 @@ def test_a_marker_finds_its_sample_across_clocks(signal_clock, marker_clock, sig
     timeline = Timeline(RATE)
     for part in bursts(20 * RATE, [8]):
         ours = 4000 + part / RATE
-        timeline.push(np.zeros((8, 1)), read(signal_clock, signal_offset, ours), ours[-1])
+        list(timeline.push(np.zeros((8, 1)), read(signal_clock, signal_offset, ours), ours[-1]))
     clocks = Clocks(signal_offset, marker_offset, signal_offset == marker_offset, UNIX)
     timeline.markers.add(signal_stamp(read(marker_clock, marker_offset, 4019.0), 4020.0, clocks, timeline), "cue")
     assert timeline.markers.due()[0].onset == 19.0

@@ -64,15 +64,25 @@ def test_any_chunking_rate_and_offset_reads_back_in_edfio_and_mne(tmp_path, kind
     assert "cue é" in raw.annotations.description
 
 
-def test_long_gaps_are_kept_and_short_ones_bridged(tmp_path):
+def test_gaps_are_bridged_or_filled_so_that_mne_keeps_the_times(tmp_path):
     path, samples = tmp_path / "a.edf", eeg(3000)
-    write(path, [Chunk(0, samples[:500]), Chunk(510, samples[510:1000]), Chunk(2001, samples[2001:])])
-    values = open_recording(path).read()
-    for part in (slice(0, 500), slice(510, 1000), slice(2001, 3000)):
-        assert values[part] == pytest.approx(samples[part], abs=0.051)
+    chunks = [Chunk(0, samples[:500]), Chunk(510, samples[510:1000]), Chunk(2001, samples[2001:])]
+    write(path, [*chunks, Annotation(11.5, 0, "cue")])
+    raw = mne.io.read_raw(path, verbose="warning")
+    values = raw.get_data(reject_by_annotation="NaN", verbose="warning").T * 1e6
+    for start, part in chunks:
+        assert values[start:][: len(part)] == pytest.approx(part, abs=0.051)
     assert values[499:511] == pytest.approx(np.linspace(samples[499], samples[510], 12), abs=0.051)
-    assert np.isnan(values[1024:2001]).all()
-    assert not read(path)[0].is_continuous
+    assert np.array_equal(np.flatnonzero(np.isnan(values[:, 0])), np.r_[1000:2001, 3000:3008])
+    assert raw.annotations.onset[raw.annotations.description == "cue"] == [11.5]
+
+
+def test_a_gap_of_hours_makes_the_file_discontinuous_and_takes_no_room(tmp_path):
+    path, samples = tmp_path / "a.edf", eeg(512)
+    write(path, [Chunk(0, samples[:500]), Chunk(7200 * 256 + 1, samples)])
+    assert open_recording(path).read(7200 + 1 / 256) == pytest.approx(samples, abs=0.051)
+    file, values = read(path)
+    assert (file.is_continuous, len(values)) == (False, 1024)
 
 
 @pytest.mark.parametrize("suffix", [".edf", ".bdf"])
@@ -94,6 +104,31 @@ def test_a_rail_or_a_wild_value_is_clipped_with_a_warning_and_spoils_nothing_els
     samples[300, 0], samples[1024:, 1] = 1e25, 187_500
     assert [warning.split()[3] for warning in write(path, [Chunk(0, samples)])] == ["C3", "C4"]
     assert read(path)[1][301:1024] == pytest.approx(samples[301:1024], abs=0.051)
+
+
+def test_a_quiet_start_or_a_wrong_unit_does_not_cost_the_signal(tmp_path):
+    path, samples = tmp_path / "a.edf", eeg(2048)
+    samples[:256] /= 1e5
+    assert not write(path, [Chunk(0, samples)])
+    assert read(path)[1] == pytest.approx(samples, abs=0.051)
+    assert not write(path, [Chunk(0, samples[256:])], Header("amp", 256.0, HEADER.labels, ("volts", "volts")))
+    assert read(path)[1] == pytest.approx(samples[256:], abs=0.051)
+
+
+@given(
+    st.lists(
+        st.tuples(st.integers(0, 300), st.floats(), st.floats(0, 1e12), st.integers(1, 200)), min_size=1, max_size=6
+    )
+)
+def test_any_values_give_a_valid_file_of_the_right_length(tmp_path, parts):
+    chunks, end = [], 0
+    for gap, offset, size, count in parts:
+        chunks.append(Chunk(end + gap * bool(chunks), eeg(count) * size + offset))
+        end = chunks[-1].start + count
+    write(tmp_path / "a.edf", chunks)
+    values = read(tmp_path / "a.edf")[1]
+    assert np.isfinite(values).all()
+    assert end <= len(values) < end + 64
 
 
 def test_missing_values_are_held_and_annotated(tmp_path):
