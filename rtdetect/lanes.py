@@ -6,6 +6,7 @@ over them. So arrays keep channels on their last axis, padded to a multiple of `
 mixed with scalars. LLVM maps it to whatever vector instructions the processor has.
 """
 
+import functools
 import math
 import operator
 from collections.abc import Callable
@@ -21,8 +22,12 @@ from rtdetect.arrays import Floats
 
 LANES = 24
 _CACHE_LINE = 64
-_DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
-_INTEGERS = ir.VectorType(ir.IntType(64), LANES)
+# LLVM splits a vector whose length is no power of two into scalars at every branch, so lanes are three vectors.
+_PART = 8
+_PARTS = range(LANES // _PART)
+_DOUBLES = ir.VectorType(ir.DoubleType(), _PART)
+_INTEGERS = ir.VectorType(ir.IntType(64), _PART)
+_WHOLE = ir.ArrayType(_DOUBLES, len(_PARTS))
 _FUSE = ("contract",)
 
 
@@ -50,33 +55,36 @@ _lanes = _Lanes()
 @register_model(_Lanes)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _DOUBLES)
+        super().__init__(manager, numba_type, _WHOLE)
 
 
-def _vectors(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
-    """The arguments, with each scalar repeated across the lanes."""
-    vectors = []
-    for value, kind in zip(values, signature.args, strict=True):
-        if kind != _lanes:
-            scalar = context.cast(builder, value, kind, types.float64)
-            first = builder.insert_element(ir.Constant(_DOUBLES, None), scalar, ir.IntType(32)(0))
-            value = builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(ir.IntType(32), LANES), None))
-        vectors.append(value)
-    return vectors
+def _parts(context: Any, builder: Any, value: Any, kind: Any) -> list[Any]:
+    """The vectors of a lanes value, or a scalar repeated across them."""
+    if kind == _lanes:
+        return [builder.extract_value(value, part) for part in _PARTS]
+    scalar = context.cast(builder, value, kind, types.float64)
+    first = builder.insert_element(ir.Constant(_DOUBLES, None), scalar, ir.IntType(32)(0))
+    return [builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(ir.IntType(32), _PART), None))] * len(_PARTS)
 
 
 def _constant(value: float) -> Any:
-    return ir.Constant(_INTEGERS if isinstance(value, int) else _DOUBLES, [value] * LANES)
+    return ir.Constant(_INTEGERS if isinstance(value, int) else _DOUBLES, [value] * _PART)
 
 
 def _call(builder: Any, name: str, vector: Any) -> Any:
     signature = ir.FunctionType(_DOUBLES, [_DOUBLES])
-    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{LANES}f64")
+    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{_PART}f64")
     return builder.call(function, [vector])
 
 
 def _lowered(emit: Callable[..., Any]) -> Callable[..., Any]:
-    return lambda context, builder, signature, values: emit(builder, *_vectors(context, builder, signature, values))
+    """Apply `emit(builder, *vectors)` to each part of the arguments."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        arguments = [_parts(context, builder, value, kind) for value, kind in zip(values, signature.args, strict=True)]
+        return cgutils.pack_array(builder, [emit(builder, *vectors) for vectors in zip(*arguments, strict=True)])
+
+    return lower
 
 
 def _define(functions: list[Any], arity: int, emit: Callable[..., Any]) -> None:
@@ -109,14 +117,15 @@ _define([operator.neg], 1, lambda b, x: b.fneg(x))
 _define([abs], 1, lambda b, x: _call(b, "fabs", x))
 
 
-def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _addresses(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
     array_type, index_type = signature.args[:2]
     array = context.make_array(array_type)(context, builder, values[0])
     index = [
         context.cast(builder, value, kind, types.intp)
         for value, kind in zip(cgutils.unpack_tuple(builder, values[1]), index_type, strict=True)
     ]
-    return builder.bitcast(cgutils.get_item_pointer(context, builder, array_type, array, index), _DOUBLES.as_pointer())
+    first = builder.bitcast(cgutils.get_item_pointer(context, builder, array_type, array, index), _DOUBLES.as_pointer())
+    return [builder.gep(first, [ir.IntType(32)(part)]) for part in _PARTS]
 
 
 def _addressable(array: Any, index: Any) -> bool:
@@ -128,7 +137,8 @@ def load(typing: Any, array: Any, index: Any) -> Any:
     """The lanes of a C-contiguous float64 array that start at the tuple `index`. Bounds are not checked."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, signature, values), align=8)
+        addresses = _addresses(context, builder, signature, values)
+        return cgutils.pack_array(builder, [builder.load(address, align=8) for address in addresses])
 
     return (_lanes(array, index), emit) if _addressable(array, index) else None
 
@@ -138,7 +148,8 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
     """The reverse of `load`."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        builder.store(values[2], _address(context, builder, signature, values), align=8)
+        for part, address in enumerate(_addresses(context, builder, signature, values)):
+            builder.store(builder.extract_value(values[2], part), address, align=8)
 
     return (types.none(array, index, _lanes), emit) if _addressable(array, index) and value == _lanes else None
 
@@ -176,18 +187,15 @@ def where(typing: Any, flag: Any, x: Any, y: Any) -> Any:
 def total(typing: Any, x: Any) -> Any:
     """The sum over the lanes, as a scalar."""
 
-    def emit(builder: Any, vector: Any) -> Any:
-        count = LANES
-        while count % 2 == 0:
-            count //= 2
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vector = functools.reduce(builder.fadd, _parts(context, builder, values[0], x))
+        count = _PART
+        while count := count // 2:
             masks = (ir.Constant(ir.VectorType(ir.IntType(32), count), [*range(i, i + count)]) for i in (0, count))
             vector = builder.fadd(*(builder.shuffle_vector(vector, vector, mask) for mask in masks))
-        result = builder.extract_element(vector, ir.IntType(32)(0))
-        for lane in range(1, count):
-            result = builder.fadd(result, builder.extract_element(vector, ir.IntType(32)(lane)))
-        return result
+        return builder.extract_element(vector, ir.IntType(32)(0))
 
-    return types.float64(x), _lowered(emit)
+    return types.float64(x), emit
 
 
 def _polynomial(builder: Any, x: Any, coefficients: list[float]) -> Any:
@@ -208,7 +216,7 @@ def log(typing: Any, x: Any) -> Any:
         m = b.bitcast(b.sub(bits, b.shl(exponent, _constant(52))), _DOUBLES)
         s = b.fdiv(b.fsub(m, _constant(1.0)), b.fadd(m, _constant(1.0)))
         series = b.fmul(s, _polynomial(b, b.fmul(s, s), [2 / (2 * k + 1) for k in range(8)]))
-        whole = b.sitofp(b.trunc(exponent, ir.VectorType(ir.IntType(32), LANES)), _DOUBLES)
+        whole = b.sitofp(b.trunc(exponent, ir.VectorType(ir.IntType(32), _PART)), _DOUBLES)
         return b.fadd(b.fmul(whole, _constant(math.log(2))), series)
 
     return _lanes(x), _lowered(emit)
