@@ -9,6 +9,11 @@ MAX_LINE_BYTES = 1 << 20
 MAX_MODEL_BYTES = 512 << 20
 
 
+def check_detection_rate(rate: float) -> None:
+    if rate < MIN_DETECTION_RATE_HZ * 0.999:
+        raise InputError(f"{rate:g} Hz is too slow: detection needs {MIN_DETECTION_RATE_HZ:g} Hz or more")
+
+
 def check_signal(rate: float, channels: int) -> None:
     """Refuse a sampling rate or a channel count that no EEG amplifier has."""
     if not 0 < rate <= MAX_RATE_HZ:

@@ -42,10 +42,17 @@ def estimator(kind: str, seed: int = 0, **settings: Any) -> Any:
 
 
 def fit_classifier(
-    kind: str, features: Floats, labels: Ints, weights: Floats | None = None, seed: int = 0, **settings: Any
+    kind: str,
+    features: Floats,
+    labels: Ints,
+    weights: Floats | None = None,
+    seed: int = 0,
+    emphasis: Floats | float = 1.0,
+    **settings: Any,
 ) -> Classifier:
     """Standardise `features` (rows, features) and fit. `labels` count from 0, and every class must occur.
 
+    `emphasis` is the standard deviation that each feature is scaled to, above 0.
     `settings` go to the scikit-learn estimator. One that takes no sample weights is fitted to rows drawn in
     proportion to them. An RBF SVM for more than two classes is fitted one class against the rest.
     """
@@ -53,7 +60,7 @@ def fit_classifier(
     if classes < 2 or len(np.unique(labels)) != classes:
         raise InputError("training needs examples of every class, and at least two classes")
     mean, spread = features.mean(axis=0, dtype=np.float64), features.std(axis=0, dtype=np.float64)
-    scale = np.where(spread > 1e-12 * np.abs(mean), spread, 1.0)
+    scale = np.where(spread > 1e-12 * np.abs(mean), spread, 1.0) / emphasis
     standard = (features - mean) / scale
     fitted = estimator(kind, seed, **settings)
     extra = {}

@@ -3,9 +3,9 @@
 import os
 import signal
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, NoReturn, TextIO
+from typing import TYPE_CHECKING, Any, NoReturn, TextIO
 
 import typer
 
@@ -51,6 +51,18 @@ def print_table(columns: Sequence[str], rows: Iterable[Sequence[object]], title:
     if title:
         print(printable(title), flush=True)
     console().print(table)
+
+
+def print_fields(fields: Mapping[str, Any], indent: str = "") -> None:
+    """Print `name: value` lines to stdout, with dictionaries indented."""
+    for name, value in fields.items():
+        label = indent + printable(name).replace("_", " ")
+        if isinstance(value, Mapping):
+            print(f"{label}:")
+            print_fields(value, indent + "  ")
+        else:
+            values = value if isinstance(value, list) else [value]
+            print(f"{label}: {', '.join(f'{v:.3g}' if isinstance(v, float) else printable(v) for v in values)}")
 
 
 @contextmanager

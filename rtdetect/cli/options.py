@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from enum import StrEnum
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -36,6 +37,16 @@ Jobs = Annotated[int, typer.Option("--jobs", min=1, help="Files to work on at on
 Scheduler = Annotated[
     str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Spread files over a Dask cluster.")
 ]
+Labelled = Annotated[
+    list[Path], typer.Argument(metavar="FILE_OR_FOLDER...", help="Labelled recordings, or folders of them.")
+]
+Preictal = Annotated[
+    float, typer.Option("--preictal", metavar="MINUTES", min=0, max=1440, help="Learn this span before onsets too.")
+]
+Hours = Annotated[
+    float, typer.Option("--hours", min=0.1, help="The most signal to learn from; more is sampled, evenly by person.")
+]
+Seed = Annotated[int, typer.Option("--seed", min=0, help="The same seed gives the same model.")]
 Rate = Annotated[float | None, typer.Option("--rate", metavar="HZ", help="The sampling rate.", rich_help_panel=_SOURCE)]
 Unit = Annotated[str | None, typer.Option("--unit", metavar="UNIT", help="V, mV, uV or nV.", rich_help_panel=_SOURCE)]
 Channels = Annotated[
@@ -57,3 +68,8 @@ def split_channels(text: str | None) -> Sequence[str] | None:
     if not all(labels):
         raise InputError(f"--channels {text!r} has an empty label; write - for a channel to skip")
     return labels
+
+
+def check_figure(path: Path) -> None:
+    if path.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise InputError(f"a plot's name must end in .png, .pdf or .svg, not {path.name!r}")

@@ -14,7 +14,7 @@ from rtdetect.engine.model import Model
 from rtdetect.engine.pipeline import NO_READINGS, Pipeline, Readings, Setup, pipeline_module
 from rtdetect.errors import InputError
 from rtdetect.events import Event, StatusEvent
-from rtdetect.limits import MIN_DETECTION_RATE_HZ, check_signal
+from rtdetect.limits import check_detection_rate, check_signal
 
 BRIDGED_GAP_S = 0.25
 SENSITIVITIES = ("low", "default", "high")
@@ -52,8 +52,7 @@ class Detector:
         if isinstance(channels, str):
             raise InputError(f"channels must be a list of labels, not the text {channels!r}")
         check_signal(rate, len(channels))
-        if rate < MIN_DETECTION_RATE_HZ * 0.999:
-            raise InputError(f"{rate:g} Hz is too slow: detection needs {MIN_DETECTION_RATE_HZ:g} Hz or more")
+        check_detection_rate(rate)
         if sensitivity not in SENSITIVITIES:
             raise InputError(f"the sensitivity must be one of {', '.join(SENSITIVITIES)}, not {sensitivity!r}")
         self.model = model

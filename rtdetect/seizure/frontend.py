@@ -1,118 +1,34 @@
 """Raw samples to a table of features for each hop. Detection and training both go through it."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
-from typing import Any, Self
+from collections.abc import Iterator, Sequence
 
-from rtdetect.arrays import Floats
-from rtdetect.condition.conditioner import Conditioner, ConditionSettings
-from rtdetect.condition.electrodes import REGIONS
-from rtdetect.condition.montage import LONGITUDINAL, Montage
+import numpy as np
+
+from rtdetect.arrays import Floats, Ints
+from rtdetect.condition.conditioner import Conditioner
+from rtdetect.condition.montage import Montage
 from rtdetect.engine.ring import Ring
-from rtdetect.features import hilbert, rhythm, spectrum
-from rtdetect.features.bands import BANDS, TINY, Band
+from rtdetect.features.bands import TINY
 from rtdetect.features.bicoherence import BicoherenceSettings, SlidingBicoherence
 from rtdetect.features.burg import BurgSettings, SlidingBurg
+from rtdetect.features.hilbert import MEASURES, HilbertEpochs, HilbertSettings
 from rtdetect.features.phase import PhaseClustering, PhaseSettings
+from rtdetect.features.rhythm import Rhythm
+from rtdetect.features.spectrum import DESCRIPTORS, BurgSpectrum, SpectrumSettings
 from rtdetect.jit import kernel
-from rtdetect.lanes import LANES, load, log, store, zeros
+from rtdetect.lanes import LANES, fill, load, log, store, total, where, zeros
+from rtdetect.seizure.layout import ADJACENT, GROUPS, NEAR_EYES, OPPOSITE, PAIRS
+from rtdetect.seizure.settings import COMPARED, REFLECTIONS, WAVEFORM, FeatureSettings
 
-FAMILIES = ("burg", "bicoherence", "hilbert", "phase")
-_REFLECTIONS = 6
-_FIRST_HILBERT = hilbert.MEASURES.index("log_envelope")
-_QUIETEST, _LOUDEST = (hilbert.MEASURES.index(name) - _FIRST_HILBERT for name in ("log_quietest", "log_loudest"))
-_GROUPS = {"global": list(range(len(LONGITUDINAL)))} | {
-    region: [i for i, pair in enumerate(LONGITUDINAL) if set(pair.split("-")) & set(sites)]
-    for region, sites in REGIONS.items()
-}
-
-
-@dataclass(frozen=True)
-class FeatureSettings:
-    """Lengths are in samples at the conditioned rate, except `window` and `segment_stride`, which are in hops.
-
-    At 80 Hz the low-pass that resampling needs anyway removes mains hum of either frequency, and every
-    source of 100 Hz or more gives the same band.
-    """
-
-    condition: ConditionSettings = field(
-        default=ConditionSettings(rate=80.0, hop=20, highpass=1.0, lowpass=40.0, span=0.25, clip=600.0, recovery=16)
-    )
-    window: int = 16
-    order: int = 16
-    lags: int = 64
-    power_bands: tuple[Band, ...] = ((1, 2.5), (2.5, 4), (4, 6), (6, 8), (8, 12), (12, 17), (17, 24), (24, 32))
-    segment: int = 128
-    segment_stride: int = 2
-    coupling_bands: tuple[Band, ...] = tuple(BANDS.values())[:4]
-    hilbert_bands: tuple[Band, ...] = ((2.0, 12.0), (12.0, 32.0))
-    hilbert_taps: int = 41
-    wavelets: tuple[float, ...] = (3.0, 6.0, 10.0, 20.0)
-    cycles: float = 3.0
-    phase_points: int = 2
-
-    def __post_init__(self) -> None:
-        counts = (self.window, self.order, self.lags, self.segment, self.segment_stride, self.hilbert_taps)
-        lists = (self.power_bands, self.coupling_bands, self.hilbert_bands, self.wavelets)
-        edges = [*self.wavelets, *(edge for bands in lists[:3] for band in bands for edge in band)]
-        if not (
-            all(type(count) is int and 0 < count <= 512 for count in (*counts, self.phase_points, self.condition.hop))
-            and all(0 < len(values) <= 32 for values in lists)
-            and all(0.25 <= edge <= self.condition.rate / 2 for edge in edges)
-            and self.order >= _REFLECTIONS
-            and 1 <= self.cycles <= 20
-            and self.segment <= self.window * self.condition.hop
-        ):
-            raise ValueError("the feature settings are out of range")
-
-    @classmethod
-    def from_json(cls, stored: Mapping[str, Any]) -> Self:
-        def frozen(value: Any) -> Any:
-            return tuple(map(frozen, value)) if isinstance(value, list | tuple) else value
-
-        values = {name: frozen(stored[name]) for name in cls.__dataclass_fields__}
-        return cls(**values | {"condition": ConditionSettings(**stored["condition"])})
-
-    def to_json(self) -> dict[str, Any]:
-        return asdict(self)
-
-    @property
-    def hop_s(self) -> float:
-        return self.condition.hop / self.condition.rate
-
-    @property
-    def window_s(self) -> float:
-        return self.window * self.hop_s
-
-    def channel_features(self) -> list[str]:
-        """The name of each row of `Frontend.table`, as family.measure."""
-
-        def bands(name: str, edges: Sequence[Band]) -> list[str]:
-            return [f"{name}_{low:g}-{high:g}Hz" for low, high in edges]
-
-        measures = hilbert.MEASURES[_FIRST_HILBERT:]
-        return [
-            *(f"burg.{name}" for name in spectrum.DESCRIPTORS),
-            *bands("burg.log_share", self.power_bands),
-            *(f"burg.reflection_{order + 1}" for order in range(_REFLECTIONS)),
-            "burg.log_residual_share",
-            *(f"burg.{name}" for name in rhythm.MEASURES),
-            *bands("bicoherence.coupling", self.coupling_bands),
-            *bands("bicoherence.log_magnitude", self.coupling_bands),
-            *(f"phase.locking_{frequency:g}Hz" for frequency in self.wavelets),
-            *(f"{band}.{name}" for band in bands("hilbert.band", self.hilbert_bands) for name in measures),
-        ]
-
-    def shared_features(self) -> list[str]:
-        """The name of each column of `Frontend.shared`."""
-        return [f"phase.icpc_{frequency:g}Hz_{group}" for frequency in self.wavelets for group in _GROUPS]
+_FIRST_SKEWED = DESCRIPTORS.index("centroid")  # from here on, descriptors are taken as logarithms
+_ENVELOPE, _QUIETEST, _LOUDEST = map(MEASURES.index, (WAVEFORM[0], "log_quietest", "log_loudest"))
 
 
 class Frontend:
     """After each step of `feed`, row h of the results is for the window that ends with hop `first + h`.
 
     `table` (batch, channel features, LANES) describes each channel, and `shared` (batch, shared features) the
-    head as a whole. A channel is usable where `age` (batch, LANES) has reached the window's hops.
+    head as a whole. `usable` (batch, LANES) is 1 for a channel that was good throughout the window.
     """
 
     def __init__(self, settings: FeatureSettings, rate: float, labels: Sequence[str], montage: Montage) -> None:
@@ -120,64 +36,69 @@ class Frontend:
         burg = BurgSettings(s.order, s.window, s.lags)
         segments = (s.window * hop - s.segment) // (s.segment_stride * hop) + 1
         coupling = BicoherenceSettings(inner, s.segment, s.segment_stride, segments, s.coupling_bands)
-        epochs = [hilbert.HilbertSettings(inner, band, s.hilbert_taps, s.window) for band in s.hilbert_bands]
+        epochs = HilbertSettings(inner, s.hilbert_band, s.hilbert_taps, s.window)
         phase = PhaseSettings(inner, s.wavelets, s.cycles, s.window, s.phase_points)
-        ring = Ring(len(LONGITUDINAL), hop, max(part.history(hop) for part in (burg, coupling, *epochs, phase)))
+        ring = Ring(PAIRS, hop, max(part.history(hop) for part in (burg, coupling, epochs, phase)))
         self.settings = settings
         self.conditioner = Conditioner(s.condition, rate, labels, montage, ring)
         self._burg = SlidingBurg(burg, ring)
-        self._spectrum = spectrum.BurgSpectrum(spectrum.SpectrumSettings(inner, s.power_bands), self._burg)
-        self._rhythm = rhythm.Rhythm(self._burg)
+        self._spectrum = BurgSpectrum(SpectrumSettings(inner, s.power_bands), self._burg)
+        self._rhythm = Rhythm(self._burg)
         self._coupling = SlidingBicoherence(coupling, ring)
-        self._epochs = [hilbert.HilbertEpochs(band, ring) for band in epochs]
-        self._phase = PhaseClustering(phase, ring, list(_GROUPS.values()))
-        self.table = zeros(ring.batch, len(s.channel_features()), LANES)
+        self._epochs = HilbertEpochs(epochs, ring)
+        self._phase = PhaseClustering(phase, ring, GROUPS)
+        names = s.channel_features()
+        self._compared = np.array([names.index(name) for name in COMPARED], dtype=np.int64)
+        self._layout = zeros(2, PAIRS, LANES)
+        self._layout[:, :, :PAIRS] = OPPOSITE, ADJACENT
+        self.table = zeros(ring.batch, len(names), LANES)
+        self.table[:, -1, :PAIRS] = NEAR_EYES
         self.shared = self._phase.corrected.reshape(ring.batch, -1)
-        self.age = self.conditioner.age
+        self.usable = zeros(ring.batch, LANES)
 
     def reset(self) -> None:
-        for stage in (self.conditioner, self._burg, self._coupling, *self._epochs, self._phase):
+        for stage in (self.conditioner, self._burg, self._coupling, self._epochs, self._phase):
             stage.reset()
 
     def feed(self, samples: Floats) -> Iterator[tuple[int, int]]:
         """Take µV samples of shape (samples, columns), pausing to yield (first hop, hops) as hops complete."""
+        age = self.conditioner.age
         for first, hops in self.conditioner.feed(samples):
             self._burg.update(first, hops)
             self._spectrum.update(hops)
             self._rhythm.update(hops)
             self._coupling.update(first, hops)
-            self._phase.update(first, hops, self.age)
+            self._phase.update(first, hops, age)
+            self._epochs.update(first, hops)
             row = _tabulate(
                 hops, self._spectrum.descriptors, self._spectrum.log_powers, self._burg.reflection,
                 self._burg.variance, self._rhythm.measures, self._coupling.coupling, self._coupling.log_magnitude,
-                self._phase.locking, self.table,
+                self._phase.locking, self._epochs.measures, self.table,
             )  # fmt: skip
-            for band in self._epochs:
-                band.update(first, hops)
-                row = _tabulate_epochs(hops, band.measures, self.table, row)
+            _compare(hops, age, self.settings.window, self._compared, self._layout, row, self.table, self.usable)
             yield first, hops
 
 
 @kernel
 def _tabulate(
     hops: int, descriptors: Floats, log_powers: Floats, reflection: Floats, variance: Floats, rhythms: Floats,
-    coupling: Floats, log_magnitude: Floats, locking: Floats, table: Floats,
+    coupling: Floats, log_magnitude: Floats, locking: Floats, epochs: Floats, table: Floats,
 ) -> int:  # fmt: skip
-    """Levels are stated against the channel's whole power, which leaves that the one feature that gain moves."""
+    """Gather the features, with every level stated against the channel's whole power. Returns their count."""
     row = 0
     for h in range(hops):
         level = load(descriptors, (h, 0, 0))
-        for row in range(descriptors.shape[1]):
-            value = load(descriptors, (h, row, 0))
-            store(table, (h, row, 0), log(value + 0.01) if row >= 3 else value)  # frequencies and the peak's share
+        for i in range(descriptors.shape[1]):
+            value = load(descriptors, (h, i, 0))
+            store(table, (h, i, 0), log(value + 0.01) if i >= _FIRST_SKEWED else value)
         row = descriptors.shape[1]
         for i in range(log_powers.shape[1]):
             store(table, (h, row + i, 0), load(log_powers, (h, i, 0)) - level)
         row += log_powers.shape[1]
-        for i in range(_REFLECTIONS):
+        for i in range(REFLECTIONS):
             k = load(reflection, (h, i, 0))
             store(table, (h, row + i, 0), log((1.001 + k) / (1.001 - k)))
-        row += _REFLECTIONS
+        row += REFLECTIONS
         residual = load(variance, (h, variance.shape[1] - 1, 0)) / (load(variance, (h, 0, 0)) + TINY)
         store(table, (h, row, 0), log(residual + 1e-6))
         row += 1
@@ -192,17 +113,39 @@ def _tabulate(
         for i in range(locking.shape[1]):
             store(table, (h, row + i, 0), load(locking, (h, i, 0)))
         row += locking.shape[1]
+        envelope = load(epochs, (h, _ENVELOPE, 0))
+        for i in range(_ENVELOPE, epochs.shape[1]):
+            value = load(epochs, (h, i, 0))
+            if i == _ENVELOPE:
+                value -= 0.5 * level
+            elif i in (_QUIETEST, _LOUDEST):
+                value -= 2.0 * envelope
+            store(table, (h, row, 0), value)
+            row += 1
     return row
 
 
 @kernel
-def _tabulate_epochs(hops: int, measures: Floats, table: Floats, row: int) -> int:
-    count = measures.shape[1] - _FIRST_HILBERT
+def _compare(
+    hops: int, age: Floats, window: int, compared: Ints, layout: Floats, row: int, table: Floats, usable: Floats
+) -> None:
+    """Set each channel against its mirror image, its neighbours and the mean. It stands in for missing ones."""
+    count = len(compared)
     for h in range(hops):
+        present = load(age, (h, 0)) >= window
+        store(usable, (h, 0), present)
+        mirrors, neighbours = fill(0.0), fill(0.0)
+        for c in range(PAIRS):
+            mirrors += load(layout, (0, c, 0)) * usable[h, c]
+            neighbours += load(layout, (1, c, 0)) * usable[h, c]
         for i in range(count):
-            store(table, (h, row + i, 0), load(measures, (h, _FIRST_HILBERT + i, 0)))
-        envelope = load(table, (h, row, 0))
-        store(table, (h, row, 0), envelope - 0.5 * load(table, (h, 0, 0)))
-        for i in (_QUIETEST, _LOUDEST):
-            store(table, (h, row + i, 0), load(table, (h, row + i, 0)) - 2.0 * envelope)
-    return row + count
+            own, opposite, nearby = load(table, (h, compared[i], 0)), fill(0.0), fill(0.0)
+            for c in range(PAIRS):
+                value = table[h, compared[i], c] * usable[h, c]
+                opposite += load(layout, (0, c, 0)) * value
+                nearby += load(layout, (1, c, 0)) * value
+            store(table, (h, row + i, 0), abs(own - opposite) * mirrors)
+            if i:
+                store(table, (h, row + count + i - 1, 0), where(neighbours, nearby / (neighbours + TINY), own))
+        level = load(table, (h, 0, 0))
+        store(table, (h, row + 2 * count - 1, 0), level - total(level * present) / max(total(present), 1.0))

@@ -3,19 +3,26 @@
 from dataclasses import asdict, dataclass
 from typing import Any, Self
 
-from rtdetect.classifiers.classifier import Classifier
+import numpy as np
+
+from rtdetect.arrays import Floats
+from rtdetect.classifiers.classifier import Classifier, checked
 from rtdetect.condition.montage import LONGITUDINAL
 from rtdetect.engine.detector import SENSITIVITIES
 from rtdetect.engine.model import Model
 from rtdetect.events import STATES
 from rtdetect.seizure.channels import POOLED, ChannelScorer
 from rtdetect.seizure.decision import Rule
-from rtdetect.seizure.frontend import FeatureSettings
+from rtdetect.seizure.settings import FeatureSettings
 
 
 @dataclass(frozen=True, eq=False)
 class Parts:
-    """`thresholds` has one for each sensitivity."""
+    """`thresholds` has one for each sensitivity.
+
+    `prior` is the matrix of the regression that gave the scorer's output weights. It sums up the training
+    data for adapting to a patient, and plays no part in detection.
+    """
 
     features: FeatureSettings
     scorer: ChannelScorer
@@ -23,6 +30,7 @@ class Parts:
     classes: tuple[str, ...]
     rule: Rule
     thresholds: dict[str, float]
+    prior: Floats
 
     @classmethod
     def of(cls, model: Model) -> Self:
@@ -40,7 +48,10 @@ class Parts:
         scorer = ChannelScorer(own, len(features.channel_features()))
         inputs = len(POOLED) + len(features.shared_features())
         classifier = Classifier.unpack(model.arrays, "classifier", inputs, len(classes))
-        return cls(features, scorer, classifier, classes, Rule(**model.meta["rule"]), thresholds)
+        size = len(own["readout"])
+        upper = checked(model.arrays, "prior", size, size)
+        prior = upper + np.triu(upper, 1).T
+        return cls(features, scorer, classifier, classes, Rule(**model.meta["rule"]), thresholds, prior)
 
     def model(self, **description: Any) -> Model:
         """Put a model together. `description` fills in or adds to the texts and scores."""
@@ -59,4 +70,5 @@ class Parts:
             "thresholds": self.thresholds,
         }
         scorer = {f"scorer.{name}": array for name, array in self.scorer.arrays.items()}
-        return Model(meta, scorer | self.classifier.pack("classifier"))
+        prior = {"prior": np.triu(self.prior).astype(np.float32)}
+        return Model(meta, scorer | self.classifier.pack("classifier") | prior)

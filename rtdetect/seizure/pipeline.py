@@ -14,7 +14,7 @@ from rtdetect.seizure.frontend import Frontend
 from rtdetect.seizure.parts import Parts
 
 _MOST_NAMED = 4
-_NAMED_WITHIN = 3.0  # log odds below the strongest channel
+_NAMED_WITHIN = 0.35  # of the strongest channel's score
 _PATIENCE_HOPS = 8
 
 
@@ -60,15 +60,13 @@ class SeizurePipeline(Pipeline):
         events: list[Event] = []
         evidence: list[Floats] = []
         for first, hops in frontend.feed(samples):
-            inputs, scores, usable = parts.scorer.apply(
-                frontend.table[:hops], frontend.age, parts.features.window, frontend.shared
-            )
+            inputs, scores, usable = parts.scorer.apply(frontend.table[:hops], frontend.usable, frontend.shared)
             decisions = self._decider.update(parts.classifier.probabilities(inputs), usable)
             evidence.append(decisions[:, decision.EVIDENCE])
             events += frontend.conditioner.reports(self._origin, first, hops)
             for h, state in enumerate(decisions[:, decision.STATE].tolist()):
                 if state != self._state:
-                    events.append(self._change(first + h, decisions[h].tolist(), scores[h, 0]))
+                    events.append(self._change(first + h, decisions[h].tolist(), scores[h]))
                 if state == decision.UNKNOWN and first + h == self._explain_at:
                     events.append(self._explain(first + h, usable[h:]))
         if not evidence:

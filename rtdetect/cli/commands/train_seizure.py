@@ -1,0 +1,68 @@
+"""`rtdetect train seizure`."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rtdetect.classifiers.names import Kind
+from rtdetect.cli import options
+from rtdetect.cli.console import note, print_fields
+from rtdetect.errors import InputError
+from rtdetect.outputs.atomic import check_target
+
+
+def train_seizure(
+    paths: options.Labelled,
+    out: Annotated[Path, typer.Option("--out", metavar="MODEL", help="The model file to write.")],
+    classifier: Annotated[Kind | None, typer.Option(help="By default elm.")] = None,
+    labels: Annotated[Path | None, typer.Option(metavar="TABLE", help="A table of the seizures' times.")] = None,
+    adapt: Annotated[
+        bool, typer.Option("--adapt", help="Adapt --model to one patient, rather than start anew.")
+    ] = False,
+    model: Annotated[str | None, typer.Option(metavar="NAME_OR_PATH", help="To adapt; by default seizure.")] = None,
+    preictal: options.Preictal = 0.0,
+    hours: options.Hours = 24.0,
+    seed: options.Seed = 0,
+    jobs: options.Jobs = 1,
+    scheduler: options.Scheduler = None,
+    as_json: options.Json = False,
+    overwrite: options.Overwrite = False,
+    rate: options.Rate = None,
+    unit: options.Unit = None,
+    channels: options.Channels = None,
+) -> None:
+    """Train a seizure model on labelled recordings, or adapt one to a patient."""
+    check_target(out, overwrite)
+    adapt = adapt or model is not None
+    if adapt and (classifier or preictal):
+        raise InputError("adapting keeps the model's classifier and states; leave out --classifier and --preictal")
+
+    from rtdetect.cli.workers import workers
+    from rtdetect.engine.model import load_model
+    from rtdetect.segments.training import is_segment_folder
+    from rtdetect.training.corpus import Reading, find_pieces
+    from rtdetect.training.jobs import adapt_model, train_model
+    from rtdetect.training.recipe import Recipe
+
+    reading = Reading(rate, unit, options.split_channels(channels))
+    if not adapt and labels is None and is_segment_folder(paths):
+        from rtdetect.segments.command import train_segments
+
+        train_segments(paths, out, classifier=classifier, overwrite=overwrite, as_json=as_json, **reading._asdict())
+        return
+    base = load_model(model or "seizure") if adapt else None
+    with workers(jobs, scheduler) as team:
+        pieces, _ = find_pieces(paths, reading, labels, team)
+        if base:
+            trained = adapt_model(base, pieces, out.stem, hours, seed, team)
+        else:
+            trained = train_model(pieces, out.stem, Recipe(classifier or Kind.elm, seed), hours, 60 * preictal, team)
+    trained.save(out, overwrite=overwrite)
+    shown = {name: trained.meta[name] for name in ("summary", "training_data", "classes", "thresholds")}
+    if as_json:
+        print(json.dumps({"model": str(out), **shown}))
+    else:
+        print_fields(shown)
+    note(f"wrote {out}; `rtdetect evaluate --cv {'seizure' if adapt else 'person'}` tells how well such a model does")

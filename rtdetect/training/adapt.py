@@ -1,0 +1,65 @@
+"""Adapt a trained model to one patient, from a seizure or two and some background.
+
+The scorer's regression is solved again with the patient's windows beside the stored summary of the
+original training data, so it learns the patient's seizures without forgetting everybody's artefacts.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rtdetect.arrays import Floats, Ints
+from rtdetect.seizure.channels import ChannelScorer
+from rtdetect.seizure.decision import ICTAL
+from rtdetect.seizure.layout import PAIRS
+from rtdetect.seizure.parts import Parts
+from rtdetect.training.recipe import Recipe
+from rtdetect.training.sampling import Sample, draw
+from rtdetect.training.scorer import normal_equations, with_readout
+from rtdetect.training.windows import Windows, score_records
+
+_ROUNDS = 2
+
+
+@dataclass(frozen=True)
+class Adaptation:
+    weight: float = 0.5
+    """Of the patient's windows, against 1 for all of the original training data."""
+
+    focus: float = 0.5
+    """How far the channels in which the patient's seizures do not show are marked down."""
+
+    smoothing: float = 1.0
+    """A score that fits the patient needs less averaging."""
+
+    recipe: Recipe = Recipe(windows=3000, varied_share=0.15, steadiness=0.0)  # noqa: RUF009 (frozen)
+
+
+def adapt(base: Parts, windows: Windows, chosen: Sequence[int], how: Adaptation | None = None) -> Parts:
+    """`base` with the `chosen` pieces learnt. Its classifier, calibration and thresholds stay."""
+    how = how or Adaptation()
+    random = np.random.default_rng(how.recipe.seed)
+    sample = draw(windows, chosen, how.recipe, random)
+    layer, scorer = base.scorer.arrays, base.scorer
+    one_fold: Ints = np.zeros(len(sample.rows), dtype=np.int64)
+    for _ in range(_ROUNDS):
+        (own,) = normal_equations(sample, one_fold, layer, scorer, how.recipe, random)
+        share = how.weight / own.weight
+        prior = base.prior + share * own.gram
+        scorer = with_readout(layer, prior, base.prior @ layer["readout"] + share * own.moments)
+    readout = scorer.arrays["readout"].copy()
+    readout[:, 1:] = layer["readout"][:, 1:]  # too few states are seen to learn the other outputs again
+    arrays = {**layer, "readout": readout, "offsets": how.focus * _shortfall(scorer, sample)}
+    rule = replace(base.rule, smoothing=min(how.smoothing, base.rule.smoothing))
+    return replace(base, scorer=ChannelScorer(arrays, len(layer["mean"])), prior=prior, rule=rule)
+
+
+def _shortfall(scorer: ChannelScorer, sample: Sample) -> Floats:
+    """Each channel's mean score in the seizures, less that of the third best. Unseen channels get 0."""
+    records = sample.records[sample.states == ICTAL]
+    usable = records["usable"]
+    scores = score_records(scorer, records).channels[:, :PAIRS] - scorer.arrays["offsets"]
+    seen = usable.any(axis=0)
+    means = (scores * usable).sum(axis=0) / np.maximum(usable.sum(axis=0), 1)
+    return np.where(seen, means - np.sort(means[seen])[-3:][0], 0.0)
