@@ -19,7 +19,7 @@ from rtdetect.outputs.szcore import seizure_spans
 from rtdetect.sources.signal import Annotation
 
 DURATION_S = 90.0
-_SPEED, _VIEW_SPEED = 6.0, 3.0
+_SPEED, _VIEW_SPEED = 8.0, 3.0
 
 
 @dataclass

@@ -1,6 +1,8 @@
 """Loading pylsl, with the user's settings or with discovery kept on this machine."""
 
+import ctypes
 import os
+import sys
 from pathlib import Path
 from types import ModuleType
 
@@ -47,6 +49,12 @@ def load(local: bool) -> ModuleType:
 def buffer_seconds(rate: float, channels: int) -> int:
     """How much signal liblsl may queue for a receiver that has fallen behind: an hour, if memory allows."""
     return int(min(max(_BUFFER_BYTES / (rate * (8 * channels + 48)), 2), 3600))
+
+
+def return_free_memory() -> None:
+    """glibc keeps what backlogs and closed inlets have freed, tens of MB in a day, unless asked to hand it back."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(ctypes.c_size_t(0))
 
 
 def _has_settings() -> bool:

@@ -1,6 +1,7 @@
 """A live run from start to end: stream, detector, outputs, and the signals that stop it."""
 
 import signal
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
@@ -113,16 +114,18 @@ class Stop:
 
     def __init__(self) -> None:
         self.asked = False
+        self.interrupted = False
         self._action: Callable[[], None] | None = None
 
     def redirect(self, action: Callable[[], None]) -> None:
+        if self.interrupted:  # and the code that was struck swallowed it
+            raise KeyboardInterrupt
         self._action = action
-        if self.asked:  # the interrupt struck code that swallowed it, as a compiler's callbacks do
-            action()
 
     def __call__(self, *_: object) -> None:
         self.asked = True
         if self._action is None:
+            self.interrupted = True
             raise KeyboardInterrupt
         self._action()
 
@@ -134,9 +137,15 @@ def stop_signals() -> Iterator[Stop]:
     numbers = [signal.SIGINT, signal.SIGTERM]
     numbers += [n for n in signal.Signals if n.name in ("SIGHUP", "SIGBREAK") and signal.getsignal(n) != signal.SIG_IGN]
     before = {number: signal.signal(number, stop) for number in numbers}
+    hook = sys.unraisablehook
+    sys.unraisablehook = lambda error: None if stop.interrupted else hook(error)
     try:
         yield stop
+    except Exception:
+        if not stop.interrupted:  # else the compiler was struck in a callback, and failed of that
+            raise
     finally:
+        sys.unraisablehook = hook
         for number, handler in before.items():
             signal.signal(number, signal.SIG_IGN if stop.asked else handler)  # a repeat must not spoil the exit
 

@@ -24,7 +24,7 @@ from rtdetect.lsl.inlet import (
     read_header,
     signal_rate,
 )
-from rtdetect.lsl.library import load
+from rtdetect.lsl.library import load, return_free_memory
 from rtdetect.lsl.scout import MarkerInlet, Scout
 from rtdetect.lsl.timeline import Timeline
 from rtdetect.sources.columns import Overrides
@@ -39,6 +39,7 @@ _PROBE_AFTER_S = 0.6
 _PROBE_EVERY_S = 0.5
 _DRAIN_S = 2.0
 _BEHIND_S = 5.0
+_TIDY_S = 300.0
 
 
 class LiveSource:
@@ -140,7 +141,7 @@ class LiveSource:
 
     def _read(self) -> Iterator[Item]:
         clock = self._pylsl.local_clock
-        empty = 0
+        empty = tidied = 0
         while not self._stopped and self._position < self._end:
             empty = 0 if (yield from self._pull(_POLL_S)) else empty + 1
             if empty > 1:  # the first may only mean that this process was suspended
@@ -154,6 +155,9 @@ class LiveSource:
                     self._reconnect()
             self._succession.observe(self._stream, self._scout.visible)
             yield from self._news()
+            if self._position - tidied > _TIDY_S * self._header.rate:
+                tidied = self._position
+                return_free_memory()
 
     def _finish(self) -> Iterator[Item]:
         deadline = time.monotonic() + _DRAIN_S

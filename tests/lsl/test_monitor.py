@@ -1,8 +1,10 @@
+import ctypes
 import json
 import os
 import runpy
 import signal
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import edfio
@@ -14,6 +16,7 @@ from rtdetect.simulator.generate import generate
 
 from rtdetect import StateEvent, open_recording
 from rtdetect.lsl.demo import Outcome
+from rtdetect.lsl.monitor import stop_signals
 from tests.lsl.lab import Program, client, monitor, offline, outlet, simulator, states, statuses, unique, until
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
@@ -107,6 +110,24 @@ def test_ctrl_c_while_waiting_exits_0_and_leaves_no_files(tmp_path):
         monitoring.process.send_signal(signal.SIGINT)
         assert monitoring.wait() == 0
     assert not list(tmp_path.glob("a.*"))
+
+
+@posix
+@pytest.mark.parametrize("fails", [False, True])
+def test_ctrl_c_that_strikes_a_callback_of_the_compiler_still_ends_quietly(fails):
+    numbers = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+    handlers = [signal.getsignal(number) for number in numbers]
+    try:
+        with stop_signals() as stop, suppress(KeyboardInterrupt):
+            ctypes.CFUNCTYPE(None)(lambda: signal.raise_signal(signal.SIGINT))()
+            if fails:
+                raise RuntimeError("no compiled object yet")
+            stop.redirect(lambda: None)
+            pytest.fail("the run began")
+    finally:
+        for number, handler in zip(numbers, handlers, strict=True):
+            signal.signal(number, handler)
+    assert stop.asked
 
 
 def test_a_killed_monitor_leaves_its_recording_and_events(tmp_path):
