@@ -9,7 +9,7 @@ import numpy as np
 from rtdetect.arrays import Floats
 
 _KAISER_BETA = 7.0  # about 72 dB down in the stop band
-_FINEST_STEP_S = 2e-5
+_FINEST_STEP_S = 1e-5
 
 
 class Resampler(NamedTuple):

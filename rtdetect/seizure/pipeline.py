@@ -14,7 +14,7 @@ from rtdetect.seizure.frontend import Frontend
 from rtdetect.seizure.parts import Parts
 
 _MOST_NAMED = 4
-_NAMED_WITHIN = 0.35  # of the strongest channel's score
+_NAMED_WITHIN = 0.6  # of the strongest channel's score, on a scale from about -1 to 1
 _PATIENCE_HOPS = 8
 
 
