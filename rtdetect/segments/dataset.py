@@ -12,12 +12,17 @@ from rtdetect.errors import InputError
 from rtdetect.segments.frontend import eeg_columns
 from rtdetect.segments.pipeline import JUDGED_STATES
 from rtdetect.sources.files import find_recordings, open_recording
+from rtdetect.sources.labels import label_files
 
 TWIN_CORRELATION = 0.8
 MAX_SEGMENT_S = 3600.0
 _PLAIN_SUFFIXES = {".txt", ".csv", ".tsv", ".mat"}
 _BONN_SETS = set("zonfsabcde")
-_SYNONYMS = {"ictal": ("seizure", "seizures", "sz"), "interictal": ("normal", "healthy", "background", "bckg", "rest")}
+_STATE_OF = (
+    {state: state for state in JUDGED_STATES}
+    | dict.fromkeys(("seizure", "seizures", "sz"), "ictal")
+    | dict.fromkeys(("normal", "healthy", "background", "bckg", "rest", "nonseizure", "noseizure"), "interictal")
+)
 _COMPARED_SAMPLES = 1 << 14
 _ROWS_AT_ONCE = 1024
 
@@ -39,11 +44,12 @@ def class_files(paths: Sequence[Path]) -> dict[str, list[Path]]:
     for path in map(Path, paths):
         if not path.is_dir():
             raise InputError(f"{path} is not a folder; give a folder that holds one folder of segments for each class")
-        files = find_recordings([path])
-        nested = [file for file in files if file.parent != path]
-        is_class = len(nested) < len(files) - len(nested)  # else files beside the class folders are notes
+        name, files = path.resolve().name, find_recordings([path])
+        nested = [file for file in files if len(file.relative_to(path).parts) > 1]
+        # A few files beside the class folders are strays; folders within `ictal` are people or sessions.
+        is_class = 2 * len(nested) < len(files) or (len(paths) > 1 and _key(name) in _STATE_OF)
         for file in files if is_class else nested:
-            classes.setdefault(path.resolve().name if is_class else file.relative_to(path).parts[0], []).append(file)
+            classes.setdefault(name if is_class else file.relative_to(path).parts[0], []).append(file)
     return {name: list(dict.fromkeys(files)) for name, files in sorted(classes.items())}
 
 
@@ -53,8 +59,8 @@ def is_segment_folder(paths: Sequence[Path]) -> bool:
         classes = class_files(paths)
     except InputError:
         return False
-    plain = all(file.suffix.lower() in _PLAIN_SUFFIXES for files in classes.values() for file in files)
-    return len(classes) > 1 and plain and not any(any(Path(path).rglob("*_events.tsv")) for path in paths)
+    files = [file for files in classes.values() for file in files]
+    return len(classes) > 1 and all(f.suffix.lower() in _PLAIN_SUFFIXES and not any(label_files(f)) for f in files)
 
 
 def read_segments(
@@ -120,11 +126,15 @@ def states_of(
                 f"cannot take {name}={state}: the classes are {', '.join(classes)},"
                 f" and the states {', '.join(JUDGED_STATES)}"
             )
-    keys = [re.sub(r"^set(?=.$)", "", re.sub(r"[-_ ]", "", name.lower())) for name in classes]
-    known = {state: state for state in JUDGED_STATES} | {w: state for state, words in _SYNONYMS.items() for w in words}
+    keys, known = [_key(name) for name in classes], dict(_STATE_OF)
     if set(keys) <= _BONN_SETS:
         known |= {letter: "ictal" if letter in "se" else "interictal" for letter in _BONN_SETS}
     states = [given.get(name) or known.get(key) for name, key in zip(classes, keys, strict=True)]
     if unnamed := [name for name, state in zip(classes, states, strict=True) if state is None]:
         warn(f"{', '.join(unnamed)}: taken for interictal; say otherwise with --states {unnamed[0]}=ictal")
     return [state or "interictal" for state in states]
+
+
+def _key(name: str) -> str:
+    """`Pre-ictal` as `preictal`, and `Set A` as `a`."""
+    return re.sub(r"^set(?=.$)", "", re.sub(r"[-_ ]", "", name.lower()))

@@ -14,7 +14,7 @@ from rtdetect.arrays import Floats, Ints
 from rtdetect.classifiers.fitting import calibrate, fit_classifier
 from rtdetect.errors import InputError
 from rtdetect.segments.dataset import Segment
-from rtdetect.segments.frontend import Frontend, SegmentSettings, Window
+from rtdetect.segments.frontend import Frontend, SegmentSettings, Window, settling_hops
 from rtdetect.segments.judge import Judge, ranks
 
 _INNER_FOLDS = 3
@@ -40,13 +40,15 @@ class Table:
 
     @classmethod
     def of(cls, segments: Sequence[Segment], labels: Ints, groups: Ints, settings: SegmentSettings) -> Self:
-        """Measure half-overlapping windows, as the detector would see them from a cold start."""
-        features, sparse = settings.feature_set(), replace(settings, stride=max(settings.window // 2, 1))
+        """Measure windows spread over each segment, as the detector would see them from a cold start."""
+        features = settings.feature_set()
         sums = np.zeros((len(segments), features.part_length(settings.length) if features.reference_methods else 0))
         measures, owners = [], []
         for i, segment in enumerate(segments):
             try:
-                frontend = Frontend(sparse, segment.rate, segment.channels)
+                frontend = Frontend(
+                    replace(settings, stride=_stride(settings, segment)), segment.rate, segment.channels
+                )
             except InputError as error:
                 raise InputError(f"{segment.name}: {error}") from None
             for window in frontend.feed(np.require(segment.samples, np.float64, ["C", "W"])):
@@ -134,6 +136,14 @@ def cross_validate(
         probabilities[test] = choice.table.by_segment(rows, judge.probabilities(choice.table.measures[rows]))[test]
         advance()
     return probabilities
+
+
+def _stride(settings: SegmentSettings, segment: Segment) -> int:
+    """Hops between windows that overlap by half or more, and reach about to the segment's end."""
+    hops = int(len(segment.samples) / segment.rate / settings.hop_s)
+    room = max(hops - settling_hops(settings.condition) - settings.window, 1)
+    steps = math.ceil(2 * room / settings.window)
+    return room // steps if 8 * room > settings.window else settings.window
 
 
 def _candidates(kind: str, width: int) -> list[dict[str, Any]]:

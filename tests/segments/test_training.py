@@ -108,6 +108,13 @@ def test_segment_folders_are_told_from_recordings(tmp_path):
         (root / "ictal" / name).unlink()
 
 
+def test_folders_within_a_class_are_not_classes(tmp_path):
+    for state in ("ictal", "interictal"):
+        write_folder(tmp_path / state, ("anna", "ben"), count=1)
+    for paths in ([tmp_path], [tmp_path / "ictal", tmp_path / "interictal"]):
+        assert [segment.label for segment in read_segments(paths, rate=RATE)] == ["ictal"] * 2 + ["interictal"] * 2
+
+
 def test_train_then_detect_and_evaluate(cli, tmp_path, capsys):
     root, out = write_folder(tmp_path / "set", ("calm", "[fit]")), tmp_path / "mine.rtd"
     command = ("train", "segments", root, "--out", out, "--rate", RATE, "--states", "[fit]=ictal,calm=interictal")
