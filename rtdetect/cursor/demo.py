@@ -24,6 +24,7 @@ def run_demo(*, view: bool, view_at: str | None, as_json: bool, speed: float | N
     if not _SPEEDS[0] <= speed <= _SPEEDS[1]:
         raise InputError(f"--speed must be {_SPEEDS[0]:g} to {_SPEEDS[1]:g} for the closed loop, not {speed:g}")
     load(local=True)
+    longest = 500 + 600 * speed  # with time for a slow first training; a user left behind by a kill then ends by itself
     name = f"demo-{token_hex(3)}"
     note(
         f"A simulated user reads the cues over LSL, on this machine only, and answers with 19 channels of EEG at "
@@ -31,7 +32,7 @@ def run_demo(*, view: bool, view_at: str | None, as_json: bool, speed: float | N
     )
     with (
         TemporaryDirectory(prefix="rtdetect-demo-") as folder,
-        simulator_process("cursor", name, "--speed", str(speed)),
+        simulator_process("cursor", name, "--speed", str(speed), "--duration", str(longest)),
     ):
         paths = Path(folder, "run.edf"), Path(folder, "user.rtd")
         choices = Choices(

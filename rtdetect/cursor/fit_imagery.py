@@ -24,9 +24,9 @@ _STRIDE = 4  # neighbouring windows overlap almost wholly, so every fourth is fi
 _SHRINKAGE = 0.1  # the automatic rule would take the overlapping windows for independent ones
 _CHANNELS_FOR_AN_AVERAGE = 8
 _FEWEST_REST_HOPS = 100
-# For each sensitivity, the share of held-out rest in which the cursor must be still, and the lowest threshold.
-_OPERATING_POINTS = {"low": (0.99, 0.75), "default": (0.95, 0.55), "high": (0.8, 0.3)}
-_HIGHEST_THRESHOLD = 0.95
+# For each sensitivity: the share of held-out rest in which the cursor must be still; the share of held-out
+# effort in which it is enough to move, so that a strong user's threshold rises further; and the threshold's range.
+_OPERATING_POINTS = {"low": (0.99, 0.7, 0.75, 0.95), "default": (0.95, 0.85, 0.55, 0.9), "high": (0.8, 1.0, 0.3, 0.8)}
 _THRESHOLDS_WITHOUT_REST = {"low": 0.95, "default": 0.85, "high": 0.7}
 
 
@@ -117,7 +117,7 @@ class ImageryCandidate:
         return [d.direction.scores(d.features[hops]) for d, hops in zip(decoders, self._runs.windows, strict=True)]
 
     def _thresholds(self, window_sharpness: float) -> tuple[dict[str, float], dict[str, float | None]]:
-        """The lowest that keep the cursor still at held-out rest, and how the default one does on held-out signal."""
+        """Those that keep the cursor still at held-out rest, and how the default one does on held-out signal."""
         runs, short_rest, long_rest, effort, labels = self._runs, [], [], [], []
         for k, decoder in enumerate(self._decoders):
             steering = Steering(runs.settings, sharpened(decoder.direction, window_sharpness), decoder.gate)
@@ -129,13 +129,14 @@ class ImageryCandidate:
                 short_rest.append(evidence[rest].max(axis=1))
                 settled = steering.update(decoder.features - self._rest_level(decoder.features))
                 long_rest.append(settled[rest].max(axis=1))
+        evidence = np.vstack(effort)
         thresholds, still = dict(_THRESHOLDS_WITHOUT_REST), None
         if len(runs.rest) >= _FEWEST_REST_HOPS:
-            for level, (share, lowest) in _OPERATING_POINTS.items():
-                needed = max(np.quantile(np.concatenate(kind), share) for kind in (short_rest, long_rest))
-                thresholds[level] = float(np.clip(needed, lowest, _HIGHEST_THRESHOLD))
+            for level, (still_share, moving_share, lowest, highest) in _OPERATING_POINTS.items():
+                needed = max(np.quantile(np.concatenate(kind), still_share) for kind in (short_rest, long_rest))
+                affordable = np.quantile(evidence.max(axis=1), 1 - moving_share)
+                thresholds[level] = float(np.clip(max(needed, affordable), lowest, highest))
             still = round(float(np.mean(np.concatenate(short_rest) < thresholds["default"])), 4)
-        evidence = np.vstack(effort)
         moving, right = evidence.max(axis=1) >= thresholds["default"], evidence.argmax(axis=1) == np.concatenate(labels)
         return thresholds, {
             "still_at_rest": still,

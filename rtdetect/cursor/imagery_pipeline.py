@@ -126,7 +126,7 @@ class ImageryPipeline(CuedPipeline):
         features = self._features[rows[np.argsort(self._times[rows])]]
         features = features[~np.isnan(features[:, 0])]
         if not self._settings.enough(len(features)):
-            late = self._times.min() > cue
+            late = self._times.min() > cue >= 0
             cause = "its marker came too long after its samples" if late else "too much of its signal is missing or bad"
             return self._unjudged(first, cue, cause)
         scores = self._parts.direction.scores(features).mean(axis=0)

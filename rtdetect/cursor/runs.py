@@ -20,6 +20,7 @@ from rtdetect.errors import InputError
 from rtdetect.sources.recording import Recording
 
 _MOST_BAD = 0.2
+_FEWEST_GOOD = 0.1
 _SETTLING_S = 1.0  # after an effort, before the rhythms count as at rest
 
 
@@ -43,7 +44,7 @@ class Runs:
         stretches = [part for i, one in enumerate(data.recordings) for part in _stretches(i, one, names, settings)]
         shares = np.vstack([np.zeros((1, len(names))), *(part.good for part in stretches)]).mean(axis=0)
         kept = shares > (1 - _MOST_BAD) * shares.max()
-        if not kept.any():
+        if shares.max() < _FEWEST_GOOD:
             raise InputError(f"no usable signal in {listed(names)}; check the electrodes and --unit")
         self.settings = settings
         self.names = [name for name, keep in zip(names, kept, strict=True) if keep]

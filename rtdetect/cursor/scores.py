@@ -11,6 +11,8 @@ from scipy import special
 from rtdetect.arrays import Floats, Ints
 
 SIGNIFICANCE = 0.05
+# Trials train each other's decoders, so on noise a cross-validated accuracy has up to twice the binomial variance.
+_CROSS_VALIDATED_WEIGHT = 0.5
 _SHARPNESS = np.geomspace(0.01, 20.0, 120)
 
 
@@ -18,13 +20,15 @@ _SHARPNESS = np.geomspace(0.01, 20.0, 120)
 class Score:
     """`asked` and `decoded` have a direction a trial. A trial without a decision has None, and counts as wrong.
 
-    `seconds_a_trial` is the usual time from one cue to the next.
+    `seconds_a_trial` is the usual time from one cue to the next. The interval and the p-value count each
+    trial as `weight` independent ones.
     """
 
     directions: tuple[str, ...]
     asked: tuple[str, ...]
     decoded: tuple[str | None, ...]
     seconds_a_trial: float
+    weight: float = 1.0
 
     @property
     def trials(self) -> int:
@@ -41,7 +45,7 @@ class Score:
     @property
     def interval(self) -> tuple[float, float]:
         """The accuracy's exact (Clopper-Pearson) 95 % interval."""
-        right, wrong = self.correct, self.trials - self.correct
+        right, wrong = self.weight * self.correct, self.weight * (self.trials - self.correct)
         low = special.betaincinv(right, wrong + 1, 0.025) if right else 0.0
         return float(low), float(special.betaincinv(right + 1, wrong, 0.975) if wrong else 1.0)
 
@@ -54,7 +58,7 @@ class Score:
     @property
     def p_value(self) -> float:
         """How often chance would do at least this well."""
-        return beats_chance(self.correct, self.trials, self.chance)
+        return beats_chance(self.weight * self.correct, self.weight * self.trials, self.chance)
 
     @property
     def confusion(self) -> list[list[int]]:
@@ -91,7 +95,7 @@ class Score:
         }
 
 
-def beats_chance(correct: int, trials: int, chance: float) -> float:
+def beats_chance(correct: float, trials: float, chance: float) -> float:
     """The one-sided binomial p-value."""
     return float(special.betainc(correct, trials - correct + 1, chance)) if correct else 1.0
 
@@ -99,7 +103,8 @@ def beats_chance(correct: int, trials: int, chance: float) -> float:
 def held_out_score(directions: Sequence[str], labels: Ints, scores: Floats, seconds_a_trial: float) -> Score:
     """From a classifier's scores (trials, directions), which are NaN for a trial that was not judged."""
     decoded = tuple(None if np.isnan(row).any() else directions[row.argmax()] for row in scores)
-    return Score(tuple(directions), tuple(directions[label] for label in labels), decoded, seconds_a_trial)
+    asked = tuple(directions[label] for label in labels)
+    return Score(tuple(directions), asked, decoded, seconds_a_trial, _CROSS_VALIDATED_WEIGHT)
 
 
 def sharpness(scores: Floats, labels: Ints) -> float:

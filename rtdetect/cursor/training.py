@@ -81,6 +81,7 @@ def train_cursor(
     chosen, score = _choose(results)
     progress(f"fitting {DESCRIPTIONS[chosen.name]} to all {score.trials} trials")
     fitted = chosen.fit()
+    tries = 1 if chosen is results[0][0] else len(results)  # a decoder that won on its score had several chances
     meta: dict[str, Any] = {
         "name": name,
         "task": "cursor",
@@ -98,7 +99,7 @@ def train_cursor(
         "scores": {
             "method": f"{FOLDS}-fold cross-validation, with every selection made inside the folds",
             **score.as_record(),
-            "better_than_chance": score.p_value * len(results) < SIGNIFICANCE,
+            "better_than_chance": score.p_value * tries < SIGNIFICANCE,
             "decoders": {candidate.name: round(result.accuracy, 4) for candidate, result in results},
         },
     }

@@ -5,6 +5,7 @@ the class is not given. A path that holds both parts gives the test trials, unle
 """
 
 import os
+import tokenize
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -33,6 +34,10 @@ _TEST_LABELS = ("labels_data_set_ia.txt", "testlabels.txt")
 _NAMES = {_ARCHIVE, _TEST_FILE, *_TRAINING_FILES}
 _VALUES = len(LABELS) * TRIAL_SAMPLES
 _MAX_BYTES = 1 << 30
+_DAMAGED = (
+    *(zipfile.BadZipFile, zlib.error, tokenize.TokenError),
+    *(EOFError, LookupError, MemoryError, OverflowError, RuntimeError, SyntaxError, TypeError, ValueError),
+)
 
 _Trials = tuple[Floats, Floats | None]  # shape (trials, channels, samples), and the classes if known
 
@@ -50,7 +55,7 @@ def is_ia(path: str | os.PathLike[str]) -> bool:
     try:
         with zipfile.ZipFile(path) as archive:
             return not {"X_train.npy", "X_test.npy"}.isdisjoint(archive.namelist())
-    except (OSError, zipfile.BadZipFile):
+    except (OSError, *_DAMAGED):
         return False
 
 
@@ -121,7 +126,7 @@ def _read_archive(path: Path, training: bool) -> tuple[Floats, Floats | None, st
             part = "train" if training or "X_test" not in archive else "test"
             trials = np.asarray(archive[f"X_{part}"], dtype=np.float64)
             classes = np.asarray(archive[f"y_{part}"], dtype=np.float64).ravel() if f"y_{part}" in archive else None
-    except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, MemoryError, TypeError, ValueError) as error:
+    except _DAMAGED as error:
         raise InputError(f"{path} is damaged, or not set Ia ({error}); copy it again") from None
     if trials.shape[1:] != (len(LABELS), TRIAL_SAMPLES) or not len(trials):
         raise InputError(f"{path}: set Ia's X_{part} has shape (trials, 6, {TRIAL_SAMPLES}), not {trials.shape}")
