@@ -96,17 +96,11 @@ class LiveSource:
         self._unplaced: deque[tuple[MarkerInlet, float, str, float]] = deque(maxlen=100_000)
         self._position = 0
         self._lost = self._stopped = False
-        self._heard = self._probed = 0.0
-        self._caught_up = math.inf
+        self._heard = self._probed = self._caught_up = 0.0
 
     @property
     def header(self) -> Header:
         return self._header
-
-    @property
-    def marker_streams(self) -> tuple[str, ...]:
-        """The names of the marker streams that are being read."""
-        return tuple(marker.stream.name for marker in self._scout.markers)
 
     @property
     def latency(self) -> float:
@@ -132,7 +126,7 @@ class LiveSource:
             else:
                 yield self._status("connected", str(self._stream))
             yield from (self._status("montage", warning) for warning in label_warnings(self._header))
-            self._heard = self._pylsl.local_clock()
+            self._heard = self._caught_up = self._pylsl.local_clock()
             yield from self._read()
             yield from self._finish()
         finally:
@@ -180,6 +174,7 @@ class LiveSource:
             self._inlet = None
             return False
         if pulled is None:
+            self._caught_up = self._pylsl.local_clock()
             return False
         samples, stamps = pulled
         self._heard = self._pylsl.local_clock()

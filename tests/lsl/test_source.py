@@ -15,6 +15,7 @@ from rtdetect.simulator.sender import send
 from rtdetect import InputError
 from rtdetect.lsl.discovery import Stream, Succession, choose
 from rtdetect.lsl.source import LiveSource
+from rtdetect.sources.signal import Chunk
 from tests.lsl.lab import PATIENCE_S, Listener, outlet, unique, until
 
 PAIR = ("C3", "C4")
@@ -120,6 +121,19 @@ def test_samples_that_wait_when_the_sender_ends_are_not_lost(source_id):
     *chunks, last = items
     assert np.array_equal(np.vstack([chunk.samples for chunk in chunks]), ramp(0, 60 * 256))
     assert (last.status, last.time) == ("lost", 60.0)
+
+
+def test_a_consumer_that_falls_behind_is_told_and_loses_nothing(monkeypatch):
+    monkeypatch.setattr("rtdetect.lsl.source._BEHIND_S", 0.2)
+    name, samples = unique(), np.zeros((100 * 256, 19))
+    sender = outlet(name)
+    items = LiveSource(name, duration=100, timeout=PATIENCE_S, markers=()).items()
+    next(items)
+    until(sender.have_consumers)
+    sender.push_chunk(samples)
+    items = [time.sleep(0.05) or item for item in items]
+    assert {item.status for item in items if not isinstance(item, Chunk)} == {"slow"}
+    assert sum(len(item.samples) for item in items if isinstance(item, Chunk)) == len(samples)
 
 
 def test_a_stall_is_a_loss_and_costs_no_sample():
