@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rtdetect.arrays import Floats
 from rtdetect.engine.pipeline import Readings
 from rtdetect.events import CursorEvent, Event, StateEvent, StatusEvent
 
@@ -25,15 +26,15 @@ class Stretch(NamedTuple):
 
 
 class Course:
-    """`peaks` is the highest confidence in each of equal parts of the recording, and NaN where there was none."""
-
     def __init__(self, duration: float) -> None:
         self.duration = duration
-        self.peaks = np.full(min(max(int(duration / _FINEST_BIN_S), 1), _BINS), np.nan)
+        self._peaks = np.full(min(max(int(duration / _FINEST_BIN_S), 1), _BINS), np.nan)
         self.decisions: list[CursorEvent] = []
         self.notices: list[StatusEvent] = []
         self.statuses: Counter[str] = Counter()
         self._states: list[StateEvent] = []
+        self._latest = -np.inf
+        self._step = np.inf
 
     def event(self, event: Event) -> None:
         if isinstance(event, StateEvent):
@@ -46,8 +47,21 @@ class Course:
                 self.notices.append(event)
 
     def readings(self, readings: Readings) -> None:
-        bins = np.ceil(readings.times / max(self.duration, 1e-9) * len(self.peaks) - 1e-6).astype(int) - 1
-        np.fmax.at(self.peaks, bins.clip(0, len(self.peaks) - 1), readings.confidence)
+        bins = np.ceil(readings.times / max(self.duration, 1e-9) * len(self._peaks) - 1e-6).astype(int) - 1
+        np.fmax.at(self._peaks, bins.clip(0, len(self._peaks) - 1), readings.confidence)
+        self._step = min(self._step, np.diff(readings.times, prepend=self._latest).min(initial=np.inf))
+        self._latest = readings.times.max(initial=self._latest)
+
+    def peaks(self) -> Floats:
+        """The highest confidence in each of equal parts of the recording, and NaN where there was none.
+
+        A reading stands for the time since the one before, which may cover several parts.
+        """
+        peaks = self._peaks.copy()
+        if self._step < self.duration:
+            for _ in range(int(self._step / self.duration * len(peaks) + 1e-6)):
+                peaks[:-1] = np.where(np.isnan(peaks[:-1]), peaks[1:], peaks[:-1])
+        return peaks
 
     def stretches(self, reached: float) -> list[Stretch]:
         """The whole recording, end to end. What lies before the first state or after `reached` is unknown."""

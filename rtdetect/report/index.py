@@ -6,7 +6,7 @@ from pathlib import Path, PurePath
 from typing import Any
 from urllib.parse import quote
 
-from rtdetect.report.page import Markup, clock, counted, facts, note, table, tag, write_page
+from rtdetect.report.page import Markup, clock, counted, facts, length, note, table, tag, write_page
 from rtdetect.report.timeline import key, strip
 
 Summary = Mapping[str, Any]
@@ -27,7 +27,7 @@ def write_index(
         return sum(summary[field] for summary in summaries)
 
     verdict = f"{counted(total('events'), noun)} in {counted(len(entries), 'recording')} ({clock(total('duration'))})."
-    verdict += f" Not judged: {clock(total('unjudged'))}."
+    verdict += f" Not judged: {length(total('unjudged'))}."
     if labelled:
         verdict += f" Reference seizures caught: {total('caught'):,} of {total('reference'):,}."
     parts = [tag("p", verdict, class_="verdict")]
@@ -60,5 +60,5 @@ def _row(href: str, summary: Summary, labelled: bool, shared: int) -> list[objec
     target = Markup(quote(report.as_posix(), errors="surrogateescape"))
     link = tag("a", "/".join([*report.parent.parts[shared:], summary["name"]]), href=target)
     caught = f"{summary['caught']} of {summary['reference']}" if summary["reference"] else "–"
-    times = [clock(summary["duration"]), clock(summary["unjudged"])]
+    times = [clock(summary["duration"]), length(summary["unjudged"])]
     return [link, *times, summary["events"], *[caught] * labelled, strip(summary["strip"])]

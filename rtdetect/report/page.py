@@ -41,9 +41,9 @@ def escape(value: object) -> Markup:
     return Markup(html.escape(short(value, _LONGEST_TEXT)))
 
 
-def short(value: object, length: int) -> str:
-    text = printable(str(value)[: length + 1])
-    return text if len(text) <= length else text[: length - 1] + "…"
+def short(value: object, most: int) -> str:
+    text = printable(str(value)[: most + 1])
+    return text if len(text) <= most else text[: most - 1] + "…"
 
 
 def join(parts: Iterable[object]) -> Markup:
@@ -85,6 +85,11 @@ def clock(seconds: float, decimals: int = 0) -> str:
     minutes, rest = divmod(round(abs(seconds), decimals), 60)
     width = 3 + decimals if decimals else 2
     return f"{'−' if seconds < 0 else ''}{minutes // 60:.0f}:{minutes % 60:02.0f}:{rest:0{width}.{decimals}f}"
+
+
+def length(seconds: float) -> str:
+    """A stretch of time, which does not round to nothing when it is brief."""
+    return f"{seconds:.1f} s" if seconds < 60 else clock(seconds)
 
 
 def counted(number: int, noun: str) -> str:

@@ -14,7 +14,7 @@ from rtdetect.report import findings
 from rtdetect.report.course import Course, Span, coarse, spans_of
 from rtdetect.report.excerpt import LEAST_BYTES, Excerpts
 from rtdetect.report.findings import TOLERANCE_S, Finding
-from rtdetect.report.page import Markup, clock, counted, facts, join, note, short, table, tag, write_page
+from rtdetect.report.page import Markup, clock, counted, facts, join, length, note, short, table, tag, write_page
 from rtdetect.report.timeline import STRIP_PARTS, timeline
 from rtdetect.sources.recording import Recording
 from rtdetect.sources.signal import Chunk
@@ -86,7 +86,7 @@ class ReportSink(Sink):
         parts = [
             _verdict(summary, noun),
             *(tag("p", warning, class_="warning") for warning in self._warnings(duration if cut_short else None)),
-            timeline(recording.duration, tracks, self._course.peaks, self._threshold),
+            timeline(recording.duration, tracks, self._course.peaks(), self._threshold),
             note("Times count from the recording's first sample."),
             _events(noun, columns, found, drawn),
             _reference(reference_rows),
@@ -165,7 +165,7 @@ class ReportSink(Sink):
             rows = [[clock(event.time, 1), short(event.status, 40), short(event.detail, 200)] for event in notices]
             parts += [tag("h2", "Signal quality"), table(["Time", "Notice", "Detail"], rows, total)]
         if marks := self._recording.annotations:
-            rows = [[clock(at, 1), f"{length:.1f} s", short(text, 120)] for at, length, text in marks[:_OTHER_ROWS]]
+            rows = [[clock(at, 1), f"{lasts:.1f} s", short(text, 120)] for at, lasts, text in marks[:_OTHER_ROWS]]
             parts += [tag("h2", "Annotations in the file"), table(["Onset", "Length", "Text"], rows, len(marks))]
         return join(parts)
 
@@ -176,7 +176,7 @@ def _verdict(summary: dict[str, Any], noun: str) -> Markup:
         text = f"Nothing in this recording of {clock(duration)} could be judged."
     else:
         text = f"{counted(summary['events'], noun)} in {clock(duration)}."
-        text += f" Not judged: {clock(unjudged)} ({unjudged / duration:.1%})."
+        text += f" Not judged: {length(unjudged)} ({unjudged / duration:.1%})."
     if summary["reference"]:
         text += f" Reference seizures caught: {summary['caught']:,} of {summary['reference']:,}."
     return tag("p", text, class_="verdict")

@@ -91,6 +91,16 @@ def test_the_states_cover_the_recording_exactly_and_keep_every_seizure(states, r
     assert sum(event.state == "ictal" for *_, event in stretches) == sum(state == "ictal" for state, _ in states)
 
 
+@pytest.mark.parametrize("step", [0.1, 0.25, 0.5, 2.0])
+def test_the_confidence_has_no_holes_between_readings_but_keeps_real_ones(step):
+    course = Course(23.6)
+    for time in np.arange(4, 23.6, step):
+        course.readings(Readings(np.array([time]), np.array([np.nan if 10 < time < 16 else 0.9])))
+    peaks = course.peaks()
+    assert (peaks[16:38] == 0.9).all()
+    assert np.isnan(peaks[44:54]).all()
+
+
 @pytest.mark.parametrize(("count", "drawn", "spared"), [(200, 200, 0), (5000, 40, 6_600_000)])
 def test_a_day_stays_under_10_mb(tmp_path, monkeypatch, count, drawn, spared):
     """To save time, the second case takes bytes off both the figures' budget and the limit."""
