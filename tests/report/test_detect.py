@@ -4,8 +4,8 @@ import datetime
 from urllib.parse import unquote
 
 import edfio
-from rtdetect.simulator.generate import generate
 
+from rtdetect.simulator.generate import generate
 from tests.report.pages import Page
 
 
