@@ -39,15 +39,20 @@ class Sums(NamedTuple):
 
 
 def hidden_layer(sample: Sample, names: list[str], recipe: Recipe, random: Generator) -> Arrays:
-    """Random input weights of unit length, on standardised features."""
+    """Random input weights on partly whitened features, or the many that rise and fall together would drown the rest."""
     some = sample.records[:: max(len(sample.records) // 4000, 1)]
     values = some["table"].swapaxes(1, 2)[some["usable"]].astype(np.float64)
-    weights = random.normal(size=(len(names), recipe.units))
-    weights[[name.split(".")[0] in recipe.without for name in names]] = 0.0
+    mean, scale = values.mean(axis=0), np.maximum(values.std(axis=0), 1e-3)
+    kept = np.array([name.split(".")[0] not in recipe.without for name in names])
+    standard = np.clip((values - mean) / scale, -FEATURE_LIMIT, FEATURE_LIMIT)[:, kept]
+    variances, axes = np.linalg.eigh(np.cov(standard.T))
+    weights = np.zeros((len(names), recipe.units))
+    whitening = (axes / np.sqrt(variances + recipe.whitening_floor)) @ axes.T
+    weights[kept] = whitening @ random.normal(size=(kept.sum(), recipe.units))
     return {
-        "mean": values.mean(axis=0),
-        "scale": np.maximum(values.std(axis=0), 1e-3),
-        "weights": (weights / np.linalg.norm(weights, axis=0)).astype(np.float32),
+        "mean": mean,
+        "scale": scale,
+        "weights": (weights / np.maximum((standard @ weights[kept]).std(axis=0), 1e-3)).astype(np.float32),
         "bias": random.normal(0, _BIAS_SPREAD, recipe.units).astype(np.float32),
         "offsets": np.zeros(PAIRS),
     }

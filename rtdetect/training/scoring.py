@@ -38,14 +38,13 @@ class Outcome:
     delays: tuple[float, ...]
     confusion: Floats
     curve: Floats
-    threshold: float
 
 
 def score_piece(
     model: Model, piece: Piece, sensitivity: str = "default", distortion: Distortion | None = None
 ) -> Outcome:
     """The detector starts cold at the piece's start. `distortion` alters the samples first, to test robustness."""
-    events, times, evidence, threshold = _detect(model, piece, sensitivity, distortion)
+    events, times, evidence = _detect(model, piece, sensitivity, distortion)
     truth = [(max(onset - piece.start, 0), min(end - piece.start, piece.duration)) for onset, end in piece.own_seizures]
     ends = [*(event.onset for event in events[1:]), piece.duration]
     alarms = [(event, end) for event, end in zip(events, ends, strict=True) if event.state == "ictal"]
@@ -65,7 +64,6 @@ def score_piece(
         tuple(delays),
         _confusion(piece, events, float(model.meta.get("preictal_horizon_s", 0.0))),
         np.array([(point.tp, point.fp) for point in curve], dtype=np.float64),
-        threshold,
     )
 
 
@@ -78,7 +76,7 @@ def compare(truth: Sequence[Span], alarms: Sequence[Span], duration: float) -> E
 
 def _detect(
     model: Model, piece: Piece, sensitivity: str, distortion: Distortion | None
-) -> tuple[list[StateEvent], Floats, Floats, float]:
+) -> tuple[list[StateEvent], Floats, Floats]:
     recording = piece.reading.open(piece.path)
     header = recording.header
     try:
@@ -92,7 +90,7 @@ def _detect(
         readings.append(detector.readings)
     states = [event for event in events + detector.finish() if isinstance(event, StateEvent)]
     times, evidence = (np.concatenate([reading[column] for reading in readings]) for column in (0, 1))
-    return states, times, evidence, detector.threshold or 0.5
+    return states, times, evidence
 
 
 def _above(times: Floats, evidence: Floats, level: float) -> list[Span]:

@@ -1,0 +1,42 @@
+# Each target makes .venv and installs what it needs there.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint bench papers models clean
+
+demo: $(VENV)/.has-view
+	$(BIN)/rtdetect demo $(ARGS)
+
+test: $(VENV)/.has-test
+	$(BIN)/python -m pytest -n 2 --dist loadfile $(ARGS)
+
+lint: $(VENV)/.has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy rtdetect simulator
+
+bench: $(VENV)/.has-bench
+	$(BIN)/python -m benchmarks.speed $(ARGS)
+
+papers: $(VENV)/.has-view
+	$(BIN)/python -m benchmarks.papers $(ARGS)
+
+models: $(VENV)/.has-view
+	$(BIN)/python -m rtdetect.pretrained.build_seizure $(ARGS)
+	$(BIN)/python -m rtdetect.pretrained.build_bonn
+	$(BIN)/python -m rtdetect.pretrained.build_cursor
+
+clean:
+	rm -rf $(VENV) build dist *.egg-info
+	find rtdetect -name __pycache__ -prune -exec rm -r {} +
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "rtdetect needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.has-%: pyproject.toml | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	@touch $@
+
+.PRECIOUS: $(VENV)/.has-%
