@@ -1,0 +1,1 @@
+"""The five source papers, reproduced through the public API on the recordings in RTDETECT_DATA."""
