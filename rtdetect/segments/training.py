@@ -37,7 +37,7 @@ class Recipe:
     classifier: str = "svm"
     window: float | None = None
     lowpass: float | None = None
-    folds: int = 5
+    folds: int = 10
     seed: int = 0
     parts: int | None = None
 

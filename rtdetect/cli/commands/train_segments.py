@@ -32,7 +32,7 @@ def train_segments(
         str | None,
         typer.Option("--states", metavar="CLASS=STATE,...", help="The state of a class whose name does not say."),
     ] = None,
-    folds: Annotated[int, typer.Option("--folds", min=2, max=100, help="Folds of the cross-validation.")] = 5,
+    folds: Annotated[int, typer.Option("--folds", min=2, max=100, help="Folds of the cross-validation.")] = 10,
     seed: Annotated[int, typer.Option("--seed", min=0, max=2**32 - 1, help="Seeds folds and classifier.")] = 0,
     as_json: options.Json = False,
     overwrite: options.Overwrite = False,
