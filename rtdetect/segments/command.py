@@ -75,6 +75,9 @@ def evaluate_segments(
     classes = sorted({segment.label for segment in segments})
     learnt = dict(zip(model.classes, model.meta.get("states", ()), strict=False))
     states = states_of(classes, {name: learnt[name] for name in classes if name in learnt}, warn)
+    if lacking := sorted(set(states) - {"interictal", "ictal", *model.meta.get("states", model.classes)}):
+        warn(f"the model has no state {', '.join(lacking)}, so interictal counts as right for those segments")
+        states = ["interictal" if state in lacking else state for state in states]
     told = Counter((segment.label, longest_state(model, segment)) for segment in segments)
     accuracy = sum(told[pair] for pair in zip(classes, states, strict=True)) / len(segments)
     seen = [state for state in STATES if state in states or any(told[name, state] for name in classes)]

@@ -4,8 +4,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from matplotlib.image import imread
-from rtdetect.simulator.generate import generate
-from rtdetect.simulator.saving import save
 
 from rtdetect import analysis
 from rtdetect.analysis.survey.coupling import CouplingSurvey
@@ -13,6 +11,8 @@ from rtdetect.analysis.survey.orders import OrderSurvey
 from rtdetect.analysis.survey.pieces import Span
 from rtdetect.analysis.survey.spectra import SpectrumSurvey
 from rtdetect.analysis.survey.synchrony import SyncSurvey
+from rtdetect.simulator.generate import generate
+from rtdetect.simulator.saving import save
 from rtdetect.sources.recording import Recording
 from rtdetect.sources.signal import Chunk, Header
 from tests.analysis.signals import autoregressive, noise, tone, triad, write_text

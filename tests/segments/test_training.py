@@ -132,6 +132,14 @@ def test_train_then_detect_and_evaluate(cli, tmp_path, capsys):
     assert json.loads(capsys.readouterr().out)["classes"][0]["told"] == {"interictal": 0, "ictal": 6}
 
 
+def test_a_state_that_the_model_lacks_is_scored_as_no_seizure(tmp_path, capsys):
+    root = write_folder(tmp_path, ("preictal", "ictal"), count=2)
+    evaluate_segments([root], train_model(segments(), QUICK).model, rate=RATE)
+    printed = capsys.readouterr()
+    assert "no state preictal" in printed.err
+    assert "accuracy: 100.0% of 4 segments" in printed.out
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [((), "--rate"), (("--features", "magic"), "the feature must be one of"), (("--states", "ictal"), "--states")],
