@@ -5,8 +5,6 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
-from rtdetect.simulator.cursor_brain import Brain
-from rtdetect.simulator.cursor_user import HEADER, calibration, intention
 
 from rtdetect import CursorEvent, Detector
 from rtdetect.cursor import train_cursor
@@ -14,6 +12,8 @@ from rtdetect.cursor.loop import Loop
 from rtdetect.cursor.pilot import Pilot
 from rtdetect.cursor.task import Task
 from rtdetect.engine.session import Sink
+from rtdetect.simulator.cursor_brain import Brain
+from rtdetect.simulator.cursor_user import HEADER, calibration, intention
 from rtdetect.sources.recording import Recording
 from rtdetect.sources.signal import Chunk
 

@@ -49,7 +49,7 @@ def decisions(ia, name):
 def test_set_ia_replayed_gets_the_offline_decisions(tmp_path, ia):
     name = unique()
     with (
-        simulator(tmp_path, name, "replay", ia.header.name, "--speed", 300),
+        simulator(tmp_path, name, "replay", ia.header.name, "--speed", 500),
         monitor(tmp_path, name, "--model", "cursor", "--duration", ia.duration) as program,
     ):
         assert program.wait() == 0
@@ -82,7 +82,7 @@ def test_the_simulated_user_calibrates_and_hits_targets(tmp_path):
     with cursor(tmp_path, name, "--trials", 5, "--targets", 10) as program:
         markers, velocity = client(f"rtdetect-{name}"), client(f"rtdetect-{name}-velocity")
         assert velocity.info(PATIENCE_S).nominal_srate() == 20
-        with simulator(tmp_path, name, "generate", "cursor", "--speed", 10):
+        with simulator(tmp_path, name, "generate", "cursor", "--speed", 14):
             assert program.wait() == 0
     (summary,) = of_type(program.records, "summary")
     assert summary["hit_rate"] >= 0.9 and len(of_type(program.records, "target")) == 10
@@ -99,7 +99,7 @@ def test_the_simulated_user_calibrates_and_hits_targets(tmp_path):
 def test_at_zero_strength_the_user_is_at_chance(tmp_path, model):
     name = unique()
     with (
-        simulator(tmp_path, name, "generate", "cursor", "--speed", 40, "--strength", 0),
+        simulator(tmp_path, name, "generate", "cursor", "--speed", 60, "--strength", 0),
         cursor(tmp_path, name, "--model", model, "--targets", 30) as program,
     ):
         assert program.wait() == 0
@@ -166,6 +166,6 @@ def test_bad_choices_are_refused_before_any_waiting(cli, tmp_path, monkeypatch, 
 
 
 def test_the_demo(tmp_path):
-    with Program(tmp_path, "rtdetect", "demo", "cursor", "--speed", 15, cwd=tmp_path) as program:
+    with Program(tmp_path, "rtdetect", "demo", "cursor", "--speed", 20, cwd=tmp_path) as program:
         assert program.wait() == 0
     assert " of 12 targets hit" in program.stdout.splitlines()[-1] and not list(tmp_path.glob("*.edf"))

@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from rtdetect.simulator.cursor_brain import Brain
 from scipy.signal import resample_poly
 
 from rtdetect import CursorEvent, Detector, InputError, Model, load_model
 from rtdetect.condition.electrodes import TEN_TWENTY
+from rtdetect.simulator.cursor_brain import Brain
 from tests.cursor.rig import changed, cues, decode, directions, held, model_of, session, statuses
 
 both = pytest.mark.parametrize("decoder", ["epochs", "imagery"])

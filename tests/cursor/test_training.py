@@ -2,12 +2,12 @@ import json
 
 import numpy as np
 import pytest
-from rtdetect.pretrained.build_cursor import build
-from rtdetect.simulator.saving import save
 
 from rtdetect import InputError, load_model, open_recording
 from rtdetect.condition.electrodes import TEN_TWENTY
 from rtdetect.cursor import fit_epochs, score_cursor, train_cursor
+from rtdetect.pretrained.build_cursor import build
+from rtdetect.simulator.saving import save
 from rtdetect.sources.signal import Header
 from tests.cursor.rig import FOUR, changed, cues, held, ia_like, model_of, session, write_competition
 
