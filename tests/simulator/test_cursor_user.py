@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
-from rtdetect.simulator.cursor_brain import Brain
-from rtdetect.simulator.cursor_user import calibration, run_user
 from scipy.signal import welch
 
 from rtdetect import InputError, open_recording
 from rtdetect.condition.electrodes import TEN_TWENTY
+from rtdetect.simulator.cursor_brain import Brain
+from rtdetect.simulator.cursor_user import calibration, run_user
 
 
 def imagining(direction, strength=1.0):
