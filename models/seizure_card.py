@@ -131,9 +131,10 @@ Terms: {model.meta["terms"]} Those licences were not checked against the publish
 
 ## Scores
 
-The people are dealt into {FOLDS} folds. Each fold is tested, with the real detector and from a cold start in every file,
-on a model whose weights, calibration and thresholds come from the other folds. Events are matched by `timescoring`'s
-default rules. A delay runs from the marked onset to the moment of the alarm. To repeat it:
+The people are dealt into {FOLDS} folds. Each fold is tested, with the real detector and from a cold start in every
+file, on a model whose weights, calibration and thresholds come from the other folds. Events are matched by
+`timescoring`'s default rules.
+A delay runs from the marked onset to the moment of the alarm. To repeat it:
 `rtdetect evaluate "$RTDETECT_DATA/scalp" --cv person --folds {FOLDS}`.
 
 {_levels(model, study)}

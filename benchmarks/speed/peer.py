@@ -166,7 +166,8 @@ class PeerPipeline:
             np.log(size) - level / 2, np.sqrt(1 - size**2 / power), np.log((abs(z) ** 4).mean(axis=0) / power**2),
             abs((abs(z) ** 2 * z).mean(axis=0)) / power**1.5, np.cos(np.angle(turn)), abs(turn) / power,
             epochs.min(axis=0) - 2 * np.log(size), epochs.max(axis=0) - 2 * np.log(size), epochs.std(axis=0),
-            (quarters[2] + quarters[3] - quarters[0] - quarters[1]) / 2, quarters[3] - epochs.mean(axis=0), early - late,
+            (quarters[2] + quarters[3] - quarters[0] - quarters[1]) / 2, quarters[3] - epochs.mean(axis=0),
+            early - late,
         ])  # fmt: skip
 
     def _classify(self, clustering: Floats) -> Floats:

@@ -34,7 +34,7 @@ class Detector:
     unit
         The samples' unit, or one for each column.
     sensitivity
-        A seizure model's operating point: `low`, `default` or `high`.
+        `low`, `default` or `high`: a seizure model's operating point, or how readily a cursor leaves rest.
     continuous
         Have a motor-imagery model decode all the time, rather than once after each cue.
     """

@@ -28,7 +28,7 @@ class Rule:
     look postictal, up to `postictal_most`. Fewer than `least_channels` usable channels mean `unknown`.
     """
 
-    smoothing: float = 2.0
+    smoothing: float = 1.5
     release: float = 0.5
     hold: float = 3.0
     slow_smoothing: float = 15.0

@@ -63,7 +63,8 @@ class FeatureSettings:
             return tuple(map(frozen, value)) if isinstance(value, list | tuple) else value
 
         values = {name: frozen(stored[name]) for name in cls.__dataclass_fields__}
-        return cls(**values | {"condition": ConditionSettings(**stored["condition"])})
+        values["condition"] = ConditionSettings(**stored["condition"])
+        return cls(**values)
 
     def to_json(self) -> dict[str, Any]:
         return asdict(self)

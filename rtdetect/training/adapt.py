@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import expit, logit
 
 from rtdetect.arrays import Floats, Ints
 from rtdetect.seizure.channels import ChannelScorer
@@ -24,20 +25,20 @@ _ROUNDS = 2
 
 @dataclass(frozen=True)
 class Adaptation:
-    weight: float = 0.5
+    weight: float = 0.3
     """Of the patient's windows, against 1 for all of the original training data."""
 
-    focus: float = 0.5
-    """How far the channels in which the patient's seizures do not show are marked down."""
+    smoothing: float = 0.6
+    """A score that fits the patient needs less averaging,"""
 
-    smoothing: float = 1.0
-    """A score that fits the patient needs less averaging."""
+    margin: float = 0.6
+    """and leaves room to raise the thresholds, by this much in log odds."""
 
     recipe: Recipe = Recipe(windows=3000, varied_share=0.15, steadiness=0.0)  # noqa: RUF009 (frozen)
 
 
 def adapt(base: Parts, windows: Windows, chosen: Sequence[int], how: Adaptation | None = None) -> Parts:
-    """`base` with the `chosen` pieces learnt. Its classifier, calibration and thresholds stay."""
+    """`base` with the `chosen` pieces learnt. Its classifier and calibration stay."""
     how = how or Adaptation()
     random = np.random.default_rng(how.recipe.seed)
     sample = draw(windows, chosen, how.recipe, random)
@@ -50,9 +51,13 @@ def adapt(base: Parts, windows: Windows, chosen: Sequence[int], how: Adaptation 
         scorer = with_readout(layer, prior, base.prior @ layer["readout"] + share * own.moments)
     readout = scorer.arrays["readout"].copy()
     readout[:, 1:] = layer["readout"][:, 1:]  # too few states are seen to learn the other outputs again
-    arrays = {**layer, "readout": readout, "offsets": how.focus * _shortfall(scorer, sample)}
+    arrays = {**layer, "readout": readout, "offsets": _shortfall(scorer, sample)}
     rule = replace(base.rule, smoothing=min(how.smoothing, base.rule.smoothing))
-    return replace(base, scorer=ChannelScorer(arrays, len(layer["mean"])), prior=prior, rule=rule)
+    margin = 0.0 if layer["offsets"].any() else how.margin  # an adapted model has it already
+    thresholds = {level: round(float(expit(logit(value) + margin)), 3) for level, value in base.thresholds.items()}
+    return replace(
+        base, scorer=ChannelScorer(arrays, len(layer["mean"])), prior=prior, rule=rule, thresholds=thresholds
+    )
 
 
 def _shortfall(scorer: ChannelScorer, sample: Sample) -> Floats:

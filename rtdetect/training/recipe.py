@@ -23,7 +23,7 @@ class Recipe:
     units: int = 384
     whitening_floor: float = 0.3
     ridge: float = 0.01
-    steadiness: float = 1.0
+    steadiness: float = 3.0
     """The penalty on how far a seizure's score moves when the gain is halved."""
 
     mining: float = 10.0

@@ -39,7 +39,7 @@ class Sums(NamedTuple):
 
 
 def hidden_layer(sample: Sample, names: list[str], recipe: Recipe, random: Generator) -> Arrays:
-    """Random input weights on partly whitened features, or the many that rise and fall together would drown the rest."""
+    """Random input weights on partly whitened features, or those that rise and fall together would drown the rest."""
     some = sample.records[:: max(len(sample.records) // 4000, 1)]
     values = some["table"].swapaxes(1, 2)[some["usable"]].astype(np.float64)
     mean, scale = values.mean(axis=0), np.maximum(values.std(axis=0), 1e-3)

@@ -105,4 +105,4 @@ def _confusion(piece: Piece, events: Sequence[StateEvent], horizon: float) -> Fl
     showing = np.searchsorted([event.time for event in events], moments, side="right") - 1
     detected = np.array([STATES.index(event.state) for event in events])[showing]
     cells = piece.states(moments + piece.start, horizon) * len(STATES) + detected
-    return step * np.bincount(cells, minlength=len(STATES) ** 2).reshape(len(STATES), -1)
+    return np.bincount(cells, minlength=len(STATES) ** 2).astype(np.float64).reshape(len(STATES), -1) * step
