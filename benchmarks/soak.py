@@ -19,14 +19,14 @@ from statistics import median
 from tempfile import TemporaryDirectory
 
 import psutil
-from rtdetect.simulator.faults import parse_fault, spoil
-from rtdetect.simulator.generate import generate
 
 from rtdetect import load_model, open_recording
 from rtdetect.engine.session import Sink
 from rtdetect.lsl.demo import simulator_process
 from rtdetect.lsl.monitor import Outputs, watch
 from rtdetect.lsl.source import LiveSource
+from rtdetect.simulator.faults import parse_fault, spoil
+from rtdetect.simulator.generate import generate
 from rtdetect.sources.signal import Chunk
 
 PATIENCE_S = 120

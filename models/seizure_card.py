@@ -3,8 +3,6 @@
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-import numpy as np
-
 from rtdetect import Model
 from rtdetect.events import STATES
 from rtdetect.training.summary import SIGNAL_KINDS
@@ -80,16 +78,6 @@ def _robustness(study: Study) -> str:
     return _results("signal", {"as recorded": study.levels["default"], **study.distorted(), **rows})
 
 
-def _ablation(study: Study) -> str:
-    rows = []
-    for family, summary in {"nothing": study.levels["default"], **study.ablations()}.items():
-        pooled = summary["pooled"]
-        near = [point["mean_sensitivity"] for point in summary["curve"] if point["false_alarms_per_hour"] <= 1]
-        caught = (f"{100 * share:.1f} %" for share in (pooled["mean_sensitivity"], np.max(near, initial=0)))
-        rows.append((family, next(caught), _seconds(pooled["median_delay_s"]), pooled["false_alarms"], next(caught)))
-    return _table(("left out", "caught", "median delay", "all false alarms", "caught at one false alarm an hour"), rows)
-
-
 def _others(model: Model, data: Path) -> str:
     rows = [(name, f"{minutes:.0f}", alarms) for name, minutes, alarms in other_signals(model, data)]
     return _table(("signal", "minutes", "alarms"), rows)
@@ -126,7 +114,10 @@ Terms: {model.meta["terms"]} Those licences were not checked against the publish
 - **No scored sleep was seen or tested**, only synthetic slow waves and spindles in training. Neither were newborns,
   intensive care, intracranial EEG or headsets with few channels.
 - It has no memory of a person's background, and leans on amplitude. Faint seizures, and those that hardly show on the
-  scalp, are missed. Chewing, fluttering eyelids and steady interference of a few Hz cause most false alarms.
+  scalp, are missed. The false alarms that were looked at came from muscle, fluttering eyelids and steady
+  interference of a few Hz.
+- **It often takes the signal just after a seizure for more of it.** Alarms end late, and a run that starts there can
+  raise one. The tables count those apart, since SzCORE forgives the minute after a seizure in a whole recording.
 - `postictal` follows a detected seizure only. A run that starts just after one says `interictal`.
 
 ## Scores
@@ -140,7 +131,8 @@ A delay runs from the marked onset to the moment of the alarm. To repeat it:
 {_levels(model, study)}
 
 Features and settings were chosen by cross-validation on two thirds of the people, which flatters the table above a
-little. Every third person by name had no part in those choices:
+little. Every third person by name was left out of those comparisons, though one earlier
+score of all people showed that missing electrodes needed more work:
 
 {_results("people", {"set aside": study.set_aside()})}
 
@@ -175,10 +167,10 @@ The finished model on signals of other kinds. Each generated `seizure` run has o
 
 ### What each feature family adds
 
-Each row is trained and tested anew. A channel's overall power stays in all of them. The last column takes the best
-threshold in hindsight, so it compares the rows and is not a result. Another seed moves a figure by about 2 points.
+Each row is trained and tested anew. A channel's overall power and place stay in all of them. The second row shows how
+much of a difference is chance.
 
-{_ablation(study)}
+{_results("families", {"all": default, **study.ablations()})}
 
 ### Confidence
 

@@ -81,7 +81,7 @@ class Study:
         }
 
     def set_aside(self) -> Summary:
-        """Every third person by name. No choice of features or settings looked at them."""
+        """Every third person by name. They were left out when features and settings were compared."""
         people = sorted({piece.person for piece in self.windows.pieces})[2::3]
         return summarise([outcome for outcome in self.outcomes if outcome.piece.person in people])
 
@@ -100,10 +100,15 @@ class Study:
         return {", ".join(sites): summarise(self._run(self.folds, change=partial(drop, sites))) for sites in triples}
 
     def ablations(self) -> dict[str, Summary]:
-        recipes = {family: replace(self.recipe, without=(family,)) for family in FAMILIES}
+        recipes = {
+            "all, with another seed": replace(self.recipe, seed=self.recipe.seed + 1),
+            "none": replace(self.recipe, without=FAMILIES),
+            **{f"only {own}": replace(self.recipe, without=tuple(set(FAMILIES) - {own})) for own in FAMILIES},
+            **{f"all but {own}": replace(self.recipe, without=(own,)) for own in FAMILIES},
+        }
         return {
-            family: summarise(self._run(by_person(self.windows, FOLDS, recipe, self.workers)))
-            for family, recipe in recipes.items()
+            name: summarise(self._run(by_person(self.windows, FOLDS, recipe, self.workers)))
+            for name, recipe in recipes.items()
         }
 
     def adapted(self) -> tuple[Summary, Summary]:

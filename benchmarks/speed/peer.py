@@ -173,7 +173,6 @@ class PeerPipeline:
     def _classify(self, clustering: Floats) -> Floats:
         a, b = self.scorer, self.head
         ictal, after, before = self.channel_network.predict(((self.table.T - a["mean"]) / a["scale"]).clip(-5, 5)).T
-        ictal = ictal + a["offsets"]
         top = np.maximum(np.sort(ictal)[-3:], ictal.mean())
         pair = max(np.minimum.outer(ictal, ictal)[layout.ADJACENT].max(), ictal.mean())
         soft = special.logsumexp(6 * ictal, b=1 / len(ictal)) / 6

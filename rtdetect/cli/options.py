@@ -19,9 +19,7 @@ class Level(StrEnum):
 _SOURCE = "What the source does not say"
 
 Model = Annotated[str, typer.Option("--model", metavar="NAME_OR_PATH", help="A bundled model or a model file.")]
-Sensitivity = Annotated[
-    Level, typer.Option("--sensitivity", help="Higher catches more, and raises more false alarms.")
-]
+Sensitivity = Annotated[Level, typer.Option("--sensitivity", help="Higher catches more, and raises more false alarms.")]
 Continuous = Annotated[
     bool, typer.Option("--continuous", help="Decode motor imagery all the time, not once after each cue.")
 ]

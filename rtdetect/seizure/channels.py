@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from rtdetect.arrays import Floats, Ints
 from rtdetect.classifiers.classifier import checked
 from rtdetect.jit import kernel
-from rtdetect.lanes import LANES, exp, fill, load, maximum, minimum, store, total, where, zeros
+from rtdetect.lanes import LANES, exp, fill, load, maximum, minimum, padded, store, total, zeros
 from rtdetect.seizure.layout import ADJACENT, PAIRS
 
 OUTPUTS = ("ictal", "postictal", "preictal")
@@ -22,7 +22,6 @@ FEATURE_LIMIT = 5.0
 """Standardised features are held within this, so that a signal unlike any in training cannot score wildly."""
 
 _SHARPNESS = 6.0  # of the soft maximum, for scores that run from about -1 to 1
-_UNITS_AT_ONCE = 6
 _NEIGHBOURS = np.ascontiguousarray(np.argwhere(np.triu(ADJACENT)), dtype=np.int64)
 _ABSENT = -1e3
 
@@ -41,7 +40,7 @@ class ChannelScorer:
     """One hidden layer of rectifiers, and `OUTPUTS`, each trained towards 1 for its state and -1 otherwise.
 
     Its arrays are `mean` and `scale` (features,), `weights` (features, units), `bias` (units,), `readout`
-    (units + 1, 3) with the intercept last, and `offsets` (18,), added to each pair's ictal score.
+    (units + 1, 3) with the intercept last, and `offsets` (18,), added to each pair's ictal score but not to their mean.
     """
 
     def __init__(self, arrays: Mapping[str, NDArray[Any]], features: int) -> None:
@@ -50,14 +49,16 @@ class ChannelScorer:
         self._gain = 1 / np.maximum(checked(arrays, "scale", features), 1e-9)
         weights = checked(arrays, "weights", features, None)
         units = weights.shape[1]
-        spare = ((0, -units % _UNITS_AT_ONCE), (0, 0))
         readout = checked(arrays, "readout", units + 1, len(OUTPUTS))
-        by_unit = np.pad(np.column_stack([weights.T, checked(arrays, "bias", units), readout[:-1]]), spare)
-        self._units = np.ascontiguousarray(by_unit.reshape(-1, _UNITS_AT_ONCE, by_unit.shape[1]).swapaxes(1, 2))
-        self._intercepts = zeros(len(OUTPUTS), LANES)
-        self._intercepts += readout[-1, :, None]
-        self._intercepts[0, :PAIRS] += checked(arrays, "offsets", PAIRS)
-        self._work = zeros(features + len(OUTPUTS), LANES)
+        by_unit = np.column_stack([weights.T, checked(arrays, "bias", units), readout[:-1]])
+        self._units = zeros(padded(units) // LANES, by_unit.shape[1], LANES)
+        self._units[:] = (
+            np.pad(by_unit, ((0, -units % LANES), (0, 0))).reshape(len(self._units), LANES, -1).swapaxes(1, 2)
+        )
+        self._intercepts = readout[-1]
+        self._offsets = checked(arrays, "offsets", PAIRS)
+        self._standard = zeros(features, LANES)
+        self._sums = zeros(PAIRS, len(OUTPUTS), LANES)
 
     def apply(self, table: Floats, usable: Floats, shared: Floats) -> Scored:
         """Score as many rows of a `Frontend`'s results as `table` has."""
@@ -65,49 +66,60 @@ class ChannelScorer:
         scored = Scored(
             np.empty((rows, len(POOLED) + shared.shape[1])), np.empty((rows, LANES)), np.empty(rows, dtype=np.int64)
         )
-        _score(table, usable, self._mean, self._gain, self._units, self._intercepts, self._work, *scored)
-        _pool(usable, _NEIGHBOURS, shared, *scored)
+        _score(
+            table, usable, shared, self._mean, self._gain, self._units, self._intercepts, self._offsets,
+            _NEIGHBOURS, self._standard, self._sums, *scored,
+        )  # fmt: skip
         return scored
 
 
 @kernel
 def _score(
-    table: Floats, usable: Floats, mean: Floats, gain: Floats, units: Floats, intercepts: Floats, work: Floats,
-    inputs: Floats, channels: Floats, counts: Ints,
+    table: Floats, usable: Floats, shared: Floats, mean: Floats, gain: Floats, units: Floats, intercepts: Floats,
+    offsets: Floats, neighbours: Ints, standard: Floats, sums: Floats, inputs: Floats, channels: Floats, counts: Ints,
 ) -> None:  # fmt: skip
-    """`units` has shape (blocks, features + 4, 6): each unit's weights, its bias and its three output weights."""
-    n = len(mean)
     for h in range(len(table)):
-        for i in range(n):
+        for i in range(len(mean)):
             value = (load(table, (h, i, 0)) - mean[i]) * gain[i]
-            store(work, (i, 0), maximum(minimum(value, FEATURE_LIMIT), -FEATURE_LIMIT))
+            store(standard, (i, 0), maximum(minimum(value, FEATURE_LIMIT), -FEATURE_LIMIT))
+        _forward(standard, units, sums)
+        store(channels, (h, 0), fill(_ABSENT))
+        count, ictal, after, before = 0, 0.0, 0.0, 0.0
+        for c in range(PAIRS):
+            if usable[h, c]:
+                score = intercepts[0] + total(load(sums, (c, 0, 0)))
+                channels[h, c] = score + offsets[c]
+                count += 1
+                ictal += score
+                after += intercepts[1] + total(load(sums, (c, 1, 0)))
+                before += intercepts[2] + total(load(sums, (c, 2, 0)))
+        counts[h] = count
+        inputs[h, 3], inputs[h, 5], inputs[h, 6] = ictal / max(count, 1), after / max(count, 1), before / max(count, 1)
+    _pool(usable, neighbours, shared, inputs, channels, counts)
+
+
+@kernel
+def _forward(x: Floats, units: Floats, sums: Floats) -> None:
+    """Here the lanes are hidden units, and three channels share each load of their weights.
+
+    `units` has shape (blocks, features + 4, LANES): the input weights, the bias and the three output weights.
+    """
+    n = len(x)
+    for channel in range(PAIRS):
         for k in range(len(OUTPUTS)):
-            store(work, (n + k, 0), load(intercepts, (k, 0)))
-        for u in range(len(units)):
-            a, b, c = fill(units[u, n, 0]), fill(units[u, n, 1]), fill(units[u, n, 2])
-            d, e, f = fill(units[u, n, 3]), fill(units[u, n, 4]), fill(units[u, n, 5])
+            store(sums, (channel, k, 0), fill(0.0))
+    for block in range(len(units)):
+        for at in range(0, PAIRS, 3):
+            a = b = c = load(units, (block, n, 0))
             for i in range(n):
-                value = load(work, (i, 0))
-                a += value * units[u, i, 0]
-                b += value * units[u, i, 1]
-                c += value * units[u, i, 2]
-                d += value * units[u, i, 3]
-                e += value * units[u, i, 4]
-                f += value * units[u, i, 5]
-            a, b, c = maximum(a, 0.0), maximum(b, 0.0), maximum(c, 0.0)
-            d, e, f = maximum(d, 0.0), maximum(e, 0.0), maximum(f, 0.0)
-            for k in range(len(OUTPUTS)):
-                i = n + 1 + k
-                some = a * units[u, i, 0] + b * units[u, i, 1] + c * units[u, i, 2]
-                rest = d * units[u, i, 3] + e * units[u, i, 4] + f * units[u, i, 5]
-                store(work, (n + k, 0), load(work, (n + k, 0)) + some + rest)
-        ictal, after, before = load(work, (n, 0)), load(work, (n + 1, 0)), load(work, (n + 2, 0))
-        present = load(usable, (h, 0))
-        counts[h] = int(total(present))
-        store(channels, (h, 0), where(present, ictal, _ABSENT))
-        inputs[h, 3] = total(ictal * present) / max(counts[h], 1)
-        inputs[h, 5] = total(after * present) / max(counts[h], 1)
-        inputs[h, 6] = total(before * present) / max(counts[h], 1)
+                weights = load(units, (block, i, 0))
+                a += weights * x[i, at]
+                b += weights * x[i, at + 1]
+                c += weights * x[i, at + 2]
+            for j, active in enumerate((a, b, c)):
+                for k in range(len(OUTPUTS)):
+                    share = maximum(active, 0.0) * load(units, (block, n + 1 + k, 0))
+                    store(sums, (at + j, k, 0), load(sums, (at + j, k, 0)) + share)
 
 
 @kernel

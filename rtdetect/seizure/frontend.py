@@ -23,6 +23,10 @@ from rtdetect.seizure.settings import COMPARED, REFLECTIONS, WAVEFORM, FeatureSe
 _FIRST_SKEWED = DESCRIPTORS.index("centroid")  # from here on, descriptors are taken as logarithms
 _ENVELOPE, _QUIETEST, _LOUDEST = map(MEASURES.index, (WAVEFORM[0], "log_quietest", "log_loudest"))
 
+# Channels locked this tightly at every frequency all carry one waveform, as from a bad reference or a test signal,
+# and none is usable. The recordings of people that the bundled model learnt from stay under 0.8.
+_ONE_WAVEFORM = 0.93
+
 
 class Frontend:
     """After each step of `feed`, row h of the results is for the window that ends with hop `first + h`.
@@ -75,7 +79,10 @@ class Frontend:
                 self._burg.variance, self._rhythm.measures, self._coupling.coupling, self._coupling.log_magnitude,
                 self._phase.locking, self._epochs.measures, self.table,
             )  # fmt: skip
-            _compare(hops, age, self.settings.window, self._compared, self._layout, row, self.table, self.usable)
+            _compare(
+                hops, age, self.settings.window, self._phase.locking, self._compared, self._layout, row,
+                self.table, self.usable,
+            )  # fmt: skip
             yield first, hops
 
 
@@ -127,12 +134,18 @@ def _tabulate(
 
 @kernel
 def _compare(
-    hops: int, age: Floats, window: int, compared: Ints, layout: Floats, row: int, table: Floats, usable: Floats
-) -> None:
-    """Set each channel against its mirror image, its neighbours and the mean. It stands in for missing ones."""
+    hops: int, age: Floats, window: int, locking: Floats, compared: Ints, layout: Floats, row: int,
+    table: Floats, usable: Floats,
+) -> None:  # fmt: skip
+    """Set each channel against its mirror image, its neighbours and the mean, which stands in for a missing image."""
     count = len(compared)
     for h in range(hops):
         present = load(age, (h, 0)) >= window
+        locked = fill(0.0)
+        for f in range(locking.shape[1]):
+            locked += load(locking, (h, f, 0))
+        if total(locked * present) > _ONE_WAVEFORM * locking.shape[1] * total(present):
+            present = fill(0.0)
         store(usable, (h, 0), present)
         mirrors, neighbours = fill(0.0), fill(0.0)
         for c in range(PAIRS):
@@ -144,8 +157,9 @@ def _compare(
                 value = table[h, compared[i], c] * usable[h, c]
                 opposite += load(layout, (0, c, 0)) * value
                 nearby += load(layout, (1, c, 0)) * value
-            store(table, (h, row + i, 0), abs(own - opposite) * mirrors)
+            mean = total(own * present) / max(total(present), 1.0)
+            store(table, (h, row + i, 0), abs(own - where(mirrors, opposite, mean)))
             if i:
                 store(table, (h, row + count + i - 1, 0), where(neighbours, nearby / (neighbours + TINY), own))
-        level = load(table, (h, 0, 0))
-        store(table, (h, row + 2 * count - 1, 0), level - total(level * present) / max(total(present), 1.0))
+            else:
+                store(table, (h, row + 2 * count - 1, 0), own - mean)

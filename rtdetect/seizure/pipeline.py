@@ -4,7 +4,7 @@ from operator import attrgetter
 
 import numpy as np
 
-from rtdetect.arrays import Floats, Ints
+from rtdetect.arrays import Floats
 from rtdetect.engine.model import Model
 from rtdetect.engine.pipeline import NO_READINGS, Pipeline, Readings, Setup
 from rtdetect.events import STATES, Event, StateEvent, StatusEvent
@@ -68,12 +68,13 @@ class SeizurePipeline(Pipeline):
                 if state != self._state:
                     events.append(self._change(first + h, decisions[h].tolist(), scores[h]))
                 if state == decision.UNKNOWN and first + h == self._explain_at:
-                    events.append(self._explain(first + h, usable[h:]))
+                    events.append(self._explain(first + h, int(usable[h])))
         if not evidence:
             self.readings = NO_READINGS
             return events
         confidence = evidence[0] if len(evidence) == 1 else np.concatenate(evidence)
-        times = np.arange(first + hops - len(confidence) + 1.0, first + hops + 1.0) * self._hop_s + self._origin
+        last = first + hops - 1
+        times = np.array([self._time(hop) for hop in range(last + 1 - len(confidence), last + 1)])
         self.readings = Readings(times, confidence)
         events.sort(key=attrgetter("time"))
         return events
@@ -97,6 +98,7 @@ class SeizurePipeline(Pipeline):
         self._state, self._onset = state, max(time - lead, min(self._onset + self._hop_s, time))
         return StateEvent(time, STATES[state], self._onset, decided[decision.CONFIDENCE], channels)
 
-    def _explain(self, hop: int, usable: Ints) -> StatusEvent:
-        detail = f"{usable[0]} channels are usable and {self._least} are needed; the rest are faulty, flat or missing"
+    def _explain(self, hop: int, usable: int) -> StatusEvent:
+        causes = "faulty, flat, missing or all one waveform"
+        detail = f"{usable} channels are usable and {self._least} are needed; the rest are {causes}"
         return StatusEvent(self._time(hop), "unjudged", detail)

@@ -25,13 +25,14 @@ _ROUNDS = 2
 
 @dataclass(frozen=True)
 class Adaptation:
-    weight: float = 0.3
-    """Of the patient's windows, against 1 for all of the original training data."""
+    weights: tuple[float, ...] = (0.3, 1.0, 3.0, 10.0)
+    """Of the patient's windows, against 1 for all of the original training data. The first is taken with which
+    half of the windows of their seizures pass the threshold, as more costs false alarms."""
 
     smoothing: float = 0.6
     """A score that fits the patient needs less averaging,"""
 
-    margin: float = 0.6
+    margin: float = 0.75
     """and leaves room to raise the thresholds, by this much in log odds."""
 
     recipe: Recipe = Recipe(windows=3000, varied_share=0.15, steadiness=0.0)  # noqa: RUF009 (frozen)
@@ -42,22 +43,31 @@ def adapt(base: Parts, windows: Windows, chosen: Sequence[int], how: Adaptation 
     how = how or Adaptation()
     random = np.random.default_rng(how.recipe.seed)
     sample = draw(windows, chosen, how.recipe, random)
+    margin = 0.0 if base.scorer.arrays["offsets"].any() else how.margin  # an adapted model has it already
+    thresholds = {level: round(float(expit(logit(value) + margin)), 3) for level, value in base.thresholds.items()}
+    rule = replace(base.rule, smoothing=min(how.smoothing, base.rule.smoothing))
+    for weight in how.weights:
+        scorer, prior = _solve(base, sample, weight, how.recipe, random)
+        inputs = score_records(scorer, sample.records[sample.states == ICTAL]).inputs
+        if np.median(base.classifier.probabilities(inputs)[:, base.classes.index("ictal")]) > thresholds["default"]:
+            break
+    return replace(base, scorer=scorer, prior=prior, rule=rule, thresholds=thresholds)
+
+
+def _solve(
+    base: Parts, sample: Sample, weight: float, recipe: Recipe, random: np.random.Generator
+) -> tuple[ChannelScorer, Floats]:
     layer, scorer = base.scorer.arrays, base.scorer
     one_fold: Ints = np.zeros(len(sample.rows), dtype=np.int64)
     for _ in range(_ROUNDS):
-        (own,) = normal_equations(sample, one_fold, layer, scorer, how.recipe, random)
-        share = how.weight / own.weight
+        (own,) = normal_equations(sample, one_fold, layer, scorer, recipe, random)
+        share = weight / own.weight
         prior = base.prior + share * own.gram
         scorer = with_readout(layer, prior, base.prior @ layer["readout"] + share * own.moments)
     readout = scorer.arrays["readout"].copy()
     readout[:, 1:] = layer["readout"][:, 1:]  # too few states are seen to learn the other outputs again
     arrays = {**layer, "readout": readout, "offsets": _shortfall(scorer, sample)}
-    rule = replace(base.rule, smoothing=min(how.smoothing, base.rule.smoothing))
-    margin = 0.0 if layer["offsets"].any() else how.margin  # an adapted model has it already
-    thresholds = {level: round(float(expit(logit(value) + margin)), 3) for level, value in base.thresholds.items()}
-    return replace(
-        base, scorer=ChannelScorer(arrays, len(layer["mean"])), prior=prior, rule=rule, thresholds=thresholds
-    )
+    return ChannelScorer(arrays, len(layer["mean"])), prior
 
 
 def _shortfall(scorer: ChannelScorer, sample: Sample) -> Floats:

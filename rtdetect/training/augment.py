@@ -40,8 +40,8 @@ def augment(pairs: Floats, rate: float, random: Generator, seizure_free: bool) -
     base = no_brain(len(pairs), rate, random) @ _TO_PAIRS if brainless else pairs
     result = (base + added @ _TO_PAIRS) * _log_uniform(random, 1 / 2.2, 2.2)
     result[:, ~pairs.any(axis=0)] = 0.0
-    if random.random() < 0.4:
-        dead = random.choice(_SITES, random.integers(1, 4), replace=False)
+    if random.random() < 0.6:
+        dead = random.choice(_SITES, random.integers(2, 5), replace=False)
         result[:, _TO_PAIRS[dead].any(axis=0)] = 0.0
     return result
 

@@ -20,10 +20,10 @@ class Recipe:
     """The weight of each `Stratum`."""
 
     varied_share: float = 0.45
-    units: int = 384
+    units: int = 768
     whitening_floor: float = 0.3
     ridge: float = 0.01
-    steadiness: float = 3.0
+    steadiness: float = 4.0
     """The penalty on how far a seizure's score moves when the gain is halved."""
 
     mining: float = 10.0

@@ -83,7 +83,8 @@ def test_the_table_and_the_report(cli, samples, expected, tmp_path, monkeypatch)
 def test_times_keep_a_gap(cli, states, tmp_path):
     path = write_edf(tmp_path / "a.edf", eeg(30), annotations=[(0, None, "a long text, for room in the records")])
     events = states(with_gap(path, 15, 100), "--out", tmp_path / "a.tsv")
-    assert [event["state"] == "unknown" for event in events] == [True, False, True, False]
+    assert [event["state"] == "unknown" for event in events[:4]] == [True, False, True, False]
+    assert "unknown" not in [event["state"] for event in events[4:]]
     assert (events[2]["time"], events[3]["time"]) == (15, 115 + events[1]["time"])
     assert (tmp_path / "a.tsv").read_text().endswith("\t130.00\n")
 

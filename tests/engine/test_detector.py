@@ -182,3 +182,15 @@ def test_higher_sensitivity_raises_the_alarm_no_later(model, eeg):
 def test_bad_arguments_are_named(model, call, message):
     with pytest.raises(InputError, match=message):
         call(model)
+
+
+@pytest.mark.parametrize("name", ["seizure", "seizure-svm"])
+@pytest.mark.parametrize("seed", range(3))
+def test_generated_test_signals_raise_no_alarm(name, seed):
+    def shown(kind):
+        recording = generate(kind, 120, seed)
+        return [
+            state for state, _ in states(detect(load_model(name), recording.read(), labels=recording.header.labels))
+        ]
+
+    assert shown("in-phase") == ["unknown"] and shown("random") == ["unknown", "interictal"]

@@ -49,7 +49,8 @@ def refused_or_runs(path, name):
 def test_a_bundled_model_has_a_card_and_saves_as_it_was(name, tmp_path):
     model = load_model(name)
     assert model.name == name and all(model.meta[field] for field in ("summary", "training_data", "limits", "terms"))
-    assert "not a medical device" in bundled_models()[name].with_suffix(".md").read_text(encoding="utf-8")
+    card = bundled_models()[name].with_suffix(".md").read_text(encoding="utf-8")
+    assert "not a medical device" in " ".join(card.lower().split())
     model.save(tmp_path / "copy.rtd")
     with np.load(tmp_path / "copy.rtd", allow_pickle=False) as plain:
         assert json.loads(plain["model.json"]) == model.meta

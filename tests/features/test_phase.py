@@ -1,5 +1,4 @@
 import numpy as np
-import pytest
 from scipy import signal
 
 from rtdetect.engine.ring import Ring

@@ -12,11 +12,11 @@ import mne
 import numpy as np
 import pylsl
 import pytest
-from rtdetect.simulator.generate import generate
 
 from rtdetect import StateEvent, open_recording
 from rtdetect.lsl.demo import Outcome
 from rtdetect.lsl.monitor import stop_signals
+from rtdetect.simulator.generate import generate
 from tests.lsl.lab import Program, client, monitor, offline, outlet, simulator, states, statuses, unique, until
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")

@@ -9,12 +9,12 @@ import time
 import numpy as np
 import pylsl
 import pytest
-from rtdetect.simulator.generate import generate
-from rtdetect.simulator.sender import send
 
 from rtdetect import InputError
 from rtdetect.lsl.discovery import Stream, Succession, choose
 from rtdetect.lsl.source import LiveSource
+from rtdetect.simulator.generate import generate
+from rtdetect.simulator.sender import send
 from rtdetect.sources.signal import Chunk
 from tests.lsl.lab import PATIENCE_S, Listener, outlet, unique, until
 

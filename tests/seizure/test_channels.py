@@ -40,7 +40,9 @@ def test_channels_are_set_against_their_mirror_and_their_usable_neighbours(parts
 
     name = "burg.centroid"
     assert at(f"{name}_asymmetry", "F3-C3") == pytest.approx(abs(at(name, "F3-C3") - at(name, "F4-C4")))
-    assert at(f"{name}_asymmetry", "T8-P8") == at(f"{name}_asymmetry", "Fz-Cz") == 0
+    mean = np.mean([at(name, pair) for pair, flag in zip(LONGITUDINAL, usable[0], strict=False) if flag])
+    assert at(f"{name}_asymmetry", "T8-P8") == pytest.approx(abs(at(name, "T8-P8") - mean))
+    assert at(f"{name}_asymmetry", "Fz-Cz") == 0
     assert at(f"{name}_nearby", "F3-C3") == pytest.approx((at(name, "Fp1-F3") + at(name, "C3-P3")) / 2)
     assert at(f"{name}_nearby", "F7-T7") == pytest.approx(at(name, "Fp1-F7"))
 

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from rtdetect.simulator.cli import main
-from rtdetect.simulator.faults import parse_fault, spoil
-from rtdetect.simulator.generate import KINDS, generate
 from scipy import signal
 
 from rtdetect import InputError
 from rtdetect.condition.electrodes import TEN_TWENTY
+from rtdetect.simulator.cli import main
+from rtdetect.simulator.faults import parse_fault, spoil
+from rtdetect.simulator.generate import KINDS, generate
 from rtdetect.sources.signal import Chunk
 from tests.lsl.lab import offline, states
 

@@ -3,12 +3,12 @@ import threading
 import numpy as np
 import pylsl
 import pytest
+
+from rtdetect.lsl.source import LiveSource
 from rtdetect.simulator.faults import parse_fault
 from rtdetect.simulator.generate import generate
 from rtdetect.simulator.saving import save
 from rtdetect.simulator.sender import send
-
-from rtdetect.lsl.source import LiveSource
 from rtdetect.sources.signal import Annotation, Chunk, Header
 from tests.lsl.lab import PATIENCE_S, Listener, client, simulator, unique
 

@@ -21,9 +21,8 @@ def eeg(seconds=4, channels=19, seed=0):
 
 def seizure_eeg():
     """A minute of the simulator's EEG with a seizure, with its columns in the order of TEN_TWENTY."""
-    from rtdetect.simulator.generate import generate
-
     from rtdetect.condition.electrodes import electrode_name
+    from rtdetect.simulator.generate import generate
 
     made = generate("seizure", 60, 1)
     sites = [electrode_name(label) for label in made.header.labels]
