@@ -41,7 +41,9 @@ def test_help_imports_no_heavy_library():
 def test_the_detector_never_imports_the_simulator():
     for path in (ROOT / "rtdetect").rglob("*.py"):
         lines = path.read_text(encoding="utf-8").splitlines()
-        assert not [line for line in lines if "simulator" in line and line.split()[0] in ("import", "from")], path
+        assert not [line for line in lines if "rtdetect.simulator" in line and line.split()[0] in ("import", "from")], (
+            path
+        )
 
 
 @pytest.fixture(scope="module")

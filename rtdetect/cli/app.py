@@ -1,36 +1,48 @@
 """The `rtdetect` program."""
 
-import pkgutil
-from importlib import import_module
+from typing import Annotated
 
 import typer
 
-from rtdetect.cli import commands
+from rtdetect.cli.commands.analyze import analyze
+from rtdetect.cli.commands.cursor import cursor
+from rtdetect.cli.commands.demo import demo
+from rtdetect.cli.commands.detect import detect
+from rtdetect.cli.commands.evaluate import evaluate
+from rtdetect.cli.commands.info import info
+from rtdetect.cli.commands.models import models
+from rtdetect.cli.commands.monitor import monitor
+from rtdetect.cli.commands.streams import streams
+from rtdetect.cli.commands.train_cursor import train_cursor
+from rtdetect.cli.commands.train_segments import train_segments
+from rtdetect.cli.commands.train_seizure import train_seizure
 from rtdetect.cli.console import run_app
 
-app = typer.Typer(
-    help="Real-time EEG detection over Lab Streaming Layer. Research software, not a medical device.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-)
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 train = typer.Typer(help="Train a model on your own recordings.", no_args_is_help=True)
+
+for _command in (demo, streams, monitor, detect, info, evaluate, cursor, models):
+    app.command()(_command)
+train.command("seizure")(train_seizure)
+train.command("cursor")(train_cursor)
+train.command("segments")(train_segments)
 app.add_typer(train, name="train")
+app.add_typer(analyze, name="analyze")
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"rtdetect {version('rtdetect')}")
+        raise typer.Exit
 
 
 @app.callback()
-def _root() -> None:
-    pass
-
-
-for _found in pkgutil.iter_modules(commands.__path__):
-    _command = getattr(import_module(f"{commands.__name__}.{_found.name}"), _found.name)
-    if isinstance(_command, typer.Typer):
-        app.add_typer(_command, name=_found.name)
-    elif _found.name.startswith("train_"):
-        train.command(_found.name.removeprefix("train_"))(_command)
-    else:
-        app.command(_found.name)(_command)
+def _root(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version.")] = False,
+) -> None:
+    """Real-time EEG detection over Lab Streaming Layer. Research software, not a medical device."""
 
 
 def main() -> None:

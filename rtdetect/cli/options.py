@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from rtdetect.errors import InputError
+from rtdetect.outputs.atomic import check_target
 
 
 class Level(StrEnum):
@@ -16,6 +17,7 @@ class Level(StrEnum):
     high = "high"
 
 
+_PLOT_FORMATS = (".png", ".svg", ".pdf")
 _SOURCE = "What the source does not say"
 
 Model = Annotated[str, typer.Option("--model", metavar="NAME_OR_PATH", help="A bundled model or a model file.")]
@@ -68,6 +70,7 @@ def split_channels(text: str | None) -> Sequence[str] | None:
     return labels
 
 
-def check_figure(path: Path) -> None:
-    if path.suffix.lower() not in (".png", ".pdf", ".svg"):
-        raise InputError(f"a plot's name must end in .png, .pdf or .svg, not {path.name!r}")
+def check_plot(path: Path, overwrite: bool) -> None:
+    if path.suffix.lower() not in _PLOT_FORMATS:
+        raise InputError(f"--plot must end in {', '.join(_PLOT_FORMATS)}, which {path} does not")
+    check_target(path, overwrite)

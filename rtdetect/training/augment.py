@@ -36,8 +36,10 @@ def augment(pairs: Floats, rate: float, random: Generator, seizure_free: bool) -
     for artefact, chance in chances.items():
         if random.random() < chance:
             added += artefact(len(pairs), rate, random)
-    brainless = seizure_free and random.random() < 0.08
-    base = no_brain(len(pairs), rate, random) @ _TO_PAIRS if brainless else pairs
+    base = pairs
+    if seizure_free and random.random() < 0.15:
+        base = no_brain(len(pairs), rate, random) @ _TO_PAIRS
+        added *= random.integers(2)
     result = (base + added @ _TO_PAIRS) * _log_uniform(random, 1 / 2.2, 2.2)
     result[:, ~pairs.any(axis=0)] = 0.0
     if random.random() < 0.6:
@@ -110,12 +112,14 @@ def interference(n: int, rate: float, random: Generator) -> Floats:
 
 
 def no_brain(n: int, rate: float, random: Generator) -> Floats:
-    """What a cap on the table or a bad reference gives: each electrode's own noise, or one noise on all."""
-    common = random.random() < 0.5
+    """Steady coloured noise, each electrode's own or spread over its neighbours. Being sustained makes no seizure."""
     frequencies = np.fft.rfftfreq(n, 1 / rate).clip(min=0.5)
-    shape = frequencies ** -random.uniform(0, 1) + random.uniform(0, 1) * np.exp(-((frequencies - 10) ** 2))
-    noise = np.fft.irfft(np.fft.rfft(random.normal(size=(1 if common else _SITES, n))) * shape, n).T
-    return noise / noise.std() * (random.normal(0, 0.3, _SITES) if common else 1) * _log_uniform(random, 5, 40)
+    shape = frequencies ** -random.uniform(0, 1.1)
+    shape *= 1 + random.choice([0, 4]) * random.random() * np.exp(-((frequencies - 10) ** 2))
+    noise = np.fft.irfft(np.fft.rfft(random.normal(size=(_SITES, n))) * shape, n).T
+    spread = random.choice([0.05, 0.4])
+    noise = noise @ np.array([_field(place, spread) for place in _PLACES])
+    return noise / noise.std() * _log_uniform(random, 8, 80)
 
 
 def _log_uniform(random: Generator, low: float, high: float) -> float:

@@ -194,3 +194,11 @@ def test_generated_test_signals_raise_no_alarm(name, seed):
         ]
 
     assert shown("in-phase") == ["unknown"] and shown("random") == ["unknown", "interictal"]
+
+
+@pytest.mark.parametrize("exponent", [0, 1, 1.5, 2])
+@pytest.mark.parametrize("size", [10, 30])
+def test_steady_coloured_noise_raises_no_alarm(model, exponent, size):
+    white = np.fft.rfft(np.random.default_rng(0).normal(size=(19, 120 * RATE)))
+    noise = np.fft.irfft(white * np.fft.rfftfreq(120 * RATE, 1 / RATE).clip(min=0.5) ** (-exponent / 2)).T
+    assert states(detect(model, size * noise / noise.std())) == [("unknown", 0), ("interictal", 4.25)]

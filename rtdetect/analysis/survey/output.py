@@ -10,16 +10,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 import numpy as np
 
 from rtdetect.arrays import Floats
-from rtdetect.errors import InputError
 from rtdetect.features.bands import BANDS
-from rtdetect.outputs.atomic import check_target, whole_file
+from rtdetect.outputs.atomic import whole_file
 from rtdetect.text import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_FORMATS = (".png", ".svg", ".pdf")
 _BAND_COLOURS = dict(zip(BANDS, ("#0072B2", "#009E73", "#E69F00", "#D55E00", "#CC79A7"), strict=True))
 _TABLE_ROWS = 12
 _DRAWN_POINTS = 240
@@ -117,12 +115,6 @@ def label_rows(axes: "Axes", labels: Sequence[str]) -> None:
     """Name the rows of an image, or as many of them as can be read."""
     every = math.ceil(len(labels) / _MOST_TICKS)
     axes.set_yticks(range(0, len(labels), every), [literal(label[:20]) for label in labels[::every]], fontsize=8)
-
-
-def check_plot(path: Path, overwrite: bool) -> None:
-    if path.suffix.lower() not in _FORMATS:
-        raise InputError(f"--plot must end in {', '.join(_FORMATS)}, which {path} does not")
-    check_target(path, overwrite)
 
 
 def save_figure(survey: Survey, path: Path, overwrite: bool) -> None:

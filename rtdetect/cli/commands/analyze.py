@@ -47,7 +47,7 @@ class _Job(NamedTuple):
         from rtdetect.sources.files import open_recording
 
         if self.plot:
-            output.check_plot(self.plot, self.overwrite)
+            options.check_plot(self.plot, self.overwrite)
         channels = options.split_channels(self.channels)
         recording = open_recording(self.file, rate=self.rate, unit=self.unit, channels=channels)
         for warning in recording.warnings:

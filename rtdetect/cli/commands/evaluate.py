@@ -10,7 +10,6 @@ import typer
 from rtdetect.classifiers.names import Kind
 from rtdetect.cli import options
 from rtdetect.errors import InputError
-from rtdetect.outputs.atomic import check_target
 
 
 class Split(StrEnum):
@@ -48,8 +47,7 @@ def evaluate(
     if (classifier or preictal) and cv != Split.person:
         raise InputError("--classifier and --preictal choose what is trained, so they need --cv person")
     if plot:
-        options.check_figure(plot)
-        check_target(plot, overwrite)
+        options.check_plot(plot, overwrite)
 
     from rtdetect.engine.model import load_model
     from rtdetect.segments.training import is_segment_folder
