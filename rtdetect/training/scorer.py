@@ -45,14 +45,16 @@ def hidden_layer(sample: Sample, names: list[str], recipe: Recipe, random: Gener
     mean, scale = values.mean(axis=0), np.maximum(values.std(axis=0), 1e-3)
     kept = np.array([name.split(".")[0] not in recipe.without for name in names])
     standard = np.clip((values - mean) / scale, -FEATURE_LIMIT, FEATURE_LIMIT)[:, kept]
-    variances, axes = np.linalg.eigh(np.cov(standard.T))
+    covariance = np.cov(standard.T, bias=True)
+    variances, axes = np.linalg.eigh(covariance)
     weights = np.zeros((len(names), recipe.units))
     whitening = (axes / np.sqrt(variances + recipe.whitening_floor)) @ axes.T
     weights[kept] = whitening @ random.normal(size=(kept.sum(), recipe.units))
+    unit_variances = (weights[kept] * (covariance @ weights[kept])).sum(axis=0)
     return {
         "mean": mean,
         "scale": scale,
-        "weights": (weights / np.maximum((standard @ weights[kept]).std(axis=0), 1e-3)).astype(np.float32),
+        "weights": (weights / np.sqrt(np.maximum(unit_variances, 1e-6))).astype(np.float32),
         "bias": random.normal(0, _BIAS_SPREAD, recipe.units).astype(np.float32),
         "offsets": np.zeros(PAIRS),
     }
