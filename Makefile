@@ -36,7 +36,8 @@ $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.has-%: pyproject.toml | $(BIN)/pip
-	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	@echo "Installing into $(VENV), which takes a minute or two the first time"
+	$(BIN)/python -m pip install -qq --editable '.[$*]'
 	@touch $@
 
 .PRECIOUS: $(VENV)/.has-%

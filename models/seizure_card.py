@@ -118,7 +118,7 @@ Terms: {model.meta["terms"]} Those licences were not checked against the publish
   interference of a few Hz.
 - **It often takes the signal just after a seizure for more of it.** Alarms end late, and a run that starts there can
   raise one. The tables count those apart, since SzCORE forgives the minute after a seizure in a whole recording.
-- `postictal` follows a detected seizure only. A run that starts just after one says `interictal`.
+- `postictal` follows a detected seizure only. A run that starts just after one does not report it.
 
 ## Scores
 
