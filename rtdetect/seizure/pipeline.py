@@ -11,10 +11,12 @@ from rtdetect.events import STATES, Event, StateEvent, StatusEvent
 from rtdetect.seizure import decision
 from rtdetect.seizure.derivation import derive
 from rtdetect.seizure.frontend import Frontend
+from rtdetect.seizure.layout import OPPOSITE, PAIRS
 from rtdetect.seizure.parts import Parts
 
 _MOST_NAMED = 4
 _NAMED_WITHIN = 0.6  # of the strongest channel's score, on a scale from about -1 to 1
+_OUTSHONE = np.log(2)  # in power
 _PATIENCE_HOPS = 8
 
 
@@ -66,7 +68,7 @@ class SeizurePipeline(Pipeline):
             events += frontend.conditioner.reports(self._origin, first, hops)
             for h, state in enumerate(decisions[:, decision.STATE].tolist()):
                 if state != self._state:
-                    events.append(self._change(first + h, decisions[h].tolist(), scores[h]))
+                    events.append(self._change(first + h, decisions[h].tolist(), scores[h], h))
                 if state == decision.UNKNOWN and first + h == self._explain_at:
                     events.append(self._explain(first + h, int(usable[h])))
         if not evidence:
@@ -82,21 +84,24 @@ class SeizurePipeline(Pipeline):
     def _time(self, hop: int) -> float:
         return self._origin + (hop + 1) * self._hop_s
 
-    def _change(self, hop: int, decided: list[float], scores: Floats) -> StateEvent:
+    def _change(self, hop: int, decided: list[float], scores: Floats, row: int) -> StateEvent:
         """A window speaks for its middle, so an onset lies half a window before the first one that shows it."""
         time, state = self._time(hop), int(decided[decision.STATE])
         lead = decided[decision.ONSET] * self._hop_s
         if self._state == decision.UNKNOWN or lead:
             lead += self._parts.features.window_s / 2
-        channels: tuple[str, ...] = ()
-        if state == decision.ICTAL:
-            values = scores[: len(self._names)].tolist()
-            ranked = sorted(zip(values, self._names, strict=True), reverse=True)[:_MOST_NAMED]
-            channels = tuple(name for value, name in ranked if value > ranked[0][0] - _NAMED_WITHIN)
-        elif state == decision.UNKNOWN:
+        channels = self._involved(scores, row) if state == decision.ICTAL else ()
+        if state == decision.UNKNOWN:
             self._explain_at = hop
         self._state, self._onset = state, max(time - lead, min(self._onset + self._hop_s, time))
         return StateEvent(time, STATES[state], self._onset, decided[decision.CONFIDENCE], channels)
+
+    def _involved(self, scores: Floats, row: int) -> tuple[str, ...]:
+        """Asymmetry raises the score of both a channel and its mirror image, so a far quieter image is left out."""
+        usable, levels = self._frontend.usable[row, :PAIRS] > 0, self._frontend.table[row, 0, :PAIRS]
+        outshone = (OPPOSITE @ usable) & (OPPOSITE @ levels > levels + _OUTSHONE)
+        ranked = sorted(np.flatnonzero(usable & ~outshone).tolist(), key=lambda c: -scores[c])[:_MOST_NAMED]
+        return tuple(self._names[c] for c in ranked if scores[c] > scores[ranked[0]] - _NAMED_WITHIN)
 
     def _explain(self, hop: int, usable: int) -> StatusEvent:
         causes = "faulty, flat, missing or all one waveform"

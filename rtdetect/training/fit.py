@@ -30,7 +30,7 @@ _HEADS: dict[str, tuple[dict[str, Any], int]] = {
     Kind.linear_svm: ({"C": 0.01}, 20_000),
     Kind.forest: ({"n_estimators": 40, "min_samples_leaf": 40, "max_depth": 8}, 6000),
     Kind.knn: ({"n_neighbors": 25}, 2000),
-    Kind.lda: ({}, 20_000),
+    Kind.lda: ({"shrinkage": 0.3}, 20_000),  # automatic shrinkage would undo the emphasis
     Kind.mlp: ({"hidden_layer_sizes": (16,), "alpha": 0.3, "max_iter": 40, "learning_rate_init": 0.005}, 8000),
 }
 

@@ -62,15 +62,15 @@ def test_a_generated_seizure_goes_through_the_states(model, recording, eeg):
     assert ictal.channels and set(ictal.channels) <= set(LONGITUDINAL) and 0.5 < ictal.confidence <= 1
 
 
-def test_the_named_channels_follow_the_discharge(model, eeg):
-    swapped = [
-        site[:-1] + str(int(site[-1]) + int(site[-1]) % 2 * 2 - 1) if site[-1] != "z" else site for site in TEN_TWENTY
-    ]
-    sides = []
-    for labels in (TEN_TWENTY, swapped):
-        (ictal,) = [e for e in detect(model, eeg, labels=labels) if e.type == "state" and e.state == "ictal"]
-        sides.append({int(name[-1]) % 2 for name in ictal.channels})
-    assert sorted(map(sorted, sides)) == [[0], [1]]
+def test_the_first_named_channel_is_in_the_discharge_and_so_are_nearly_all(model):
+    growths = []
+    for seed in range(12):
+        recording = generate("seizure", 60, seed)
+        samples, labels = recording.read(), recording.header.labels
+        ictal = next(event for event in detect(model, samples, labels=labels) if event.state == "ictal")
+        slopes, now = np.diff(samples @ bipolar(labels, ictal.channels).weights.T, axis=0), round(ictal.time * RATE)
+        growths.append(slopes[now - 3 * RATE : now].std(axis=0) / slopes[: 15 * RATE].std(axis=0))
+    assert min(growth[0] for growth in growths) > 1.5 and np.mean(np.concatenate(growths) > 1.3) > 0.95
 
 
 @given(st.lists(st.integers(0, 90 * RATE), max_size=60), st.sampled_from([RATE, 250.3]))

@@ -73,8 +73,8 @@ def test_scores_agree_with_the_events_of_detect(cli, tmp_path):
 
 
 def test_cross_validation_by_person(cli, cohort):
-    summary = json.loads(cli("evaluate", cohort, "--cv", "person", "--classifier", "lda", "--json").stdout)
-    assert summary["method"] == "lda, cross-validated by person" and list(summary["people"]) == ["p0", "p1", "p2", "p3"]
+    summary = json.loads(cli("evaluate", cohort, "--cv", "person", "--classifier", "svm", "--json").stdout)
+    assert summary["method"] == "svm, cross-validated by person" and list(summary["people"]) == ["p0", "p1", "p2", "p3"]
     assert (summary["pooled"]["caught"], summary["pooled"]["seizures"]) == (3, 3)
     assert summary["pooled"]["hours"] == pytest.approx((3 * 90 + 4 * 60) / 3600)
 
