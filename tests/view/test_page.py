@@ -77,6 +77,7 @@ def test_the_state_the_panels_and_the_sound(page, serve):
     expect(page.locator("[data-region=occipital]")).to_have_text(re.compile(r"0\.9|1\.0"))
     expect(page.locator("#faults")).to_have_text("Fz (flat)")
     expect(page.locator("#qpc span").nth(7)).to_contain_text("0.")
+    painted(page)
     threshold, confidence = extent(page, RED, 0.5, 0.6, "trend")[0], extent(page, INK, 0.2, 0.3, "trend")[0]
     assert threshold < confidence
 
@@ -90,6 +91,8 @@ def test_the_state_the_panels_and_the_sound(page, serve):
         expect(page.locator("#state")).to_have_text("ictal")
         expect(page.locator("#state-detail")).to_have_text("since 0:18 · F7-T7")
         page.wait_for_function("() => beeps.some((beep) => beep.frequency.value === 880)")
+        expect(page.locator("#faults")).to_have_text("none")  # a faulty name's brown would pass for red
+        painted(page)
         top, bottom = extent(page, RED, 0, 0.04)
         assert 30 < top < bottom < 80  # the second trace's name, and no other
     expect(page.locator("#state")).to_have_text("no signal")
