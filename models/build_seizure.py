@@ -12,7 +12,8 @@ from pathlib import Path
 
 from rtdetect.cli.workers import workers
 from rtdetect.seizure.settings import FeatureSettings
-from rtdetect.training.corpus import Reading, find_pieces
+from rtdetect.sources.columns import Overrides
+from rtdetect.training.corpus import find_pieces
 from rtdetect.training.fit import fit
 from rtdetect.training.jobs import provenance
 from rtdetect.training.recipe import Recipe
@@ -40,7 +41,7 @@ def main() -> None:
         parser.error("set RTDETECT_DATA to the folder that holds scalp/ and imagery/")
     data = Path(os.environ["RTDETECT_DATA"])
     with workers(arguments.jobs, None) as team:
-        pieces, _ = find_pieces([data / "scalp"], Reading(), None, team)
+        pieces, _ = find_pieces([data / "scalp"], Overrides(), None, team)
         with extract_windows(pieces, FeatureSettings(), 24.0, 0.0, Recipe.seed, team) as windows:
             for name, classifier in (("seizure", "elm"), ("seizure-svm", "svm")):
                 recipe = replace(Recipe(), classifier=classifier)

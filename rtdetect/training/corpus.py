@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,23 +12,13 @@ from rtdetect.archive.pool import map_files
 from rtdetect.arrays import Floats, Ints
 from rtdetect.errors import InputError
 from rtdetect.seizure.decision import ICTAL, INTERICTAL, POSTICTAL, PREICTAL
+from rtdetect.sources.columns import Overrides
 from rtdetect.sources.files import find_recordings, open_recording
 from rtdetect.sources.labels import Span, person_of, seizures_of
 from rtdetect.sources.recording import Recording
 
 POSTICTAL_S = 300.0
 _POSTICTAL_ENDINGS = ("_post", "_postictal")
-
-
-class Reading(NamedTuple):
-    """What the user says about the files, where they do not."""
-
-    rate: float | None = None
-    unit: str | None = None
-    channels: Sequence[str] | None = None
-
-    def open(self, path: Path) -> Recording:
-        return open_recording(path, rate=self.rate, unit=self.unit, channels=self.channels)
 
 
 @dataclass(frozen=True)
@@ -41,7 +30,10 @@ class Piece:
     start: float
     stop: float
     seizures: tuple[Span, ...]
-    reading: Reading
+    told: Overrides
+
+    def open(self) -> Recording:
+        return open_recording(self.path, **vars(self.told))
 
     @property
     def duration(self) -> float:
@@ -79,12 +71,12 @@ class Workers:
 
 
 def find_pieces(
-    paths: Sequence[Path], reading: Reading, table: Path | None, workers: Workers
+    paths: Sequence[Path], told: Overrides, table: Path | None, workers: Workers
 ) -> tuple[list[Piece], int]:
     """Each recording under `paths` as one piece, and the count of those that could not be read."""
     files = find_recordings(paths)
     pieces, errors = [], []
-    for done, (_, result) in enumerate(map_files(partial(_piece, reading, table), files), 1):
+    for done, (_, result) in enumerate(map_files(partial(_piece, told, table), files), 1):
         if isinstance(result, InputError):
             errors.append(result)
         else:
@@ -99,9 +91,9 @@ def find_pieces(
     return pieces, len(errors)
 
 
-def _piece(reading: Reading, table: Path | None, path: Path) -> tuple[Piece, list[str]]:
-    recording = reading.open(path)
-    piece = Piece(path, person_of(path), 0.0, recording.duration, seizures_of(path, recording, table), reading)
+def _piece(told: Overrides, table: Path | None, path: Path) -> tuple[Piece, list[str]]:
+    recording = open_recording(path, **vars(told))
+    piece = Piece(path, person_of(path), 0.0, recording.duration, seizures_of(path, recording, table), told)
     return piece, [f"{path}: {warning}" for warning in recording.warnings]
 
 

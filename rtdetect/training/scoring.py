@@ -77,7 +77,7 @@ def compare(truth: Sequence[Span], alarms: Sequence[Span], duration: float) -> E
 def _detect(
     model: Model, piece: Piece, sensitivity: str, distortion: Distortion | None
 ) -> tuple[list[StateEvent], Floats, Floats]:
-    recording = piece.reading.open(piece.path)
+    recording = piece.open()
     header = recording.header
     try:
         detector = Detector(model, header.rate, header.labels, header.units, sensitivity=sensitivity)

@@ -137,7 +137,7 @@ def _extract(settings: FeatureSettings, task: tuple[Piece, list[Clip]]) -> list[
     from rtdetect.training.augment import augment
 
     piece, clips = task
-    recording = piece.reading.open(piece.path)
+    recording = piece.open()
     rate, labels = recording.header.rate, recording.header.labels
     try:
         check_detection_rate(rate)

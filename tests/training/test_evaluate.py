@@ -6,14 +6,15 @@ import pytest
 from matplotlib.image import imread
 from scipy import stats
 
-from rtdetect.training.corpus import Piece, Reading, split_between_seizures
+from rtdetect.sources.columns import Overrides
+from rtdetect.training.corpus import Piece, split_between_seizures
 from rtdetect.training.scoring import CURVE_THRESHOLDS, Outcome, compare
 from rtdetect.training.summary import summarise
 from tests.training.cohort import faint_seizures, patient
 
 
 def outcome(person, seizures, caught, false_alarms, hours, name="a.edf"):
-    piece = Piece(Path(name), person, 0, 3600 * hours, ((1, 2),) * seizures, Reading())
+    piece = Piece(Path(name), person, 0, 3600 * hours, ((1, 2),) * seizures, Overrides())
     curve = np.tile([caught, false_alarms], (len(CURVE_THRESHOLDS), 1))
     return Outcome(piece, seizures, caught, false_alarms, (4.0 * seizures,) * caught, np.eye(5), curve)
 
@@ -51,7 +52,7 @@ def test_events_are_matched_by_szcores_rules():
 
 
 def test_pieces_are_cut_between_seizures_and_know_their_states():
-    piece = Piece(Path("a.edf"), "a", 0, 2000, ((100, 140), (1000, 1020)), Reading())
+    piece = Piece(Path("a.edf"), "a", 0, 2000, ((100, 140), (1000, 1020)), Overrides())
     first, second = split_between_seizures(piece)
     assert (first.stop, second.start, second.own_seizures) == (570, 570, [(1000, 1020)])
     assert piece.states(np.array([10.0, 50, 120, 200, 600]), horizon=60).tolist() == [0, 1, 2, 3, 0]

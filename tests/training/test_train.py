@@ -10,8 +10,9 @@ from rtdetect import Detector, load_model
 from rtdetect.classifiers.names import Kind
 from rtdetect.seizure.settings import FeatureSettings
 from rtdetect.simulator.generate import generate
+from rtdetect.sources.columns import Overrides
 from rtdetect.training.clips import plan_clips
-from rtdetect.training.corpus import Piece, Reading, Workers, find_pieces
+from rtdetect.training.corpus import Piece, Workers, find_pieces
 from rtdetect.training.fit import fit
 from rtdetect.training.recipe import Recipe
 from rtdetect.training.validation import by_person
@@ -23,7 +24,7 @@ QUICK = Recipe(windows=2500, units=96)
 
 @pytest.fixture(scope="module")
 def windows(cohort):
-    pieces, _ = find_pieces([cohort], Reading(), None, Workers())
+    pieces, _ = find_pieces([cohort], Overrides(), None, Workers())
     with extract_windows(pieces, FeatureSettings(), 24, 0, 0, Workers()) as extracted:
         yield extracted
 
@@ -47,7 +48,7 @@ def test_training_sees_the_features_that_the_detector_computes(windows):
     clip = next(i for i, clip in enumerate(windows.clips) if clip.seed is None and windows.pieces[clip.piece].seizures)
     rows = np.arange(*windows.bounds[clip : clip + 2])
     stored = parts.classifier.probabilities(score_records(parts.scorer, windows.read(rows)).inputs)[:, 1]
-    recording = Reading().open(windows.pieces[windows.clips[clip].piece].path)
+    recording = windows.pieces[windows.clips[clip].piece].open()
     detector = Detector(parts.model(), 256, recording.header.labels)
     detector.push(recording.read())
     evidence, keep = np.nan_to_num(detector.readings.confidence), np.exp(-0.25 / parts.rule.smoothing)
@@ -73,7 +74,7 @@ def test_a_folds_model_owes_nothing_to_the_people_that_it_is_tested_on(windows):
 
 def test_a_thousand_hours_are_sampled_within_the_budget_and_evenly_by_person():
     pieces = [
-        Piece(Path(f"{i}.edf"), "many" if i < 900 else f"p{i % 9}", 0, 3600, ((900, 960),) * (i % 5 == 0), Reading())
+        Piece(Path(f"{i}.edf"), "many" if i < 900 else f"p{i % 9}", 0, 3600, ((900, 960),) * (i % 5 == 0), Overrides())
         for i in range(1000)
     ]
     clips = plan_clips(pieces, 24, 0, np.random.default_rng(0))

@@ -69,14 +69,15 @@ def evaluate(
 
     from rtdetect.cli.scores import print_scores
     from rtdetect.cli.workers import workers
+    from rtdetect.sources.columns import Overrides
     from rtdetect.training import jobs as work
-    from rtdetect.training.corpus import Reading, find_pieces
+    from rtdetect.training.corpus import find_pieces
     from rtdetect.training.recipe import Recipe
     from rtdetect.training.summary import summarise
     from rtdetect.training.validation import run_folds
 
     with workers(jobs, scheduler) as team:
-        pieces, unread = find_pieces(paths, Reading(**told), Path(labels) if labels else None, team)
+        pieces, unread = find_pieces(paths, Overrides.checked(**told), Path(labels) if labels else None, team)
         if cv == Split.person:
             recipe = Recipe(classifier or Kind.elm, seed)
             method = f"{recipe.classifier}, cross-validated by person"

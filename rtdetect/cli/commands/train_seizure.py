@@ -42,19 +42,20 @@ def train_seizure(
     from rtdetect.cli.workers import workers
     from rtdetect.engine.model import load_model
     from rtdetect.segments.training import is_segment_folder
-    from rtdetect.training.corpus import Reading, find_pieces
+    from rtdetect.sources.columns import Overrides
+    from rtdetect.training.corpus import find_pieces
     from rtdetect.training.jobs import adapt_model, train_model
     from rtdetect.training.recipe import Recipe
 
-    reading = Reading(rate, unit, options.split_channels(channels))
+    told = Overrides.checked(rate, unit, options.split_channels(channels))
     if not adapt and labels is None and is_segment_folder(paths):
         from rtdetect.segments.command import train_segments
 
-        train_segments(paths, out, classifier=classifier, overwrite=overwrite, as_json=as_json, **reading._asdict())
+        train_segments(paths, out, classifier=classifier, overwrite=overwrite, as_json=as_json, **vars(told))
         return
     base = load_model(model or "seizure") if adapt else None
     with workers(jobs, scheduler) as team:
-        pieces, _ = find_pieces(paths, reading, labels, team)
+        pieces, _ = find_pieces(paths, told, labels, team)
         if base:
             trained = adapt_model(base, pieces, out.stem, hours, seed, team)
         else:
