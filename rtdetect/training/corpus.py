@@ -76,7 +76,7 @@ def find_pieces(
     """Each recording under `paths` as one piece, and the count of those that could not be read."""
     files = find_recordings(paths)
     pieces, errors = [], []
-    for done, (_, result) in enumerate(map_files(partial(_piece, told, table), files), 1):
+    for done, (_, result) in enumerate(map_files(partial(_piece, told, table, paths), files), 1):
         if isinstance(result, InputError):
             errors.append(result)
         else:
@@ -91,9 +91,9 @@ def find_pieces(
     return pieces, len(errors)
 
 
-def _piece(told: Overrides, table: Path | None, path: Path) -> tuple[Piece, list[str]]:
+def _piece(told: Overrides, table: Path | None, roots: Sequence[Path], path: Path) -> tuple[Piece, list[str]]:
     recording = open_recording(path, **vars(told))
-    piece = Piece(path, person_of(path), 0.0, recording.duration, seizures_of(path, recording, table), told)
+    piece = Piece(path, person_of(path, roots), 0.0, recording.duration, seizures_of(path, recording, table), told)
     return piece, [f"{path}: {warning}" for warning in recording.warnings]
 
 

@@ -105,3 +105,10 @@ def test_testing_on_the_training_data_is_warned_of(cli, tmp_path):
 def test_bad_requests_exit_2(cli, cohort, arguments, cause):
     result = cli("evaluate", cohort / "p0", *arguments)
     assert result.returncode == 2 and cause in result.stderr
+
+
+def test_a_folder_above_the_given_one_does_not_name_the_person(cli, tmp_path):
+    for seed, person in enumerate(("anna", "ben")):
+        patient(tmp_path / "sub-study/data" / person / "a.edf", seed, duration=30)
+    summary = json.loads(cli("evaluate", tmp_path / "sub-study/data", "--json").stdout)
+    assert list(summary["people"]) == ["anna", "ben"]
