@@ -21,13 +21,13 @@ from tempfile import TemporaryDirectory
 import psutil
 
 from rtdetect import load_model, open_recording
+from rtdetect.app.demo import simulator_process
+from rtdetect.app.monitor import Outputs, watch
+from rtdetect.base.signal import Chunk
 from rtdetect.engine.session import Sink
-from rtdetect.lsl.demo import simulator_process
-from rtdetect.lsl.monitor import Outputs, watch
-from rtdetect.lsl.source import LiveSource
 from rtdetect.simulator.faults import parse_fault, spoil
 from rtdetect.simulator.generate import generate
-from rtdetect.sources.signal import Chunk
+from rtdetect.sources.lsl.source import LiveSource
 
 PATIENCE_S = 120
 RESTART = "at=2800,for=20,every=7200"

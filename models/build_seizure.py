@@ -10,14 +10,14 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
-from rtdetect.cli.workers import workers
-from rtdetect.seizure.settings import FeatureSettings
+from rtdetect.app.train.progress import workers
+from rtdetect.pipelines.seizure.settings import FeatureSettings
 from rtdetect.sources.columns import Overrides
-from rtdetect.training.corpus import find_pieces
-from rtdetect.training.fit import fit
-from rtdetect.training.jobs import provenance
-from rtdetect.training.recipe import Recipe
-from rtdetect.training.windows import extract_windows
+from rtdetect.training.seizure.corpus import find_pieces
+from rtdetect.training.seizure.fit import fit
+from rtdetect.training.seizure.jobs import provenance
+from rtdetect.training.seizure.recipe import SeizureRecipe
+from rtdetect.training.seizure.windows import extract_windows
 
 from . import seizure_card, seizure_study
 
@@ -42,9 +42,9 @@ def main() -> None:
     data = Path(os.environ["RTDETECT_DATA"])
     with workers(arguments.jobs, None) as team:
         pieces, _ = find_pieces([data / "scalp"], Overrides(), None, team)
-        with extract_windows(pieces, FeatureSettings(), 24.0, 0.0, Recipe.seed, team) as windows:
+        with extract_windows(pieces, FeatureSettings(), 24.0, 0.0, SeizureRecipe.seed, team) as windows:
             for name, classifier in (("seizure", "elm"), ("seizure-svm", "svm")):
-                recipe = replace(Recipe(), classifier=classifier)
+                recipe = replace(SeizureRecipe(), classifier=classifier)
                 study = seizure_study.Study(windows, recipe, team)
                 origin = provenance(windows)
                 model = fit(windows, range(len(pieces)), recipe).model(

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from rtdetect import Model
-from rtdetect.events import STATES
-from rtdetect.training.summary import SIGNAL_KINDS
+from rtdetect.base.events import STATES
+from rtdetect.training.seizure.summary import SIGNAL_KINDS
 
 from .seizure_study import FOLDS, RANDOM_TRIPLES, Study, Summary, other_signals
 

@@ -9,21 +9,21 @@ from typing import Any
 import numpy as np
 
 from rtdetect import Detector, Model, StateEvent, open_recording
-from rtdetect.arrays import Floats
-from rtdetect.condition.electrodes import TEN_TWENTY, parse_label
+from rtdetect.base.arrays import Floats
+from rtdetect.base.electrodes import TEN_TWENTY, parse_label
+from rtdetect.base.signal import Chunk, Header
 from rtdetect.engine.detector import SENSITIVITIES
-from rtdetect.seizure.decision import ICTAL
-from rtdetect.seizure.parts import Parts
-from rtdetect.seizure.settings import FAMILIES
+from rtdetect.pipelines.seizure.decision import ICTAL
+from rtdetect.pipelines.seizure.parts import Parts
+from rtdetect.pipelines.seizure.settings import FAMILIES
 from rtdetect.simulator.generate import generate
-from rtdetect.sources.signal import Chunk, Header
-from rtdetect.training.corpus import Workers, patients
-from rtdetect.training.recipe import Recipe
-from rtdetect.training.sampling import draw
-from rtdetect.training.scoring import Distortion, Outcome
-from rtdetect.training.summary import summarise
-from rtdetect.training.validation import Fold, by_person, by_seizure, run_folds
-from rtdetect.training.windows import Windows, score_records
+from rtdetect.training.seizure.corpus import Workers, patients
+from rtdetect.training.seizure.recipe import SeizureRecipe
+from rtdetect.training.seizure.sampling import draw
+from rtdetect.training.seizure.scoring import Distortion, Outcome
+from rtdetect.training.seizure.summary import summarise
+from rtdetect.training.seizure.validation import Fold, by_person, by_seizure, run_folds
+from rtdetect.training.seizure.windows import Windows, score_records
 
 Summary = dict[str, Any]
 
@@ -48,7 +48,7 @@ def drop(sites: Sequence[str], chunk: Chunk, header: Header) -> Floats:
 
 
 class Study:
-    def __init__(self, windows: Windows, recipe: Recipe, workers: Workers) -> None:
+    def __init__(self, windows: Windows, recipe: SeizureRecipe, workers: Workers) -> None:
         self.windows, self.recipe, self.workers = windows, recipe, workers
         self.folds = list(by_person(windows, FOLDS, recipe, workers))
 

@@ -6,13 +6,13 @@ Research software, not a medical device.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from rtdetect.errors import InputError
-from rtdetect.events import CursorEvent, Event, StateEvent, StatusEvent
+from rtdetect.base.errors import InputError
+from rtdetect.base.events import CursorEvent, Event, StateEvent, StatusEvent
 
 if TYPE_CHECKING:
     from rtdetect.engine.detector import Detector
     from rtdetect.engine.model import Model, load_model
-    from rtdetect.sources.files import open_recording
+    from rtdetect.sources.files.opening import open_recording
 
 __all__ = [
     "CursorEvent",
@@ -31,7 +31,7 @@ _LAZY = {
     "Detector": "rtdetect.engine.detector",
     "Model": "rtdetect.engine.model",
     "load_model": "rtdetect.engine.model",
-    "open_recording": "rtdetect.sources.files",
+    "open_recording": "rtdetect.sources.files.opening",
 }
 
 

@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from rtdetect.app.console import note, run_app, warn
+from rtdetect.base.errors import InputError
 from rtdetect.cli import options
-from rtdetect.cli.console import note, run_app, warn
-from rtdetect.errors import InputError
 
 if TYPE_CHECKING:
+    from rtdetect.base.signal import Item
     from rtdetect.sources.recording import Recording
-    from rtdetect.sources.signal import Item
 
 DEFAULT_NAME = "Simulator"
 
@@ -67,7 +67,7 @@ def replay(
     channels: options.Channels = None,
 ) -> None:
     """Stream a recording with its labels and units, and its annotations as markers."""
-    from rtdetect.sources.files import open_recording
+    from rtdetect.sources.files.opening import open_recording
 
     recording = open_recording(file, rate=rate, unit=unit, channels=options.split_channels(channels))
     for warning in recording.warnings:
@@ -146,7 +146,7 @@ def _stream(recording: "Recording", name: str | None, loop: bool, faults: list[s
 
 
 def _looped(recording: "Recording") -> Iterator["Item"]:
-    from rtdetect.sources.signal import Annotation, Chunk
+    from rtdetect.base.signal import Annotation, Chunk
 
     for lap in count():
         for item in recording.items():

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from rtdetect.arrays import Floats
-from rtdetect.condition.electrodes import TEN_TWENTY
-from rtdetect.errors import InputError
+from rtdetect.base.arrays import Floats
+from rtdetect.base.electrodes import TEN_TWENTY
+from rtdetect.base.errors import InputError
 
 from .noise import BLOCK, RATE, noise, peak, power_law
 from .scalp import field, patches, place

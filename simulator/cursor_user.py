@@ -7,14 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from rtdetect.cli.console import note
-from rtdetect.condition.electrodes import TEN_TWENTY
-from rtdetect.cursor.directions import REST, TARGET, VECTORS, cue_stream_name, marker_key
-from rtdetect.errors import InputError
-from rtdetect.lsl.library import load
-from rtdetect.lsl.scout import Scout
+from rtdetect.app.console import note
+from rtdetect.base.electrodes import TEN_TWENTY
+from rtdetect.base.errors import InputError
+from rtdetect.base.signal import Annotation, Chunk, Header
+from rtdetect.pipelines.cursor.directions import REST, TARGET, VECTORS, cue_stream_name, marker_key
+from rtdetect.sources.lsl.library import load
+from rtdetect.sources.lsl.network_watch import NetworkWatch
 from rtdetect.sources.recording import Recording
-from rtdetect.sources.signal import Annotation, Chunk, Header
 
 from .cursor_brain import Brain
 from .noise import RATE
@@ -49,7 +49,7 @@ def run_user(
         note(f"wrote {recording.duration:g} s with cues for left and right to {out}")
         return
     brain, name = Brain(strength, seed), cue_stream_name(stream)
-    scout = Scout(load(local), stream, [name])
+    scout = NetworkWatch(load(local), stream, [name])
     scout.urgent = True
     step = _STEP * (round(min(speed, 16)) if speed > 1 else 1)
     news = f"sending {stream!r}, and following the cues of `rtdetect cursor` on {name!r}. Ctrl-C stops"
@@ -95,7 +95,7 @@ def intention(marker: str) -> str | None:
     return word if word in VECTORS else None
 
 
-def _following(brain: Brain, scout: Scout, length: float, step: int) -> Iterator[Chunk]:
+def _following(brain: Brain, scout: NetworkWatch, length: float, step: int) -> Iterator[Chunk]:
     while brain.count < length:
         for cues in scout.markers:
             for _, text in cues.pull():

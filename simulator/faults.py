@@ -7,10 +7,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from rtdetect.arrays import Floats
-from rtdetect.condition.units import microvolts_per_unit, parse_unit
-from rtdetect.errors import InputError
-from rtdetect.sources.signal import Chunk, Header, Item
+from rtdetect.base.arrays import Floats
+from rtdetect.base.errors import InputError
+from rtdetect.base.signal import Chunk, Header, Item
+from rtdetect.base.units import microvolts_per_unit, parse_unit
 
 _SPAN = ("at", "for", "every")
 _ELECTRODE = (*_SPAN, "channels")

@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from rtdetect.arrays import Floats
-from rtdetect.condition.electrodes import TEN_TWENTY
-from rtdetect.errors import InputError
+from rtdetect.base.arrays import Floats
+from rtdetect.base.electrodes import TEN_TWENTY
+from rtdetect.base.errors import InputError
+from rtdetect.base.signal import Annotation, Chunk, Header
 from rtdetect.sources.recording import Recording
-from rtdetect.sources.signal import Annotation, Chunk, Header
 
 from .noise import BLOCK, RATE, noise, peak, power_law
 from .seizure import Patient

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rtdetect.arrays import Floats
+from rtdetect.base.arrays import Floats
 
 RATE = 256.0
 BLOCK = 2048

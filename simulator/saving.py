@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from rtdetect.cli.console import warn
-from rtdetect.errors import InputError
-from rtdetect.outputs.atomic import whole_file
-from rtdetect.outputs.edf_writer import EdfWriter, sample_width
+from rtdetect.app.console import warn
+from rtdetect.base.atomic import whole_file
+from rtdetect.base.errors import InputError
+from rtdetect.base.signal import Annotation, Chunk
+from rtdetect.outputs.edf.writer import EdfWriter, sample_width
 from rtdetect.sources.recording import Recording
-from rtdetect.sources.signal import Annotation, Chunk
 
 from .faults import STREAM_ONLY, Fault, spoil
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from rtdetect.arrays import Floats
-from rtdetect.condition.electrodes import TEN_TWENTY
+from rtdetect.base.arrays import Floats
+from rtdetect.base.electrodes import TEN_TWENTY
 
 # Degrees from the vertex, and degrees clockwise from the nose, as seen from above.
 _SITES = {

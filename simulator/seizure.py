@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtdetect.arrays import Floats
-from rtdetect.sources.signal import Annotation
+from rtdetect.base.arrays import Floats
+from rtdetect.base.signal import Annotation
 
 from .noise import BLOCK, RATE, noise, peak, power_law
 from .scalp import ELECTRODES, field, patches, place

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from rtdetect.errors import InputError
-from rtdetect.lsl.library import buffer_seconds, load
-from rtdetect.lsl.scout import COMPANION_ID
-from rtdetect.sources.signal import Annotation, Chunk, Header, Item
+from rtdetect.base.errors import InputError
+from rtdetect.base.signal import Annotation, Chunk, Header, Item
+from rtdetect.sources.lsl.library import buffer_seconds, load
+from rtdetect.sources.lsl.network_watch import COMPANION_ID
 
 from .faults import Fault, spoil, unlabelled
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks.papers.common import BONN_SETS, bonn_files
 from rtdetect import analysis
-from rtdetect.cli.console import print_table
+from rtdetect.app.console import print_table
 
 CRITERIA = ("aic", "fpe", "bic", "kic", "mdl", "cat")
 PRINTED_ORDERS = {

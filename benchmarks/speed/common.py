@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtdetect.arrays import Floats
+from rtdetect.base.arrays import Floats
 from rtdetect.simulator.generate import generate
 from rtdetect.simulator.saving import save
 

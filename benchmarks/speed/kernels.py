@@ -9,11 +9,11 @@ import numpy as np
 from statsmodels.regression.linear_model import burg as statsmodels_burg
 
 from rtdetect import Detector, load_model
-from rtdetect.arrays import Floats
-from rtdetect.engine.ring import Ring
+from rtdetect.base.arrays import Floats
 from rtdetect.features.bands import BANDS
 from rtdetect.features.bicoherence import BicoherenceSettings, SlidingBicoherence
 from rtdetect.features.burg import BurgSettings, SlidingBurg
+from rtdetect.kernels.ring import Ring
 
 from .common import HOP, RATE, Row, brief, faster, race, signal
 from .peer import PeerPipeline, bispectra, evidence, segment_spectra

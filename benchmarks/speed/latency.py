@@ -19,9 +19,9 @@ import psutil
 from rtdetect import Detector, StateEvent, load_model
 from rtdetect.engine import session
 from rtdetect.engine.pipeline import Readings
-from rtdetect.lsl.library import load
-from rtdetect.lsl.source import LiveSource
-from rtdetect.outputs.markers import MarkerSink
+from rtdetect.outputs.lsl.events import MarkerSink
+from rtdetect.sources.lsl.library import load
+from rtdetect.sources.lsl.source import LiveSource
 
 from .common import HOP, RATE, Row, brief, signal
 
@@ -47,7 +47,7 @@ def _serve_rtdetect(name: str, view: bool) -> None:
     model, header = load_model(), source.header
     detector = Detector(model, header.rate, header.labels, header.units)
     if view:
-        from rtdetect.view.live import ViewSink
+        from rtdetect.outputs.view.live import ViewSink
 
         sinks.append(shown := ViewSink(header, model, detector.threshold))
         print(shown.url, flush=True)

@@ -13,14 +13,14 @@ from sklearn.neural_network import MLPRegressor
 from statsmodels.tsa.stattools import acovf, levinson_durbin_pacf, pacf_burg
 
 from rtdetect import Model
-from rtdetect.arrays import Floats
+from rtdetect.base.arrays import Floats
 from rtdetect.condition.filters import resampler
 from rtdetect.condition.montage import bipolar
 from rtdetect.features.hilbert import HilbertSettings, analytic_filter
 from rtdetect.features.phase import morlet
-from rtdetect.seizure import layout
-from rtdetect.seizure.parts import Parts
-from rtdetect.seizure.settings import COMPARED, REFLECTIONS
+from rtdetect.pipelines.seizure import layout
+from rtdetect.pipelines.seizure.parts import Parts
+from rtdetect.pipelines.seizure.settings import COMPARED, REFLECTIONS
 
 from .common import HOP, RATE
 

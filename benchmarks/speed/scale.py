@@ -6,16 +6,16 @@ from pathlib import Path
 import numpy as np
 
 from rtdetect import Detector, load_model
+from rtdetect.base.electrodes import TEN_TWENTY
 from rtdetect.condition.conditioner import Conditioner
-from rtdetect.condition.electrodes import TEN_TWENTY
 from rtdetect.condition.montage import Montage
-from rtdetect.engine.ring import Ring
 from rtdetect.features.bicoherence import BicoherenceSettings, SlidingBicoherence
 from rtdetect.features.burg import BurgSettings, SlidingBurg
 from rtdetect.features.hilbert import HilbertEpochs, HilbertSettings
 from rtdetect.features.phase import PhaseClustering, PhaseSettings
 from rtdetect.features.spectrum import BurgSpectrum, SpectrumSettings
-from rtdetect.seizure.settings import FeatureSettings
+from rtdetect.kernels.ring import Ring
+from rtdetect.pipelines.seizure.settings import FeatureSettings
 
 from .common import Row, brief, race
 

@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 
 from rtdetect.analysis.checks import as_channels, check_count, like
 from rtdetect.analysis.names import AR_METHODS, RECURSIVE_METHODS, choose
-from rtdetect.arrays import Floats, Ints
-from rtdetect.engine.ring import Ring
-from rtdetect.errors import InputError
+from rtdetect.base.arrays import Floats, Ints
+from rtdetect.base.errors import InputError
 from rtdetect.features.burg import BurgSettings, SlidingBurg
+from rtdetect.kernels.ring import Ring
 
 MAX_ORDER = 2000
 USUAL_MAX_ORDER = 200

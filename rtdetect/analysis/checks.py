@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rtdetect.arrays import Floats
-from rtdetect.errors import InputError
-from rtdetect.limits import check_signal
+from rtdetect.base.arrays import Floats
+from rtdetect.base.errors import InputError
+from rtdetect.base.limits import check_signal
 
 LARGEST_UV = 1e12
 

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from rtdetect.analysis.checks import as_channels, like, samples_in
-from rtdetect.arrays import Floats
-from rtdetect.engine.ring import Ring
-from rtdetect.errors import InputError
+from rtdetect.base.arrays import Floats
+from rtdetect.base.errors import InputError
 from rtdetect.features.bands import BANDS, Band
 from rtdetect.features.bicoherence import BicoherenceSettings, SlidingBicoherence
+from rtdetect.kernels.ring import Ring
 
 SEGMENT_S = 1.0
 WINDOW_S = 10.0

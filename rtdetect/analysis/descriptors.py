@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rtdetect.analysis.spectra import Spectrum
-from rtdetect.arrays import Floats
-from rtdetect.errors import InputError
+from rtdetect.base.arrays import Floats
+from rtdetect.base.errors import InputError
 from rtdetect.features.bands import BANDS, TINY, Band
 
 DESCRIPTORS = ("energy", "entropy", "flatness", "bandwidth", "variance", "thd", "max_deviation")

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from rtdetect.errors import InputError
+from rtdetect.base.errors import InputError
 
 AR_METHODS = ("yule-walker", "covariance", "modified-covariance", "burg")
 ESTIMATORS = ("periodogram", "welch", "multitaper", *AR_METHODS, "lomb-scargle", "music")

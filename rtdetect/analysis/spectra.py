@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from rtdetect.analysis.autoregression import check_order, fit_ar, lag_matrix
 from rtdetect.analysis.checks import as_channels, check_count, check_rate, like, samples_in
 from rtdetect.analysis.names import AR_METHODS, ESTIMATORS, choose
-from rtdetect.arrays import Floats
-from rtdetect.errors import InputError
+from rtdetect.base.arrays import Floats
+from rtdetect.base.errors import InputError
 from rtdetect.features.bands import TINY
 
 LEAST_SAMPLES = 16

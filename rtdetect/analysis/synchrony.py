@@ -9,12 +9,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from rtdetect.analysis.checks import as_channels, check_count, check_rate, like, samples_in
-from rtdetect.arrays import Floats, Ints
-from rtdetect.condition.electrodes import REGIONS, Derivation, electrode_name, parse_label
-from rtdetect.engine.ring import Ring
-from rtdetect.errors import InputError
+from rtdetect.base.arrays import Floats, Ints
+from rtdetect.base.electrodes import REGIONS, Derivation, electrode_name, parse_label
+from rtdetect.base.errors import InputError
 from rtdetect.features.bands import BANDS, TINY, Band
 from rtdetect.features.phase import PhaseClustering, PhaseSettings, morlet
+from rtdetect.kernels.ring import Ring
 
 CYCLES = 5.0
 SEGMENT_S = 2.0

@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from rtdetect.analysis.descriptors import WITHOUT_DRIFT, against_references
 from rtdetect.analysis.spectra import Spectrum, spectrum
-from rtdetect.arrays import Floats
+from rtdetect.base.arrays import Floats
 from rtdetect.features.bands import Band
 
 _SIGNALS_AT_ONCE = 240

@@ -5,11 +5,11 @@ from numpy.typing import ArrayLike
 
 from rtdetect.analysis.autoregression import burg_window
 from rtdetect.analysis.checks import as_channels, like, samples_in
-from rtdetect.arrays import Floats
-from rtdetect.engine.ring import Ring
-from rtdetect.errors import InputError
+from rtdetect.base.arrays import Floats
+from rtdetect.base.errors import InputError
 from rtdetect.features import hilbert, rhythm
 from rtdetect.features.bands import Band
+from rtdetect.kernels.ring import Ring
 
 _FILTER_S = 0.5
 

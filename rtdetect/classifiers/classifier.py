@@ -15,9 +15,9 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from rtdetect.arrays import Floats
+from rtdetect.base.arrays import Floats
 from rtdetect.classifiers import kernels
-from rtdetect.lanes import LANES, padded, zeros
+from rtdetect.kernels.lanes import LANES, padded, zeros
 
 _ROWS = 32
 

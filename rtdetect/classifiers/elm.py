@@ -10,7 +10,7 @@ from sklearn.utils import check_random_state
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from rtdetect.arrays import Floats
+from rtdetect.base.arrays import Floats
 
 _ACTIVATIONS = {"sigmoid": special.expit, "relu": lambda x: np.maximum(x, 0)}
 _ROWS_AT_ONCE = 8192

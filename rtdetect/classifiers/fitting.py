@@ -14,12 +14,12 @@ from sklearn.neural_network import MLPClassifier
 from sklearn.svm import SVC, LinearSVC
 from sklearn.utils.validation import has_fit_parameter
 
-from rtdetect.arrays import Floats, Ints
+from rtdetect.base.arrays import Floats, Ints
+from rtdetect.base.errors import InputError
 from rtdetect.classifiers import kernels
 from rtdetect.classifiers.classifier import Classifier
 from rtdetect.classifiers.elm import ELMClassifier
 from rtdetect.classifiers.names import Kind
-from rtdetect.errors import InputError
 
 Arrays = dict[str, NDArray[Any]]
 _ACTIVATIONS = {"relu": kernels.RELU, "sigmoid": kernels.SIGMOID, "logistic": kernels.SIGMOID}

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from rtdetect.arrays import Floats, Ints
-from rtdetect.jit import kernel
-from rtdetect.lanes import LANES, exp, fill, load, maximum, store, total
+from rtdetect.base.arrays import Floats, Ints
+from rtdetect.kernels.jit import kernel
+from rtdetect.kernels.lanes import LANES, exp, fill, load, maximum, store, total
 
 IDENTITY, RELU, SIGMOID, GAUSSIAN = range(4)
 _SMALLEST_SHARE = 0.01  # added to a class's share of the votes before its logarithm

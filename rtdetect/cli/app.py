@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from rtdetect.app.console import run_app
 from rtdetect.cli.commands.analyze import analyze
 from rtdetect.cli.commands.cursor import cursor
 from rtdetect.cli.commands.demo import demo
@@ -16,7 +17,6 @@ from rtdetect.cli.commands.streams import streams
 from rtdetect.cli.commands.train_cursor import train_cursor
 from rtdetect.cli.commands.train_segments import train_segments
 from rtdetect.cli.commands.train_seizure import train_seizure
-from rtdetect.cli.console import run_app
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 train = typer.Typer(help="Train a model on your own recordings.", no_args_is_help=True)

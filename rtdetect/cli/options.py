@@ -7,8 +7,8 @@ from typing import Annotated
 
 import typer
 
-from rtdetect.errors import InputError
-from rtdetect.outputs.atomic import check_target
+from rtdetect.base.atomic import check_target
+from rtdetect.base.errors import InputError
 
 
 class Level(StrEnum):

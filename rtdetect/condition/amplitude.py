@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from rtdetect.arrays import Floats
-from rtdetect.condition.units import amplitude_problem
-from rtdetect.events import Event, StatusEvent
+from rtdetect.base.arrays import Floats
+from rtdetect.base.events import Event, StatusEvent
+from rtdetect.base.units import amplitude_problem
 
 _SPAN_S = 2.0
 _MOST_COLUMNS = 32

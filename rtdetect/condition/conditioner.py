@@ -10,13 +10,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtdetect.arrays import Floats, Ints
+from rtdetect.base.arrays import Floats, Ints
+from rtdetect.base.events import StatusEvent
 from rtdetect.condition import filters
 from rtdetect.condition.montage import Montage
-from rtdetect.engine.ring import Ring
-from rtdetect.events import StatusEvent
-from rtdetect.jit import kernel
-from rtdetect.lanes import LANES, fill, load, maximum, minimum, padded, store, where, zeros
+from rtdetect.kernels.jit import kernel
+from rtdetect.kernels.lanes import LANES, fill, load, maximum, minimum, padded, store, where, zeros
+from rtdetect.kernels.ring import Ring
 
 FAULTS = ("", "not a number", "flat", "railed", "popping", "out of range")
 _NOT_A_NUMBER, _FLAT, _RAILED, _POPPING, _OUT_OF_RANGE = range(1, 6)

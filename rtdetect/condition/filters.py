@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtdetect.arrays import Floats
+from rtdetect.base.arrays import Floats
 
 _KAISER_BETA = 7.0  # about 72 dB down in the stop band
 _FINEST_STEP_S = 1e-5

@@ -7,8 +7,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from rtdetect.arrays import Floats
-from rtdetect.condition.electrodes import parse_label
+from rtdetect.base.arrays import Floats
+from rtdetect.base.electrodes import parse_label
 
 _CHAINS = ("Fp1 F7 T7 P7 O1", "Fp2 F8 T8 P8 O2", "Fp1 F3 C3 P3 O1", "Fp2 F4 C4 P4 O2", "Fz Cz Pz")
 LONGITUDINAL = tuple(f"{front}-{back}" for chain in map(str.split, _CHAINS) for front, back in pairwise(chain))

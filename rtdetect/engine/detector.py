@@ -6,15 +6,15 @@ from operator import attrgetter
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rtdetect.arrays import Floats
+from rtdetect.base.arrays import Floats
+from rtdetect.base.electrodes import is_auxiliary, parse_label
+from rtdetect.base.errors import InputError
+from rtdetect.base.events import Event, StatusEvent
+from rtdetect.base.limits import check_detection_rate, check_signal
+from rtdetect.base.units import microvolts_per_unit, parse_unit
 from rtdetect.condition.amplitude import AmplitudeCheck
-from rtdetect.condition.electrodes import is_auxiliary, parse_label
-from rtdetect.condition.units import microvolts_per_unit, parse_unit
 from rtdetect.engine.model import Model
 from rtdetect.engine.pipeline import NO_READINGS, Pipeline, Readings, Setup, pipeline_module
-from rtdetect.errors import InputError
-from rtdetect.events import Event, StatusEvent
-from rtdetect.limits import check_detection_rate, check_signal
 
 BRIDGED_GAP_S = 0.25
 SENSITIVITIES = ("low", "default", "high")

@@ -15,10 +15,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rtdetect.base.atomic import whole_file
+from rtdetect.base.errors import InputError
+from rtdetect.base.limits import MAX_MODEL_BYTES
 from rtdetect.engine.pipeline import pipeline_module
-from rtdetect.errors import InputError
-from rtdetect.limits import MAX_MODEL_BYTES
-from rtdetect.outputs.atomic import whole_file
 
 FORMAT_VERSION = 1
 SUFFIX = ".rtd"

@@ -15,17 +15,17 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from rtdetect.arrays import Floats
-from rtdetect.events import Event
+from rtdetect.base.arrays import Floats
+from rtdetect.base.events import Event
 
 if TYPE_CHECKING:
     from rtdetect.engine.model import Model
 
 _PIPELINES = {
-    "seizure": ("seizure", "rtdetect.seizure.pipeline"),
-    "segment": ("seizure", "rtdetect.segments.pipeline"),
-    "epochs": ("cursor", "rtdetect.cursor.epoch_pipeline"),
-    "imagery": ("cursor", "rtdetect.cursor.imagery_pipeline"),
+    "seizure": ("seizure", "rtdetect.pipelines.seizure.pipeline"),
+    "segment": ("seizure", "rtdetect.pipelines.segments.pipeline"),
+    "epochs": ("cursor", "rtdetect.pipelines.epochs.pipeline"),
+    "imagery": ("cursor", "rtdetect.pipelines.imagery.pipeline"),
 }
 
 

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from contextlib import ExitStack
 
+from rtdetect.base.events import Event
+from rtdetect.base.signal import Annotation, Chunk, Source
 from rtdetect.engine.detector import Detector
 from rtdetect.engine.pipeline import Readings
-from rtdetect.events import Event
-from rtdetect.sources.signal import Annotation, Chunk, Source
 
 
 class Sink:

@@ -12,11 +12,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtdetect.arrays import Floats, Ints
-from rtdetect.engine.ring import Ring
+from rtdetect.base.arrays import Floats, Ints
 from rtdetect.features.bands import TINY, Band
-from rtdetect.jit import kernel
-from rtdetect.lanes import LANES, exp, fill, load, log, maximum, sqrt, store, total, zeros
+from rtdetect.kernels.jit import kernel
+from rtdetect.kernels.lanes import LANES, exp, fill, load, log, maximum, sqrt, store, total, zeros
+from rtdetect.kernels.ring import Ring
 
 _REBUILD_FALL = 1e5
 _REBUILD_EVERY = 1024

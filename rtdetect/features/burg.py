@@ -8,11 +8,11 @@ O(hop × order + order²), and one addition for each lag and hop in the window.
 
 from dataclasses import dataclass
 
-from rtdetect.arrays import Floats
-from rtdetect.engine.ring import Ring
+from rtdetect.base.arrays import Floats
 from rtdetect.features.bands import TINY
-from rtdetect.jit import kernel
-from rtdetect.lanes import LANES, fill, load, maximum, minimum, store, zeros
+from rtdetect.kernels.jit import kernel
+from rtdetect.kernels.lanes import LANES, fill, load, maximum, minimum, store, zeros
+from rtdetect.kernels.ring import Ring
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtdetect.arrays import Floats
-from rtdetect.engine.ring import Ring
+from rtdetect.base.arrays import Floats
 from rtdetect.features.bands import TINY, Band
-from rtdetect.jit import kernel
-from rtdetect.lanes import LANES, fill, load, log, maximum, minimum, sqrt, store, zeros
+from rtdetect.kernels.jit import kernel
+from rtdetect.kernels.lanes import LANES, fill, load, log, maximum, minimum, sqrt, store, zeros
+from rtdetect.kernels.ring import Ring
 
 MEASURES = (
     *("mean", "std_real", "std_imag", "mean_slope"),

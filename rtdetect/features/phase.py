@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtdetect.arrays import Floats, Ints
-from rtdetect.engine.ring import Ring
+from rtdetect.base.arrays import Floats, Ints
 from rtdetect.features.bands import TINY
-from rtdetect.jit import kernel
-from rtdetect.lanes import LANES, fill, load, sqrt, store, total, zeros
+from rtdetect.kernels.jit import kernel
+from rtdetect.kernels.lanes import LANES, fill, load, sqrt, store, total, zeros
+from rtdetect.kernels.ring import Ring
 
 _SIGMAS = 3.0
 

@@ -1,10 +1,10 @@
 """How periodic a window is, from the lag products that the sliding Burg estimate keeps anyway."""
 
-from rtdetect.arrays import Floats
+from rtdetect.base.arrays import Floats
 from rtdetect.features.bands import TINY
 from rtdetect.features.burg import SlidingBurg
-from rtdetect.jit import kernel
-from rtdetect.lanes import LANES, fill, load, log, maximum, minimum, sqrt, store, where, zeros
+from rtdetect.kernels.jit import kernel
+from rtdetect.kernels.lanes import LANES, fill, load, log, maximum, minimum, sqrt, store, where, zeros
 
 MEASURES = tuple(
     f"{signal}_{measure}"

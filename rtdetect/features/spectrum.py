@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtdetect.arrays import Floats, Ints
+from rtdetect.base.arrays import Floats, Ints
 from rtdetect.features.bands import TINY, Band
 from rtdetect.features.burg import SlidingBurg
-from rtdetect.jit import kernel
-from rtdetect.lanes import LANES, fill, load, log, maximum, sqrt, store, where, zeros
+from rtdetect.kernels.jit import kernel
+from rtdetect.kernels.lanes import LANES, fill, load, log, maximum, sqrt, store, where, zeros
 
 DESCRIPTORS = ("log_power", "entropy", "log_flatness", "centroid", "bandwidth", "peak_frequency", "peak_share")
 

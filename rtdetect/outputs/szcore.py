@@ -4,11 +4,11 @@ from collections.abc import Iterable, Iterator
 from datetime import datetime
 from pathlib import Path
 
+from rtdetect.base.atomic import check_target, whole_file
+from rtdetect.base.events import CursorEvent, Event, StateEvent
+from rtdetect.base.signal import Header
+from rtdetect.base.text import printable
 from rtdetect.engine.session import Sink
-from rtdetect.events import CursorEvent, Event, StateEvent
-from rtdetect.outputs.atomic import check_target, whole_file
-from rtdetect.sources.signal import Header
-from rtdetect.text import printable
 
 COLUMNS = ("onset", "duration", "eventType", "confidence", "channels", "dateTime", "recordingDuration")
 _UNKNOWN = "n/a"

@@ -1,1 +1,1 @@
-"""Models trained on labelled segments, one folder a class, with any features of the analysis toolbox."""
+"""Holds `rtdetect.segments.training`, a public import path."""

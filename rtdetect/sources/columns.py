@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
-from rtdetect.condition.electrodes import is_auxiliary, is_ear, numbered_in_banks, parse_label
-from rtdetect.condition.units import microvolts_per_unit, parse_unit
-from rtdetect.errors import InputError
-from rtdetect.limits import MAX_CHANNELS, check_signal
-from rtdetect.text import printable
+from rtdetect.base.electrodes import is_auxiliary, is_ear, numbered_in_banks, parse_label
+from rtdetect.base.errors import InputError
+from rtdetect.base.limits import MAX_CHANNELS, check_signal
+from rtdetect.base.text import printable
+from rtdetect.base.units import microvolts_per_unit, parse_unit
 
 _MOST_LISTED = 24
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtdetect.arrays import Floats
-from rtdetect.condition.units import microvolts_per_unit
-from rtdetect.errors import InputError
-from rtdetect.sources.signal import Annotation, Chunk, Header, Item
+from rtdetect.base.arrays import Floats
+from rtdetect.base.errors import InputError
+from rtdetect.base.signal import Annotation, Chunk, Header, Item
+from rtdetect.base.units import microvolts_per_unit
 
 MAX_READ_VALUES = 1 << 29  # 4 GB as float64
 

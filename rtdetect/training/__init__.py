@@ -1,1 +1,1 @@
-"""Training, adapting and scoring seizure models on labelled recordings."""
+"""Fitting and scoring models. These return data, and print nothing."""

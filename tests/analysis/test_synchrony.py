@@ -4,7 +4,7 @@ from scipy.signal import fftconvolve
 
 from rtdetect import InputError
 from rtdetect.analysis import chance_clustering, icpc, itpc, region_groups
-from rtdetect.condition.electrodes import TEN_TWENTY
+from rtdetect.base.electrodes import TEN_TWENTY
 from rtdetect.condition.montage import LONGITUDINAL
 from rtdetect.features.phase import morlet
 from tests.analysis.signals import noise, tone

@@ -7,11 +7,11 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
+from rtdetect.base.errors import InputError
 from rtdetect.classifiers.classifier import Classifier
 from rtdetect.classifiers.elm import ELMClassifier
 from rtdetect.classifiers.fitting import calibrate, estimator, fit_classifier
 from rtdetect.classifiers.names import Kind
-from rtdetect.errors import InputError
 
 
 def problem(classes):

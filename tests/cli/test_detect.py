@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from rtdetect.condition.electrodes import TEN_TWENTY
+from rtdetect.base.electrodes import TEN_TWENTY
 from rtdetect.condition.montage import LONGITUDINAL
 from rtdetect.engine.detector import Detector
 from tests.sources.making import RATE, eeg, seizure_eeg, table_text, with_gap, write_edf, xdf_bytes

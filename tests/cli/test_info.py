@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from rtdetect.condition.electrodes import TEN_TWENTY
+from rtdetect.base.electrodes import TEN_TWENTY
 from tests.sources.making import eeg, table_text, with_gap, write_edf
 
 

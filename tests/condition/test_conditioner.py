@@ -7,7 +7,7 @@ from scipy import signal
 from rtdetect.condition import filters
 from rtdetect.condition.conditioner import Conditioner, ConditionSettings
 from rtdetect.condition.montage import Montage
-from rtdetect.engine.ring import Ring
+from rtdetect.kernels.ring import Ring
 from tests.features.signals import eeg_like
 
 SETTINGS = ConditionSettings(rate=80.0, hop=20, highpass=1.0, lowpass=40.0, span=0.25, clip=600.0, recovery=16)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from rtdetect.condition.electrodes import TEN_TWENTY
+from rtdetect.base.electrodes import TEN_TWENTY
 from rtdetect.condition.montage import LONGITUDINAL, bipolar
 
 VOLTS = dict(zip([*TEN_TWENTY, "A1", "LE"], np.random.default_rng(0).normal(size=21), strict=True))

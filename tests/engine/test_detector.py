@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from rtdetect import Detector, InputError, StateEvent, load_model
-from rtdetect.condition.electrodes import TEN_TWENTY
+from rtdetect.base.electrodes import TEN_TWENTY
 from rtdetect.condition.montage import LONGITUDINAL, bipolar
 from rtdetect.simulator.generate import generate
 

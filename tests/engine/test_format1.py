@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from rtdetect import Detector, load_model
-from rtdetect.condition.electrodes import TEN_TWENTY
-from rtdetect.events import as_record
+from rtdetect.base.electrodes import TEN_TWENTY
+from rtdetect.base.events import as_record
 
 FOLDER = Path(__file__).with_name("format1")
 PIPELINES = ("seizure", "segment", "epochs", "imagery")

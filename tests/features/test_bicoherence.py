@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
 
-from rtdetect.engine.ring import Ring
 from rtdetect.features.bands import BANDS
 from rtdetect.features.bicoherence import BicoherenceSettings, SlidingBicoherence
+from rtdetect.kernels.ring import Ring
 from tests.features.signals import drive, eeg_like
 
 RATE = 256

@@ -7,11 +7,11 @@ from spectrum import arburg
 from statsmodels.regression.linear_model import burg
 from statsmodels.tsa.stattools import acf, pacf_burg
 
-from rtdetect.engine.ring import Ring
 from rtdetect.features.bands import BANDS
 from rtdetect.features.burg import BurgSettings, SlidingBurg
 from rtdetect.features.rhythm import MEASURES, Rhythm
 from rtdetect.features.spectrum import DESCRIPTORS, BurgSpectrum, SpectrumSettings
+from rtdetect.kernels.ring import Ring
 from tests.features.signals import drive, eeg_like
 
 RATE = 256

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from rtdetect.engine.ring import Ring
 from rtdetect.features.hilbert import MEASURES, HilbertEpochs, HilbertSettings, analytic_filter
+from rtdetect.kernels.ring import Ring
 from tests.features.signals import drive, eeg_like
 
 RATE, HOP = 80, 20

@@ -1,8 +1,8 @@
 import numpy as np
 from scipy import signal
 
-from rtdetect.engine.ring import Ring
 from rtdetect.features.phase import PhaseClustering, PhaseSettings, morlet
+from rtdetect.kernels.ring import Ring
 from tests.features.signals import drive, eeg_like
 
 RATE, HOP = 128, 32

@@ -10,12 +10,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rtdetect import StateEvent, open_recording
-from rtdetect.outputs import recorder
-from rtdetect.outputs.edf_file import EdfFile
-from rtdetect.outputs.edf_writer import EdfWriter
-from rtdetect.outputs.recorder import RecorderSink
-from rtdetect.sources.signal import Annotation, Chunk, Header
-from tests.lsl.lab import until
+from rtdetect.base.signal import Annotation, Chunk, Header
+from rtdetect.outputs.edf import recorder
+from rtdetect.outputs.edf.file import EdfFile
+from rtdetect.outputs.edf.recorder import RecorderSink
+from rtdetect.outputs.edf.writer import EdfWriter
+from tests.sources.lsl.lab import until
 
 HEADER = Header("amp", 256.0, ("C3", "C4"), ("uV", "uV"), datetime(2026, 3, 4, 5, 6, 7))
 
@@ -156,7 +156,7 @@ def test_writing_resumes_after_a_full_disk_and_keeps_the_gap(tmp_path, monkeypat
         put(self, offset, data[: len(data) // 2])
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    sink = RecorderSink(path, HEADER, False, lambda status, detail: reports.append(detail))
+    sink = RecorderSink(path, HEADER, False, lambda status, detail: reports.append(detail), print)
     sink.samples(Chunk(0, samples[:512]))
     until(lambda: path.exists() and path.read_bytes()[236:244].strip() == b"8")
     with monkeypatch.context() as patch:
@@ -176,7 +176,7 @@ def test_a_disk_that_hangs_holds_up_nobody_and_is_reported(tmp_path, monkeypatch
     reports, free, put = [], threading.Event(), EdfFile._put
     monkeypatch.setattr(recorder, "_MOST_WAITING_BYTES", 20_000)
     monkeypatch.setattr(EdfFile, "_put", lambda *arguments: free.wait() and put(*arguments))
-    sink = RecorderSink(tmp_path / "a.edf", HEADER, False, lambda status, detail: reports.append(detail))
+    sink = RecorderSink(tmp_path / "a.edf", HEADER, False, lambda status, detail: reports.append(detail), print)
     for second in range(100):
         sink.samples(Chunk(256 * second, eeg(256)))
     free.set()

@@ -3,8 +3,8 @@ from datetime import datetime
 import pytest
 
 from rtdetect import InputError, StateEvent, StatusEvent
+from rtdetect.base.signal import Header
 from rtdetect.outputs.szcore import SzcoreSink
-from rtdetect.sources.signal import Header
 
 HEAD = "onset\tduration\teventType\tconfidence\tchannels\tdateTime\trecordingDuration"
 

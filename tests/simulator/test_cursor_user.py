@@ -3,7 +3,7 @@ import pytest
 from scipy.signal import welch
 
 from rtdetect import InputError, open_recording
-from rtdetect.condition.electrodes import TEN_TWENTY
+from rtdetect.base.electrodes import TEN_TWENTY
 from rtdetect.simulator.cursor_brain import Brain
 from rtdetect.simulator.cursor_user import calibration, run_user
 

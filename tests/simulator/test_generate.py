@@ -9,12 +9,12 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from rtdetect import InputError
-from rtdetect.condition.electrodes import TEN_TWENTY
+from rtdetect.base.electrodes import TEN_TWENTY
+from rtdetect.base.signal import Chunk
 from rtdetect.simulator.cli import main
 from rtdetect.simulator.faults import parse_fault, spoil
 from rtdetect.simulator.generate import KINDS, generate
-from rtdetect.sources.signal import Chunk
-from tests.lsl.lab import offline, states
+from tests.sources.lsl.lab import offline, states
 
 
 @pytest.fixture

@@ -4,13 +4,13 @@ import numpy as np
 import pylsl
 import pytest
 
-from rtdetect.lsl.source import LiveSource
+from rtdetect.base.signal import Annotation, Chunk, Header
 from rtdetect.simulator.faults import parse_fault
 from rtdetect.simulator.generate import generate
 from rtdetect.simulator.saving import save
 from rtdetect.simulator.sender import send
-from rtdetect.sources.signal import Annotation, Chunk, Header
-from tests.lsl.lab import PATIENCE_S, Listener, client, simulator, unique
+from rtdetect.sources.lsl.source import LiveSource
+from tests.sources.lsl.lab import PATIENCE_S, Listener, client, simulator, unique
 
 HEADER = Header("ramp", 256.0, ("C3", "C4"), ("mV", "uV"))
 RAMP = np.repeat(np.arange(20 * 256.0)[:, None], 2, axis=1)

@@ -6,7 +6,7 @@ from datetime import date, time
 import edfio
 import numpy as np
 
-from rtdetect.condition.electrodes import TEN_TWENTY
+from rtdetect.base.electrodes import TEN_TWENTY
 
 RATE = 256
 
@@ -21,7 +21,7 @@ def eeg(seconds=4, channels=19, seed=0):
 
 def seizure_eeg():
     """A minute of the simulator's EEG with a seizure, with its columns in the order of TEN_TWENTY."""
-    from rtdetect.condition.electrodes import electrode_name
+    from rtdetect.base.electrodes import electrode_name
     from rtdetect.simulator.generate import generate
 
     made = generate("seizure", 60, 1)

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import typer
 
+from rtdetect.app.console import note, print_table, warn
+from rtdetect.base.text import printable
 from rtdetect.cli import options
-from rtdetect.cli.console import note, print_table, warn
-from rtdetect.text import printable
 
 if TYPE_CHECKING:
-    from rtdetect.analysis.survey.output import Survey
-    from rtdetect.analysis.survey.pieces import Span
+    from rtdetect.app.analyze.output import Survey
+    from rtdetect.app.analyze.pieces import Span
 
 analyze = typer.Typer(help="Spectra, model order, phase coupling and synchrony of a recording.", no_args_is_help=True)
 
@@ -42,9 +42,9 @@ class _Job(NamedTuple):
     channels: str | None
 
     def run(self, survey: Callable[["Span"], "Survey"]) -> None:
-        from rtdetect.analysis.survey import output
-        from rtdetect.analysis.survey.pieces import Span
-        from rtdetect.sources.files import open_recording
+        from rtdetect.app.analyze import output
+        from rtdetect.app.analyze.pieces import Span
+        from rtdetect.sources.files.opening import open_recording
 
         if self.plot:
             options.check_plot(self.plot, self.overwrite)
@@ -103,7 +103,7 @@ def spectrum(
 ) -> None:
     """Power spectral density by any of nine estimators, with peaks, band powers and seven descriptors."""
     from rtdetect.analysis.names import ESTIMATORS
-    from rtdetect.analysis.survey.spectra import SpectrumSurvey
+    from rtdetect.app.analyze.spectra import SpectrumSurvey
 
     methods = _methods(method, ESTIMATORS)
     _Job(file, start, duration, plot, as_json, overwrite, rate, unit, channels).run(
@@ -130,7 +130,7 @@ def order(
 ) -> None:
     """The autoregressive order that AIC, FPE, BIC, KIC, MDL and CAT choose."""
     from rtdetect.analysis.names import RECURSIVE_METHODS, choose
-    from rtdetect.analysis.survey.orders import OrderSurvey
+    from rtdetect.app.analyze.orders import OrderSurvey
 
     method = choose(method, RECURSIVE_METHODS)
     _Job(file, start, duration, plot, as_json, overwrite, rate, unit, channels).run(
@@ -155,7 +155,7 @@ def bicoherence(
     channels: options.Channels = None,
 ) -> None:
     """Bispectrum and bicoherence maps, and each band's quadratic phase coupling (QPC) over time."""
-    from rtdetect.analysis.survey.coupling import FORMS, CouplingSurvey
+    from rtdetect.app.analyze.coupling import FORMS, CouplingSurvey
 
     forms = _methods(method, FORMS)
     _Job(file, start, duration, plot, as_json, overwrite, rate, unit, channels).run(
@@ -178,7 +178,7 @@ def sync(
     channels: options.Channels = None,
 ) -> None:
     """Phase clustering across channels (ICPC) by band and region, and across segments (ITPC) by channel."""
-    from rtdetect.analysis.survey.synchrony import MEASURES, SyncSurvey
+    from rtdetect.app.analyze.synchrony import MEASURES, SyncSurvey
 
     measures = _methods(method, MEASURES)
     _Job(file, start, duration, plot, as_json, overwrite, rate, unit, channels).run(

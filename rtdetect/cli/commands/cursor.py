@@ -7,12 +7,12 @@ from typing import Annotated
 
 import typer
 
+from rtdetect.app.console import note
+from rtdetect.base.errors import InputError
 from rtdetect.classifiers.names import Kind
 from rtdetect.cli import options
 from rtdetect.cli.commands.monitor import Stream, Timeout
-from rtdetect.cli.console import note
-from rtdetect.cursor.directions import Decoder, parse_directions
-from rtdetect.errors import InputError
+from rtdetect.pipelines.cursor.directions import Decoder, parse_directions
 
 
 def cursor(
@@ -52,14 +52,14 @@ def cursor(
     if model is not None and out is not None:
         raise InputError("--out saves what a calibration trains, and --model skips that; leave one out")
     with suppress(KeyboardInterrupt):
-        from rtdetect.cursor.live import Choices, steer
-        from rtdetect.cursor.task import Plan
+        from rtdetect.app.cursor.live import Choices, steer
+        from rtdetect.app.cursor.task import TaskPlan
         from rtdetect.engine.model import SUFFIX, load_model
-        from rtdetect.lsl.source import LiveSource
+        from rtdetect.sources.lsl.source import LiveSource
 
         labels = options.split_channels(channels)
         loaded = None if model is None else load_model(model)
-        usual = loaded.classes if loaded else Plan.directions
+        usual = loaded.classes if loaded else TaskPlan.directions
         record = record or Path(f"cursor-{datetime.now():%Y%m%d-%H%M%S}.edf")
 
         def connect() -> LiveSource:
@@ -78,5 +78,7 @@ def cursor(
             view_at=view_at,
             overwrite=overwrite,
         )
-        plan = Plan(usual if directions is None else parse_directions(directions), trials, targets, time_limit, seed)
+        plan = TaskPlan(
+            usual if directions is None else parse_directions(directions), trials, targets, time_limit, seed
+        )
         steer(connect, plan, choices, stream=stream, local=local)

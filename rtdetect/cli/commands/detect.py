@@ -38,9 +38,9 @@ def detect(
     channels: options.Channels = None,
 ) -> None:
     """Run a model over recordings and print its events."""
-    from rtdetect.archive.batch import Batch
-    from rtdetect.archive.job import Job
-    from rtdetect.archive.plan import make_plan
+    from rtdetect.app.detect.batch import Batch
+    from rtdetect.app.detect.job import Job
+    from rtdetect.app.detect.plan import make_plan
     from rtdetect.engine.model import load_model
     from rtdetect.sources.columns import Overrides
 

@@ -7,9 +7,9 @@ from typing import Annotated, Any
 
 import typer
 
+from rtdetect.base.errors import InputError
 from rtdetect.classifiers.names import Kind
 from rtdetect.cli import options
-from rtdetect.errors import InputError
 
 
 class Split(StrEnum):
@@ -50,7 +50,7 @@ def evaluate(
         options.check_plot(plot, overwrite)
 
     from rtdetect.engine.model import load_model
-    from rtdetect.segments.training import is_segment_folder
+    from rtdetect.training.segments.train import is_segment_folder
 
     loaded = load_model(model)
     told: dict[str, Any] = {"rate": rate, "unit": unit, "channels": options.split_channels(channels)}
@@ -58,28 +58,28 @@ def evaluate(
         if cv or plot:
             raise InputError("--cv and --plot are for recordings with seizures; `rtdetect train` cross-validates these")
         if loaded.task == "cursor":
-            from rtdetect.cursor.evaluation import evaluate_cursor
+            from rtdetect.app.train.cursor import evaluate_cursor
 
             evaluate_cursor(paths, loaded, labels=labels, as_json=as_json, **told)
         else:
-            from rtdetect.segments.command import evaluate_segments
+            from rtdetect.app.train.segments import evaluate_segments
 
             evaluate_segments(paths, loaded, as_json=as_json, **told)
         return
 
-    from rtdetect.cli.scores import print_scores
-    from rtdetect.cli.workers import workers
+    from rtdetect.app.train.progress import workers
+    from rtdetect.app.train.seizure_tables import print_scores
     from rtdetect.sources.columns import Overrides
-    from rtdetect.training import jobs as work
-    from rtdetect.training.corpus import find_pieces
-    from rtdetect.training.recipe import Recipe
-    from rtdetect.training.summary import summarise
-    from rtdetect.training.validation import run_folds
+    from rtdetect.training.seizure import jobs as work
+    from rtdetect.training.seizure.corpus import find_pieces
+    from rtdetect.training.seizure.recipe import SeizureRecipe
+    from rtdetect.training.seizure.summary import summarise
+    from rtdetect.training.seizure.validation import run_folds
 
     with workers(jobs, scheduler) as team:
         pieces, unread = find_pieces(paths, Overrides.checked(**told), Path(labels) if labels else None, team)
         if cv == Split.person:
-            recipe = Recipe(classifier or Kind.elm, seed)
+            recipe = SeizureRecipe(classifier or Kind.elm, seed)
             method = f"{recipe.classifier}, cross-validated by person"
             tests = work.person_folds(pieces, folds, recipe, hours, 60 * preictal, team)
         elif cv == Split.seizure:
@@ -94,6 +94,6 @@ def evaluate(
     else:
         print_scores(summary)
     if plot:
-        from rtdetect.training.plot import plot_curve
+        from rtdetect.outputs.sensitivity_plot import plot_curve
 
         plot_curve(summary, method, plot, overwrite)

@@ -3,9 +3,9 @@ from typing import Annotated, Any
 
 import typer
 
+from rtdetect.app.console import print_table, warn
+from rtdetect.base.text import printable
 from rtdetect.cli import options
-from rtdetect.cli.console import print_table, warn
-from rtdetect.text import printable
 
 _MOST_LISTED = 8
 
@@ -18,8 +18,8 @@ def info(
     channels: options.Channels = None,
 ) -> None:
     """Show how a recording is understood, what is set aside and why, and which models fit."""
-    from rtdetect.sources.files import open_recording
-    from rtdetect.sources.overview import overview
+    from rtdetect.app.info import overview
+    from rtdetect.sources.files.opening import open_recording
 
     facts = overview(open_recording(file, rate=rate, unit=unit, channels=options.split_channels(channels)))
     for warning in facts["warnings"]:

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
+from rtdetect.app.console import print_fields, print_table
 from rtdetect.cli import options
-from rtdetect.cli.console import print_fields, print_table
 
 _FIELDS = ("name", "task", "summary", "classes", "training_data", "scores", "limits", "terms")
 

@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
+from rtdetect.app.console import note
 from rtdetect.cli import options
-from rtdetect.cli.console import note
 
 Stream = Annotated[
     str | None,
@@ -50,9 +50,9 @@ def monitor(
 ) -> None:
     """Run a model on a live LSL stream, until Ctrl-C."""
     with suppress(KeyboardInterrupt):
+        from rtdetect.app.monitor import Outputs, watch
         from rtdetect.engine.model import load_model
-        from rtdetect.lsl.monitor import Outputs, watch
-        from rtdetect.lsl.source import LiveSource
+        from rtdetect.sources.lsl.source import LiveSource
 
         labels = options.split_channels(channels)
 

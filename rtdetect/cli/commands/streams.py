@@ -3,9 +3,9 @@ from typing import Annotated
 
 import typer
 
+from rtdetect.app.console import note, print_table
+from rtdetect.base.errors import InputError
 from rtdetect.cli import options
-from rtdetect.cli.console import note, print_table
-from rtdetect.errors import InputError
 
 
 def streams(
@@ -14,8 +14,8 @@ def streams(
     local: options.Local = False,
 ) -> None:
     """List the LSL streams in sight."""
-    from rtdetect.lsl.discovery import HINTS, LOOK_S, look
-    from rtdetect.lsl.library import load
+    from rtdetect.sources.lsl.discovery import HINTS, LOOK_S, look
+    from rtdetect.sources.lsl.library import load
 
     if not 0 <= timeout <= 60:
         raise InputError(f"--timeout must be 0 to 60 seconds, not {timeout:g}")

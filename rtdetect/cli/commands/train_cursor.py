@@ -6,12 +6,12 @@ from typing import Annotated
 
 import typer
 
+from rtdetect.app.console import note, warn
+from rtdetect.base.atomic import check_target
+from rtdetect.base.errors import InputError
 from rtdetect.classifiers.names import Kind
 from rtdetect.cli import options
-from rtdetect.cli.console import note, warn
-from rtdetect.cursor.directions import Decoder
-from rtdetect.errors import InputError
-from rtdetect.outputs.atomic import check_target
+from rtdetect.pipelines.cursor.directions import Decoder
 
 
 def train_cursor(
@@ -45,11 +45,11 @@ def train_cursor(
     except ValueError:
         raise InputError(f"--epochs must list whole numbers, such as 0,2,3, not {epochs!r}") from None
 
-    from rtdetect.cursor import training
-    from rtdetect.cursor.summary import print_training
-    from rtdetect.cursor.trials import open_all
+    from rtdetect.app.train.cursor_tables import print_training
+    from rtdetect.training.cursor import train
+    from rtdetect.training.cursor.trials import open_all
 
-    model = training.train_cursor(
+    model = train.train_cursor(
         open_all(paths, training=True, rate=rate, unit=unit, channels=options.split_channels(channels)),
         labels=labels,
         decoder=decoder.value,

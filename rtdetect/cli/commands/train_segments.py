@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
+from rtdetect.base.errors import InputError
 from rtdetect.classifiers.names import Kind
 from rtdetect.cli import options
-from rtdetect.errors import InputError
 
 _FEATURES = (
     "Unless told: reflection, cepstrum, bands, slow, rhythm, envelope, qpc, bursts, moments, increments, patterns. "
@@ -41,11 +41,11 @@ def train_segments(
     channels: options.Channels = None,
 ) -> None:
     """Train a seizure-state model on labelled segments, one folder a class, and cross-validate it."""
-    from rtdetect.segments import command
-    from rtdetect.segments.training import Recipe
+    from rtdetect.app.train import segments
+    from rtdetect.training.segments.train import Recipe
 
     names = Recipe().features if features is None else tuple(name.strip() for name in features.split(","))
-    command.train_segments(
+    segments.train_segments(
         folders,
         out,
         rate=rate,

@@ -6,11 +6,11 @@ from typing import Annotated
 
 import typer
 
+from rtdetect.app.console import note, print_fields
+from rtdetect.base.atomic import check_target
+from rtdetect.base.errors import InputError
 from rtdetect.classifiers.names import Kind
 from rtdetect.cli import options
-from rtdetect.cli.console import note, print_fields
-from rtdetect.errors import InputError
-from rtdetect.outputs.atomic import check_target
 
 
 def train_seizure(
@@ -39,17 +39,17 @@ def train_seizure(
     if adapt and (classifier or preictal):
         raise InputError("adapting keeps the model's classifier and states; leave out --classifier and --preictal")
 
-    from rtdetect.cli.workers import workers
+    from rtdetect.app.train.progress import workers
     from rtdetect.engine.model import load_model
-    from rtdetect.segments.training import is_segment_folder
     from rtdetect.sources.columns import Overrides
-    from rtdetect.training.corpus import find_pieces
-    from rtdetect.training.jobs import adapt_model, train_model
-    from rtdetect.training.recipe import Recipe
+    from rtdetect.training.segments.train import is_segment_folder
+    from rtdetect.training.seizure.corpus import find_pieces
+    from rtdetect.training.seizure.jobs import adapt_model, train_model
+    from rtdetect.training.seizure.recipe import SeizureRecipe
 
     told = Overrides.checked(rate, unit, options.split_channels(channels))
     if not adapt and labels is None and is_segment_folder(paths):
-        from rtdetect.segments.command import train_segments
+        from rtdetect.app.train.segments import train_segments
 
         train_segments(paths, out, classifier=classifier, overwrite=overwrite, as_json=as_json, **vars(told))
         return
@@ -59,7 +59,9 @@ def train_seizure(
         if base:
             trained = adapt_model(base, pieces, out.stem, hours, seed, team)
         else:
-            trained = train_model(pieces, out.stem, Recipe(classifier or Kind.elm, seed), hours, 60 * preictal, team)
+            trained = train_model(
+                pieces, out.stem, SeizureRecipe(classifier or Kind.elm, seed), hours, 60 * preictal, team
+            )
     trained.save(out, overwrite=overwrite)
     shown = {name: trained.meta[name] for name in ("summary", "training_data", "classes", "thresholds")}
     if as_json:

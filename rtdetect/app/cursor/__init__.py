@@ -1,0 +1,1 @@
+"""The closed cursor loop: calibration, the target task, and their display."""

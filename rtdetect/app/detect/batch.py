@@ -1,0 +1,151 @@
+"""A `detect` run: the work, the printing and the writing, for one recording or many."""
+
+import os
+from collections.abc import Iterator
+from contextlib import closing
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from rtdetect.app.console import note, warn
+from rtdetect.app.detect.job import Detection, Entry, Job
+from rtdetect.app.detect.plan import OutputPlan, PlannedFile
+from rtdetect.app.detect.progress import Follower, bar, show_warnings, tally
+from rtdetect.app.detect.saved_results import SavedResults
+from rtdetect.app.terminal import TerminalSink
+from rtdetect.base.atomic import check_target, whole_file
+from rtdetect.base.errors import InputError
+from rtdetect.base.text import printable
+from rtdetect.outputs.szcore import cursor_table, szcore_table
+from rtdetect.parallel.pool import map_files
+from rtdetect.sources.files.opening import bids_stem, split_name
+
+
+class Batch:
+    def __init__(self, plan: OutputPlan, job: Job, *, as_json: bool, overwrite: bool) -> None:
+        self._plan, self._job, self._json, self._overwrite = plan, job, as_json, overwrite
+        self._ledger = SavedResults(plan.folder, job) if plan.folder else None
+        self._reports: list[tuple[str, dict[str, Any]]] = []
+        self._failures: list[tuple[str, str]] = []
+
+    def run(self, jobs: int, scheduler: str | None) -> None:
+        """Raises InputError at the end if any recording failed."""
+        tasks, index = self._plan.tasks, self._plan.index
+        if index:
+            check_target(index, self._may_replace(index))
+        states = [self._state(task) for task in tasks]
+        skipped = states.count(True)
+        if skipped:
+            note(f"skipping {skipped} of {len(tasks)} recordings: their results are finished")
+        self._warn_of_labels()
+        if len(tasks) == 1 and states == [False] and scheduler is None:
+            self._alone(tasks[0])
+        else:
+            self._together(states, jobs, scheduler)
+        if index:
+            self._write_index(index)
+        if self._failures:
+            raise InputError(f"{len(self._failures)} of {len(tasks)} recordings failed; the others are done")
+
+    def _state(self, task: PlannedFile) -> bool | InputError:
+        """Whether a task is finished, or why its results cannot be written."""
+        try:
+            if self._ledger:
+                self._ledger.origin(task)
+                if not self._overwrite and self._ledger.is_finished(task):
+                    return True
+            for output in task.outputs:
+                check_target(output, self._overwrite or self._ledger is not None)
+        except InputError as error:
+            return error
+        return False
+
+    def _alone(self, task: PlannedFile) -> None:
+        """One recording, here: its events are printed as they are decided."""
+        outcome = self._job(task.entry, partial(Follower, task.entry.name, self._json))
+        self._finish(task, outcome, printed=True)
+
+    def _together(self, states: list[bool | InputError], jobs: int, scheduler: str | None) -> None:
+        tasks = self._plan.tasks
+        waiting = [task.entry for task, state in zip(tasks, states, strict=True) if state is False]
+        work = partial(_contained, self._job) if len(tasks) > 1 else self._job
+        with (
+            closing(map_files(work, waiting, jobs=jobs, scheduler=scheduler)) as results,
+            bar("recordings", len(tasks)) as advance,
+        ):
+            for done, (task, state) in enumerate(zip(tasks, states, strict=True), 1):
+                result = state if isinstance(state, InputError) else self._result(task, state, results)
+                try:
+                    if isinstance(result, InputError):
+                        raise result
+                    self._finish(task, result, finished=state is True)
+                except InputError as error:
+                    if len(tasks) == 1:
+                        raise
+                    self._failures.append((task.entry.name, str(error).removeprefix(f"{task.entry.name}: ")))
+                    note(printable(f"error: {task.entry.name}: {self._failures[-1][1]}"))
+                advance(done)
+
+    def _result(
+        self, task: PlannedFile, finished: bool, results: Iterator[tuple[Entry, Detection | InputError]]
+    ) -> Detection | InputError:
+        if not (finished and self._ledger):
+            return next(results)[1]
+        return self._ledger.outcome(task) or InputError("its finished result has vanished; run again")
+
+    def _finish(self, task: PlannedFile, outcome: Detection, *, printed: bool = False, finished: bool = False) -> None:
+        name = task.entry.name
+        if not finished:
+            self._write(task, outcome)
+        if not printed:
+            show_warnings(name, outcome.warnings)
+            terminal = TerminalSink(name, json=self._json, live=False)
+            for event in outcome.events:
+                terminal.event(event)
+        if not self._json:
+            note(printable(f"{name}: {tally(outcome, self._job.model.task)}"))
+        if task.page and self._plan.index and outcome.summary:
+            self._reports.append((os.path.relpath(task.page, self._plan.index.parent), outcome.summary))
+
+    def _write(self, task: PlannedFile, outcome: Detection) -> None:
+        contents: dict[Path, bytes] = {}
+        if task.page and outcome.page is not None:
+            contents[task.page] = outcome.page
+        if task.table and self._job.model.task == "cursor":
+            contents[task.table] = cursor_table(outcome.events)
+        elif task.table:
+            contents[task.table] = szcore_table(outcome.events, outcome.start, outcome.duration)
+        if self._ledger:
+            if not self._overwrite:
+                self._ledger.is_finished(task)  # refuses a file that has appeared since the start
+            self._ledger.note(task, outcome, contents.values())
+        for path, content in contents.items():
+            with whole_file(path, self._overwrite or self._ledger is not None) as unfinished:
+                unfinished.write_bytes(content)
+
+    def _may_replace(self, index: Path) -> bool:
+        return self._overwrite or bool(self._ledger and self._ledger.owns_index(index))
+
+    def _write_index(self, index: Path) -> None:
+        from rtdetect.outputs.report.index import write_index
+
+        write_index(index, self._reports, self._failures, self._may_replace(index))
+        if self._ledger:
+            self._ledger.note_index(index)
+
+    def _warn_of_labels(self) -> None:
+        for task in self._plan.tasks:
+            own = task.entry.path.with_name(f"{bids_stem(split_name(task.entry.path)[0])}_events.tsv")
+            if task.table and task.table.resolve() == own.resolve():
+                warn(printable(f"{task.table} lies beside its recording, where train and evaluate take it for labels"))
+                return
+
+
+def _contained(job: Job, entry: Entry) -> Detection:
+    """A fault of ours on one recording must not cost the rest of an archive."""
+    try:
+        return job(entry)
+    except (InputError, OSError, MemoryError):
+        raise
+    except Exception as error:
+        raise InputError(f"{entry}: unexpected {error!r}; run detect on it alone for the details") from None

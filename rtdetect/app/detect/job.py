@@ -1,0 +1,133 @@
+"""Detection on one recording. It writes no output, so a run that fails or is killed leaves nothing behind."""
+
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, NamedTuple
+
+from rtdetect.base.errors import InputError
+from rtdetect.base.events import Event
+from rtdetect.base.signal import Annotation, Chunk
+from rtdetect.engine.detector import Detector
+from rtdetect.engine.model import Model
+from rtdetect.engine.pipeline import Readings
+from rtdetect.engine.session import Sink, run
+from rtdetect.sources.columns import Overrides
+from rtdetect.sources.files.opening import open_recording
+from rtdetect.sources.labels.seizures import seizures_of
+from rtdetect.sources.recording import Recording
+
+
+class Entry(NamedTuple):
+    """A recording by its absolute path, which a worker on another machine can open, and as the user named it."""
+
+    path: Path
+    name: str
+
+    def __str__(self) -> str:
+        return self.name
+
+
+@dataclass
+class Detection:
+    """`page` is the report, if one was asked for, and `summary` its line in the index."""
+
+    events: list[Event] = field(default_factory=list)
+    duration: float = 0.0
+    start: datetime | None = None
+    warnings: tuple[str, ...] = ()
+    page: bytes | None = None
+    summary: dict[str, Any] | None = None
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that decides the result for a recording."""
+
+    model: Model
+    sensitivity: str = "default"
+    continuous: bool = False
+    overrides: Overrides = field(default_factory=Overrides)
+    report: bool = False
+
+    def __call__(self, entry: Entry, watch: Callable[[Recording], Sink] | None = None) -> Detection:
+        """`watch` makes a sink that follows the run."""
+        try:
+            return self._detect(entry, watch)
+        except InputError as error:
+            cause = str(error).removeprefix(f"{entry.path}: ")
+            raise InputError(f"{entry.name}: {cause}") from None
+
+    def _detect(self, entry: Entry, watch: Callable[[Recording], Sink] | None) -> Detection:
+        recording = open_recording(entry.path, **vars(self.overrides))
+        header = recording.header
+        detector = Detector(
+            self.model,
+            header.rate,
+            header.labels,
+            header.units,
+            sensitivity=self.sensitivity,
+            continuous=self.continuous,
+        )
+        seizures: tuple[tuple[float, float], ...] = ()
+        if self.report and self.model.task == "seizure":
+            try:
+                seizures = seizures_of(entry.path, recording)
+            except InputError as error:
+                warning = f"its seizure labels cannot be used: {_without_folders(error, entry.path)}"
+                recording = replace(recording, warnings=(*recording.warnings, warning))
+        outcome = Detection(duration=recording.duration, start=header.start, warnings=recording.warnings)
+        sinks = [_Collector(outcome.events), *([watch(recording)] if watch else [])]
+        if self.report:
+            outcome.page, outcome.summary = _run_with_report(recording, detector, sinks, seizures)
+        else:
+            run(recording, detector, sinks)
+        return outcome
+
+
+def _without_folders(error: InputError, path: Path) -> str:
+    """A report gets passed on, and a folder's name may be a patient's."""
+    return str(error).replace(f"{path.parent}{os.sep}", "").replace(f"{path.parent.parent}{os.sep}", "")
+
+
+def _run_with_report(
+    recording: Recording, detector: Detector, sinks: list[Sink], seizures: Sequence[tuple[float, float]]
+) -> tuple[bytes, dict[str, Any]]:
+    from rtdetect.outputs.report.recording import ReportSink
+
+    with TemporaryDirectory(prefix="rtdetect-") as folder:
+        page = Path(folder, "report.html")
+        report = ReportSink(page, recording, detector.model, detector.threshold, seizures, False)
+        run(recording, detector, [*sinks, _Unclosed(report)])
+        report.close(detector.time)
+        return page.read_bytes(), report.summary
+
+
+class _Collector(Sink):
+    def __init__(self, events: list[Event]) -> None:
+        self._events = events
+
+    def event(self, event: Event) -> None:
+        self._events.append(event)
+
+
+class _Unclosed(Sink):
+    """Spares an interrupted run the time to draw a report that nobody will see."""
+
+    def __init__(self, sink: Sink) -> None:
+        self._sink = sink
+
+    def event(self, event: Event) -> None:
+        self._sink.event(event)
+
+    def samples(self, chunk: Chunk) -> None:
+        self._sink.samples(chunk)
+
+    def readings(self, readings: Readings) -> None:
+        self._sink.readings(readings)
+
+    def annotation(self, annotation: Annotation) -> None:
+        self._sink.annotation(annotation)

@@ -1,0 +1,121 @@
+"""Where each recording's results go."""
+
+import os
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from rtdetect.app.detect.job import Entry
+from rtdetect.base.atomic import check_target
+from rtdetect.base.errors import InputError
+from rtdetect.sources.files.opening import absolute, bids_stem, find_recordings, split_name
+
+_FILE_SUFFIXES = (".tsv", ".csv", ".txt")
+
+
+@dataclass(frozen=True)
+class PlannedFile:
+    """`table` and `page` are the TSV and the report to write, if any."""
+
+    entry: Entry
+    table: Path | None
+    page: Path | None
+
+    @property
+    def outputs(self) -> list[Path]:
+        return [path for path in (self.table, self.page) if path]
+
+
+@dataclass(frozen=True)
+class OutputPlan:
+    """`folder` is set if the tables go to a folder, and `index` if the reports have a page that lists them."""
+
+    tasks: list[PlannedFile]
+    folder: Path | None
+    index: Path | None
+
+
+def make_plan(given: Sequence[str], out: str | None, report: Path | None) -> OutputPlan:
+    entries = _entries(given)
+    alone = len(entries) == 1 and len(given) == 1 and entries[0].name == given[0]
+    table, folder = _destination(out, alone, len(entries))
+    index = None if alone else report
+    tasks = []
+    for entry, base in zip(entries, _bases([entry.path for entry in entries], given), strict=True):
+        page = index.with_name(f"{index.stem}_files") / f"{base}.html" if index and index.name else report
+        tasks.append(PlannedFile(entry, folder / f"{base}_events.tsv" if folder else table, page))
+    _check_distinct(tasks, index)
+    return OutputPlan(tasks, folder, index)
+
+
+def _entries(given: Sequence[str]) -> list[Entry]:
+    """Each recording once. Its name is the argument as typed, continued by the way down from a folder."""
+    entries: dict[Path, Entry] = {}
+    for argument in given:
+        if not argument:
+            raise InputError("a path is empty; give a recording or a folder")
+        for path in find_recordings([argument]):
+            below = path.relative_to(argument).parts
+            entries.setdefault(absolute(path), Entry(path.absolute(), os.path.join(argument, *below)))  # noqa: PTH118
+    return list(entries.values())
+
+
+def _destination(out: str | None, alone: bool, count: int) -> tuple[Path | None, Path | None]:
+    """`--out` as (file, folder)."""
+    if out is None:
+        return None, None
+    path = Path(out)
+    is_folder = path.is_dir() or out.endswith(("/", os.sep))
+    if not is_folder and (path.suffix.lower() in _FILE_SUFFIXES or path.exists() or (alone and path.suffix)):
+        if count > 1:
+            raise InputError(f"--out {out} is one file, but there are {count} recordings; give a folder")
+        return path, None
+    check_target(path / ".probe", overwrite=True)
+    return None, path
+
+
+def _bases(paths: Sequence[Path], given: Sequence[str]) -> list[Path]:
+    """A relative path without suffix for each recording, which mirrors the input and is that recording's alone."""
+    paths = list(map(absolute, paths))
+    root = _root(paths, given)
+    places = [path.parent.relative_to(root) if root else _below_drive(path.parent) for path in paths]
+    wished = [place / bids_stem(split_name(path)[0]) for place, path in zip(places, paths, strict=True)]
+    counts = Counter(str(base).casefold() for base in wished)  # many file systems ignore case
+    taken = {key for key, count in counts.items() if count == 1}
+    bases = []
+    for path, base in zip(paths, wished, strict=True):
+        if counts[str(base).casefold()] > 1:
+            base = base.with_name(path.name.replace(".", "_"))
+            while str(base).casefold() in taken:
+                base = base.with_name(f"{base.name}_")
+            taken.add(str(base).casefold())
+        bases.append(base)
+    return bases
+
+
+def _below_drive(folder: Path) -> Path:
+    return Path(re.sub(r"\W", "", folder.drive), *folder.parts[1:])
+
+
+def _root(paths: Sequence[Path], given: Sequence[str]) -> Path | None:
+    """The folder that the output stands for: what the arguments share, or the top of their BIDS tree."""
+    folders = [path for path in map(absolute, given) if path.is_dir()]
+    try:
+        root = Path(os.path.commonpath([*folders, *(path.parent for path in paths)]))
+    except ValueError:  # on different drives
+        return None
+    for folder in (root, *root.parents[:2]):
+        if folder.name.startswith("sub-") and paths[0].name.startswith(f"{folder.name}_"):
+            return folder.parent
+    return root
+
+
+def _check_distinct(tasks: Sequence[PlannedFile], index: Path | None) -> None:
+    """Not even `--overwrite` lets a result replace a recording, or another result of the same run."""
+    used = {task.entry.path.resolve(): "a recording to be read" for task in tasks}
+    for output in [*(path for task in tasks for path in task.outputs), *filter(None, [index])]:
+        if output.resolve() in used:
+            raise InputError(f"{output} is {used[output.resolve()]}; choose another name for the output")
+        used[output.resolve()] = "named for two outputs"

@@ -1,0 +1,198 @@
+"""Events as lines for people or as JSON Lines, and a live status line."""
+
+import math
+import os
+import queue
+import sys
+import threading
+from collections.abc import Callable
+from typing import TextIO
+
+from rtdetect.base.events import CursorEvent, Event, StateEvent, as_json
+from rtdetect.base.signal import Annotation, Chunk
+from rtdetect.base.text import printable
+from rtdetect.engine.pipeline import Readings
+from rtdetect.engine.session import Sink
+
+_MOST_WAITING = 10_000
+_REDRAW_S = 0.2
+_PATIENCE_S = 3.0
+_BAR = 20
+_COLOURS = {"interictal": 32, "preictal": 33, "ictal": 31, "postictal": 36, "unknown": 33, "lost": 31}
+
+
+def event_line(event: Event, source: str) -> str:
+    """One line for a person to read."""
+    if isinstance(event, StateEvent):
+        word, rest = event.state, f"since {event.onset:.2f} s"
+        if event.state != "unknown":
+            rest += f", confidence {event.confidence:.2f}"
+        if event.channels:
+            rest += f", most in {' '.join(event.channels)}"
+    elif isinstance(event, CursorEvent):
+        word, rest = event.direction, f"confidence {event.confidence:.2f}"
+        if event.cue is not None:
+            rest += f", cue at {event.cue:.2f} s"
+    else:
+        word, rest = event.status, event.detail
+    return _line(source, event.time, word, rest)
+
+
+def _line(source: str, time: float, word: str, rest: str) -> str:
+    return printable(f"{source}  {time:8.2f} s  {word:<11} {rest}")
+
+
+class TerminalSink(Sink):
+    """Prints each event to stdout, flushed at once. Without `json`, status events go to stderr.
+
+    With `live`, a thread does the printing, so a reader that stalls cannot hold up detection; `report` hears
+    of lines that had to be dropped. Markers are shown too, and a status line if stderr is a terminal.
+    """
+
+    def __init__(
+        self, source: str, *, json: bool, live: bool, report: Callable[[str, str], None] | None = None
+    ) -> None:
+        self._source = source
+        self._json = json
+        self._status = _StatusLine()
+        self._printer = _Printer(self._status, report) if live else None
+
+    def event(self, event: Event) -> None:
+        if self._json:
+            self._print(sys.stdout, as_json(event, self._source))
+        else:
+            self._print(sys.stderr if event.type == "status" else sys.stdout, event_line(event, self._source))
+        self._status.take(event)
+
+    def samples(self, chunk: Chunk) -> None:
+        if self._printer and self._printer.reader_gone:
+            raise BrokenPipeError
+
+    def readings(self, readings: Readings) -> None:
+        self._status.time = readings.times[-1]
+        self._status.confidence = readings.confidence[-1]
+
+    def annotation(self, annotation: Annotation) -> None:
+        if self._printer and not self._json:
+            self._print(sys.stderr, _line(self._source, annotation.onset, "marker", annotation.text))
+
+    def close(self, duration: float) -> None:
+        if self._printer:
+            self._printer.close()
+
+    def _print(self, file: TextIO, line: str) -> None:
+        if self._printer:
+            self._printer.put(file, line)
+        else:
+            print(line, file=file, flush=True)
+
+
+class _StatusLine:
+    def __init__(self) -> None:
+        self.time, self.confidence = 0.0, math.nan
+        self._state = "waiting"
+        self._lost = False
+        self._aside: frozenset[str] = frozenset()
+
+    def take(self, event: Event) -> None:
+        if isinstance(event, StateEvent):
+            self._state = event.state
+        elif isinstance(event, CursorEvent):
+            self._state = event.direction
+        elif event.status in ("lost", "connected"):
+            self._lost = event.status == "lost"
+        elif event.status == "bad_channel":
+            self._aside |= set(event.channels)
+        elif event.status == "good_channel":
+            self._aside -= set(event.channels)
+
+    def render(self, width: int, colour: bool) -> str:
+        minutes, seconds = divmod(int(self.time), 60)
+        state = "lost" if self._lost else printable(self._state)
+        judged = math.isfinite(self.confidence) and not self._lost
+        filled = round(self.confidence * _BAR) if judged else 0
+        line = f"{minutes // 60}:{minutes % 60:02}:{seconds:02}  {state:<10}  [{'#' * filled:.<{_BAR}}] "
+        line += f"{self.confidence:.2f}" if judged else "  - "
+        line += printable(f"  set aside: {' '.join(sorted(self._aside))}") if self._aside else "  Ctrl-C stops"
+        line = line[:width].ljust(width)
+        return line.replace(state, f"\x1b[1;{_COLOURS.get(state, 39)}m{state}\x1b[0m", 1) if colour else line
+
+
+class _Printer:
+    """Writes lines on a thread of its own, and keeps the status line below them."""
+
+    def __init__(self, status: _StatusLine, report: Callable[[str, str], None] | None) -> None:
+        self.reader_gone = False
+        self._status = status
+        self._report = report
+        self._screen = sys.stderr if sys.stderr.isatty() and os.environ.get("TERM") != "dumb" else None
+        self._colour = not os.environ.get("NO_COLOR") and (os.name != "nt" or "WT_SESSION" in os.environ)
+        self._lines: queue.SimpleQueue[tuple[TextIO, str] | None] = queue.SimpleQueue()
+        self._dropped = 0
+        self._thread = threading.Thread(target=self._work, name="terminal", daemon=True)
+        self._thread.start()
+
+    def put(self, file: TextIO, line: str) -> None:
+        if self._lines.qsize() < _MOST_WAITING:
+            self._lines.put((file, line))
+        else:
+            self._drop("nothing reads the output")
+
+    def close(self) -> None:
+        """Wait for the last lines as long as the reader takes any."""
+        self._lines.put(None)
+        waiting = math.inf
+        while self._thread.is_alive() and self._lines.qsize() < waiting:
+            waiting = self._lines.qsize()
+            self._thread.join(_PATIENCE_S)
+        if lost := self._dropped + (waiting if self._thread.is_alive() else 0):
+            self._write(sys.stderr, f"warning: {lost} lines could not be printed\n")
+
+    def _drop(self, cause: str) -> None:
+        self._dropped += 1
+        if self._dropped == 1:
+            detail = f"events are not being printed: {cause}; detection goes on"
+            if self._report:
+                self._report("output", detail)
+
+    def _work(self) -> None:
+        while True:
+            try:
+                entry = self._lines.get(timeout=_REDRAW_S if self._screen else None)
+            except queue.Empty:
+                self._draw(show=True)
+                continue
+            self._draw(show=False)
+            if entry is None:
+                return
+            self._write(entry[0], entry[1] + "\n")
+            self._draw(show=self._lines.empty())
+
+    def _draw(self, show: bool) -> None:
+        if self._screen:
+            try:
+                width = (os.get_terminal_size(self._screen.fileno()).columns or 80) - 1
+            except OSError:
+                width = 79
+            self._write(self._screen, f"\r{self._status.render(width, self._colour) if show else ' ' * width}\r")
+
+    def _write(self, file: TextIO, text: str) -> None:
+        try:
+            _write_unbuffered(file, text)
+        except BrokenPipeError:
+            self.reader_gone |= file is sys.stdout
+        except OSError as error:
+            if not self._dropped and file is sys.stdout:
+                self._write(sys.stderr, f"warning: events cannot be printed: {error.strerror}; detection goes on\n")
+            self._drop(str(error.strerror))
+
+
+def _write_unbuffered(file: TextIO, text: str) -> None:
+    """Bypass Python's buffer, whose lock a stalled write would hold when the interpreter exits."""
+    raw = getattr(getattr(file, "buffer", None), "raw", None)
+    if raw is None:
+        print(text, end="", file=file, flush=True)
+        return
+    data = text.replace("\n", os.linesep).encode(file.encoding, "backslashreplace")
+    while data:
+        data = data[raw.write(data) or 0 :]

@@ -1,0 +1,1 @@
+"""Training and evaluation as the commands run and print them."""

@@ -1,0 +1,51 @@
+"""A seizure model's scores as tables."""
+
+from typing import Any
+
+from rtdetect.app.console import print_table
+from rtdetect.base.events import STATES
+from rtdetect.training.seizure.summary import SIGNAL_KINDS
+
+_ALARMS = (">false alarms", ">hours", ">an hour (95 %)")
+
+
+def print_scores(summary: dict[str, Any]) -> None:
+    pooled = summary["pooled"]
+    print_table(
+        ("person", ">caught", ">sensitivity", ">precision", ">F1", ">delay (s)", *_ALARMS),
+        [_row(person, scores) for person, scores in [*summary["people"].items(), ("pooled", pooled)]],
+        f"{summary['method']}, at {summary['setting']} sensitivity",
+    )
+    print(f"\nMean sensitivity over people: {_percent(pooled['mean_sensitivity'])}. Delays are medians.")
+    if summary["left_out"]:
+        print(f"{summary['left_out']} recordings could not be used, and are not counted.")
+    print()
+    rows = [(SIGNAL_KINDS[kind], *_alarms(scores)) for kind, scores in summary["false_alarms"].items()]
+    print_table(("signal", *_ALARMS), rows)
+    print()
+    print_table(
+        ("true \\ detected (s)", *(f">{state}" for state in STATES)),
+        [(true, *(f"{seconds:.0f}" for seconds in row.values())) for true, row in summary["confusion_s"].items()],
+    )
+
+
+def _percent(share: float | None) -> str:
+    return "-" if share is None else f"{100 * share:.0f} %"
+
+
+def _alarms(scores: dict[str, Any]) -> tuple[str, ...]:
+    low, high = scores["false_alarms_per_hour_95"]
+    rate = f"{scores['false_alarms_per_hour']:.1f} ({low:.1f}-{high:.1f})"
+    return str(scores["false_alarms"]), f"{scores['hours']:.2f}", rate
+
+
+def _row(name: str, scores: dict[str, Any]) -> tuple[str, ...]:
+    return (
+        name,
+        f"{scores['caught']}/{scores['seizures']}",
+        _percent(scores["sensitivity"]),
+        _percent(scores["precision"]),
+        "-" if scores["f1"] is None else f"{scores['f1']:.2f}",
+        "-" if scores["median_delay_s"] is None else f"{scores['median_delay_s']:.1f}",
+        *_alarms(scores),
+    )

@@ -1,0 +1,1 @@
+"""What every layer shares: signals, events, errors, limits, units, electrodes and whole files."""

@@ -1,0 +1,1 @@
+"""Recording to EDF+ and BDF+."""

@@ -1,0 +1,1 @@
+"""The LSL streams that rtdetect sends."""

@@ -1,0 +1,218 @@
+"""The report of one recording. Of the file's header it shows only the rate and the channels' labels."""
+
+from collections.abc import Sequence
+from pathlib import Path, PurePath
+from typing import Any
+
+from rtdetect.base.atomic import check_target
+from rtdetect.base.errors import InputError
+from rtdetect.base.events import STATES, Event
+from rtdetect.base.signal import Chunk
+from rtdetect.engine.model import Model
+from rtdetect.engine.pipeline import Readings
+from rtdetect.engine.session import Sink
+from rtdetect.outputs.report import findings
+from rtdetect.outputs.report.excerpt import LEAST_BYTES, Excerpts
+from rtdetect.outputs.report.findings import TOLERANCE_S, Finding
+from rtdetect.outputs.report.page import (
+    Markup,
+    clock,
+    counted,
+    facts,
+    join,
+    length,
+    note,
+    short,
+    table,
+    tag,
+    write_page,
+)
+from rtdetect.outputs.report.run_log import RunLog, Span, coarse, spans_of
+from rtdetect.outputs.report.timeline import STRIP_PARTS, timeline
+from rtdetect.sources.recording import Recording
+
+FIGURE_BYTES = 7_000_000
+_EVENT_ROWS = 2000
+_OTHER_ROWS = 500
+_WARNINGS = 20
+_HEADING_BYTES = 200
+
+
+class ReportSink(Sink):
+    """Writes the report on `close`, and then has a `summary` for `write_index`.
+
+    `seizures` are the reference's (onset, end) in seconds. The traces are read from `recording` again, so
+    the run holds no samples.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        recording: Recording,
+        model: Model,
+        threshold: float | None,
+        seizures: Sequence[Span],
+        overwrite: bool,
+    ) -> None:
+        self._path = Path(path)
+        check_target(self._path, overwrite)
+        self._recording = recording
+        self._model = model
+        self._threshold = threshold
+        self._seizures = sorted(seizures) if model.task == "seizure" else []
+        self._overwrite = overwrite
+        self._course = RunLog(recording.duration)
+        self._gaps: list[Span] = []
+        self._next = 0
+        self.summary: dict[str, Any] = {}
+
+    def event(self, event: Event) -> None:
+        self._course.event(event)
+
+    def readings(self, readings: Readings) -> None:
+        self._course.readings(readings)
+
+    def samples(self, chunk: Chunk) -> None:
+        if chunk.start > self._next:
+            rate = self._recording.header.rate
+            self._gaps.append((self._next / rate, chunk.start / rate))
+        self._next = chunk.start + len(chunk.samples)
+
+    def close(self, duration: float) -> None:
+        recording, seizures = self._recording, self._seizures
+        stretches = self._course.stretches(duration)
+        ictal = [stretch for stretch in stretches if stretch.event.state == "ictal"]
+        cut_short = float(duration) < recording.duration - 1e-6
+        if self._model.task == "cursor":
+            noun, (columns, found) = "decision", findings.decisions(self._course.decisions, recording.annotations)
+            kinds = {"unknown": self._gaps + [(duration, recording.duration)] * cut_short}
+            kinds["decision"] = [(event.time, event.time) for event in self._course.decisions]
+        else:
+            noun, (columns, found) = "detection", findings.detections(ictal, seizures)
+            order = sorted(STATES, key=lambda state: state == "ictal")  # drawn last, so that nothing hides one
+            kinds = {state: spans_of(stretches, state) for state in order}
+        reference_rows, missed = findings.references(ictal, seizures)
+        summary = self._summarise(kinds, len(found), len(missed))
+        tracks = {"Model": kinds} | ({"Reference": {"reference": seizures}} if seizures else {})
+        drawn, figures = self._figures(found[:_EVENT_ROWS] + missed[:_OTHER_ROWS])
+        parts = [
+            _verdict(summary, noun),
+            *(tag("p", warning, class_="warning") for warning in self._warnings(duration if cut_short else None)),
+            timeline(recording.duration, tracks, self._course.peaks(), self._threshold),
+            note("Times count from the recording's first sample."),
+            _events(noun, columns, found, drawn),
+            _reference(reference_rows),
+            _unjudged(kinds["unknown"]),
+            self._about(),
+            figures,
+            self._appendices(),
+        ]
+        write_page(self._path, summary["name"], parts, self._overwrite)
+        self.summary = summary
+
+    def _warnings(self, stopped: float | None) -> list[str]:
+        """What must be known before the findings are read."""
+        warnings = [] if stopped is None else [f"The run stopped early, at {clock(stopped)}."]
+        if self._model.task == "cursor" and (trials := self._course.statuses["unjudged"]):
+            warnings.append(f"{counted(trials, 'trial')} could not be judged; see Signal quality.")
+        warnings += [event.detail for event in self._course.notices if event.status in ("amplitude", "montage")]
+        return [*warnings, *self._recording.warnings][:_WARNINGS]
+
+    def _summarise(self, kinds: dict[str, list[Span]], events: int, missed: int) -> dict[str, Any]:
+        duration = self._recording.duration
+        kinds = {**kinds, "reference": self._seizures}
+        return {
+            "name": PurePath(self._recording.header.name).name,
+            "model": self._model.name,
+            "task": self._model.task,
+            "limits": self._model.meta["limits"],
+            "duration": float(duration),
+            "unjudged": float(sum(end - start for start, end in kinds["unknown"])),
+            "events": events,
+            "reference": len(self._seizures),
+            "caught": len(self._seizures) - missed,
+            "strip": {kind: list(map(list, coarse(spans, duration, STRIP_PARTS))) for kind, spans in kinds.items()},
+        }
+
+    def _figures(self, found: list[Finding]) -> tuple[set[int], Markup]:
+        """Which findings are drawn, and their figures, which share a fixed number of bytes."""
+        if not found:
+            return set(), Markup()
+        by_rank = sorted(range(len(found)), key=lambda i: -found[i].rank)
+        chosen = by_rank[: FIGURE_BYTES // (LEAST_BYTES + _HEADING_BYTES)]
+        excerpts, room, sections = Excerpts(self._recording), FIGURE_BYTES, {}
+        for done, i in enumerate(sorted(chosen, key=lambda i: found[i].episode.start)):
+            try:
+                figures = excerpts.draw(found[i].episode, room // (len(chosen) - done) - _HEADING_BYTES)
+            except (InputError, OSError) as error:
+                figures = note(f"The EEG could not be read again: {short(error, 300)}")
+            section = tag("section", tag("h3", found[i].title), figures, id=f"event-{i + 1}")
+            if (size := len(section.encode())) <= room:
+                sections[i] = section
+                room -= size
+        low, high = excerpts.filter.band
+        method = (
+            f"{excerpts.layout.title}, {low:g}–{high:g} Hz, no notch, negative up. Red traces are those that the model "
+            "names. The spectrum is the mean over the usable traces, before the event and in its first 20 s."
+        )
+        if len(sections) < len(found):
+            method += f" To keep the report small, only the {len(sections):,} most confident events are drawn."
+        return set(sections), join([tag("h2", "EEG at each event"), note(method), *sections.values()])
+
+    def _about(self) -> Markup:
+        meta, header = self._model.meta, self._recording.header
+        model = [("Name", self._model.name), ("What it is", meta["summary"]), ("Limits", meta["limits"])]
+        model += [("Trained on", meta["training_data"]), ("Terms", meta["terms"])]
+        model += [("Threshold", f"{self._threshold:.2f}")] if self._threshold is not None else []
+        signal = [("Format", self._recording.format), ("Rate", f"{header.rate:g} Hz")]
+        signal += [(counted(len(header.labels), "channel"), ", ".join(header.labels))]
+        if unused := self._recording.set_aside:
+            signal += [("Not used", ", ".join(f"{label} ({reason})" for label, reason in unused))]
+        return join([tag("h2", "Model"), facts(model), tag("h2", "Recording"), facts(signal)])
+
+    def _appendices(self) -> Markup:
+        parts = []
+        if notices := self._course.notices:
+            total = self._course.statuses.total()
+            rows = [[clock(event.time, 1), short(event.status, 40), short(event.detail, 200)] for event in notices]
+            parts += [tag("h2", "Signal quality"), table(["Time", "Notice", "Detail"], rows, total)]
+        if marks := self._recording.annotations:
+            rows = [[clock(at, 1), f"{lasts:.1f} s", short(text, 120)] for at, lasts, text in marks[:_OTHER_ROWS]]
+            parts += [tag("h2", "Annotations in the file"), table(["Onset", "Length", "Text"], rows, len(marks))]
+        return join(parts)
+
+
+def _verdict(summary: dict[str, Any], noun: str) -> Markup:
+    duration, unjudged = summary["duration"], summary["unjudged"]
+    if unjudged >= duration - 1e-6:
+        text = f"Nothing in this recording of {clock(duration)} could be judged."
+    else:
+        text = f"{counted(summary['events'], noun)} in {clock(duration)}."
+        text += f" Not judged: {length(unjudged)} ({unjudged / duration:.1%})."
+    if summary["reference"]:
+        text += f" Reference seizures caught: {summary['caught']:,} of {summary['reference']:,}."
+    return tag("p", text, class_="verdict")
+
+
+def _events(noun: str, columns: list[str], found: list[Finding], drawn: set[int]) -> Markup:
+    rows = [
+        [tag("a", i + 1, href=f"#event-{i + 1}") if i in drawn else i + 1, *finding.cells]
+        for i, finding in enumerate(found[:_EVENT_ROWS])
+    ]
+    listing = table(["No.", *columns], rows, len(found)) if found else tag("p", "None in the time that was judged.")
+    return join([tag("h2", f"{noun.title()}s"), listing])
+
+
+def _reference(rows: list[list[str]]) -> Markup:
+    if not rows:
+        return Markup()
+    rule = "Caught: a detection overlaps the time from {:g} s before it to {:g} s after it.".format(*TOLERANCE_S)
+    listing = table(["No.", "Onset", "Length", "Outcome"], rows[:_OTHER_ROWS], len(rows))
+    return join([tag("h2", "Reference seizures"), listing, note(rule)])
+
+
+def _unjudged(spans: list[Span]) -> Markup:
+    rows = [[clock(start, 1), clock(end, 1), f"{end - start:.1f} s"] for start, end in spans[:_OTHER_ROWS]]
+    meaning = "The model was warming up, or the signal was missing or unusable. This time may hold events."
+    listing = [table(["From", "To", "Length"], rows, len(spans)), note(meaning)] if spans else [tag("p", "None.")]
+    return join([tag("h2", "Time that could not be judged"), *listing])

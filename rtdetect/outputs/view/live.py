@@ -1,0 +1,191 @@
+"""The detector's side of the live view. It only queues; the work is done in another process."""
+
+import os
+import subprocess
+import sys
+import threading
+import time
+from collections import deque
+from collections.abc import Mapping
+from contextlib import suppress
+from importlib.util import find_spec
+from typing import IO, Any, cast
+
+import numpy as np
+
+from rtdetect.base.arrays import Floats
+from rtdetect.base.errors import InputError
+from rtdetect.base.events import Event
+from rtdetect.base.signal import Annotation, Chunk, Header
+from rtdetect.engine.model import Model
+from rtdetect.engine.pipeline import Readings
+from rtdetect.engine.session import Sink
+from rtdetect.outputs.view.access import Access, parse_address
+from rtdetect.outputs.view.handover import Delivery, Health, RunDescription, send
+
+QUEUE_BYTES = 16 << 20
+_CHUNK_OVERHEAD_BYTES = 256
+_QUEUE_ITEMS = 4096
+_BATCH_S = 0.08
+_TASK_BATCH_S = 0.03  # a person steers by what the cursor does
+_IDLE_S = 0.3
+_CLOSING_S = 3.0
+
+
+class ViewSink(Sink):
+    """Serves the run at `url`: on a free loopback port, or `at` a `HOST:PORT`.
+
+    Nothing that a run calls ever waits, except `close`. If the server falls behind, the oldest samples are
+    dropped and the page says so. The server ends with this process, however that ends.
+    """
+
+    def __init__(self, header: Header, model: Model | None, threshold: float | None, *, at: str | None = None) -> None:
+        if find_spec("aiohttp") is None:
+            raise InputError("the live view needs aiohttp, from rtdetect's `view` extra; run: pip install aiohttp")
+        host, port = parse_address(at)
+        access = Access.at(host)
+        self._server, port = _start_server(host, port)
+        self.url = access.url(port)
+        self._lock = threading.Lock()
+        self._news: deque[Event | Annotation] = deque(maxlen=_QUEUE_ITEMS)
+        self._marks: deque[Event | Annotation] = deque(maxlen=_QUEUE_ITEMS)  # apart, so a flood costs no event
+        self._readings: deque[tuple[Floats, Floats]] = deque(maxlen=_QUEUE_ITEMS)
+        self._chunks: deque[Chunk] = deque()
+        self._bytes = self._next = self._received = self._gaps = self._missing = self._skipped = 0
+        self._heard: float | None = None
+        self._latency: float | None = None
+        self._task: dict[str, Any] | None = None
+        self._ended = False
+        self._due = 0.0
+        self._wake = threading.Event()
+        run = RunDescription(header, model.name if model else None, model.task if model else "cursor", threshold)
+        self._courier = threading.Thread(target=self._deliver, args=(access, run), name="view", daemon=True)
+        self._courier.start()
+        self._watched = threading.Event()
+        self._listener = threading.Thread(target=self._listen, name="view news", daemon=True)
+        self._listener.start()
+
+    def event(self, event: Event) -> None:
+        self._news.append(event)
+
+    def annotation(self, annotation: Annotation) -> None:
+        self._marks.append(annotation)
+
+    def readings(self, readings: Readings) -> None:
+        self._readings.append((readings.times.copy(), readings.confidence.copy()))
+
+    def samples(self, chunk: Chunk) -> None:
+        if not len(chunk.samples):
+            return
+        now = time.monotonic()
+        with self._lock:
+            if chunk.start > self._next:
+                self._gaps += 1
+                self._missing += chunk.start - self._next
+            self._heard, self._next = now, chunk.start + len(chunk.samples)
+            self._received += len(chunk.samples)
+            self._chunks.append(Chunk(chunk.start, chunk.samples.copy()))
+            self._bytes += chunk.samples.nbytes + _CHUNK_OVERHEAD_BYTES
+            while self._bytes > QUEUE_BYTES and len(self._chunks) > 1:
+                oldest = self._chunks.popleft().samples
+                self._bytes -= oldest.nbytes + _CHUNK_OVERHEAD_BYTES
+                self._skipped += len(oldest)
+        # This chunk's events are out and the next is furthest away, so the courier is in nobody's way now.
+        if now >= self._due:
+            self._due = now + (_TASK_BATCH_S if self._task else _BATCH_S)
+            self._wake.set()
+
+    def wait_for_browser(self, seconds: float) -> bool:
+        """Before a run that someone must see from its start: wait that long at most for the page to be opened."""
+        return self._watched.wait(seconds)
+
+    def latency(self, seconds: float) -> None:
+        """Show this as the time from a sample's arrival to its verdict."""
+        self._latency = seconds
+
+    def task(self, state: Mapping[str, Any]) -> None:
+        """Show the cursor task.
+
+        The keys are `phase`, `cue`, `target`, `cursor` (x and y in -1..1, y up), `hits`, `misses`, `trial`,
+        `trials`, `outcome` and `message`.
+        """
+        before, self._task = self._task or {}, {**state, "cursor": [float(x) for x in state.get("cursor", (0, 0))]}
+        if any(before.get(key) != state.get(key) for key in ("phase", "cue", "target", "outcome")):
+            self._wake.set()
+
+    def close(self, duration: float) -> None:
+        """Let the pages show the end, for a few seconds at most, then stop the server."""
+        self._ended = True
+        self._wake.set()
+        try:
+            with suppress(subprocess.TimeoutExpired):
+                self._server.wait(_CLOSING_S)
+        finally:
+            self._server.kill()
+            self._server.wait()
+            self._courier.join(_CLOSING_S)
+            self._listener.join(_CLOSING_S)
+
+    def _listen(self) -> None:
+        with cast(IO[bytes], self._server.stdout) as pipe:
+            if pipe.readline():
+                self._watched.set()
+
+    def _deliver(self, access: Access, run: RunDescription) -> None:
+        try:
+            with cast(IO[bytes], self._server.stdin) as pipe:
+                send(pipe, (access, run))
+                ended = False
+                while not ended:
+                    self._wake.wait(_IDLE_S)
+                    self._wake.clear()
+                    ended = self._ended
+                    send(pipe, self._batch(ended))
+        except OSError:
+            if not self._ended:
+                print("warning: the live view has stopped; detection goes on", file=sys.stderr, flush=True)
+
+    def _batch(self, ended: bool) -> Delivery:
+        news = _drain(self._news) + _drain(self._marks)  # first, so that no event overtakes the samples before it
+        with self._lock:
+            chunks, self._chunks, self._bytes = self._chunks, deque(), 0
+            health = Health(self._heard, self._received, self._gaps, self._missing, self._skipped, self._latency)
+        return Delivery(news, _joined(chunks), _drain(self._readings), health, self._task, ended)
+
+
+def _drain(queue: deque[Any]) -> list[Any]:
+    return [queue.popleft() for _ in range(len(queue))]
+
+
+def _joined(chunks: deque[Chunk]) -> list[Chunk]:
+    runs: list[tuple[int, list[Floats]]] = []
+    end = None
+    for start, samples in chunks:
+        if start != end:
+            runs.append((start, []))
+        runs[-1][1].append(samples)
+        end = start + len(samples)
+    return [Chunk(start, np.concatenate(parts)) for start, parts in runs]
+
+
+def _start_server(host: str, port: int) -> tuple["subprocess.Popen[bytes]", int]:
+    """Start the server, out of the reach of Ctrl-C, and wait only until it has its port."""
+    apart: dict[str, Any] = {"process_group": 0}
+    if sys.platform == "win32":
+        apart = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP | subprocess.BELOW_NORMAL_PRIORITY_CLASS}
+    server = subprocess.Popen(
+        [sys.executable, "-P", "-m", "rtdetect.outputs.view.process", host, str(port)],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        bufsize=0,
+        env={**os.environ, "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"},
+        **apart,
+    )
+    answer = cast(IO[bytes], server.stdout).readline().decode(errors="replace").strip()
+    if answer.isdigit():
+        return server, int(answer)
+    with server:
+        raise InputError(
+            f"cannot serve the view at {host}:{port} ({answer or 'the server did not start'}); "
+            "give --view-at an address of this machine and a free port"
+        )

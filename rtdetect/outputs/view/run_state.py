@@ -1,0 +1,222 @@
+"""All that the view knows of a run, and what of it a browser has yet to see. It knows nothing of HTTP."""
+
+import math
+import threading
+import time
+from collections import deque
+from collections.abc import Container
+from dataclasses import dataclass, field
+from itertools import count
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rtdetect.base.events import CursorEvent, Event, StateEvent, StatusEvent
+from rtdetect.base.limits import MIN_DETECTION_RATE_HZ
+from rtdetect.base.signal import Annotation, Chunk
+from rtdetect.base.text import printable
+from rtdetect.outputs.view.handover import Delivery, Health, RunDescription
+from rtdetect.outputs.view.history import Clips, EventTraces, Log, Tape
+from rtdetect.outputs.view.traces import TraceFilter, in_microvolts, layout_of
+
+if TYPE_CHECKING:
+    from rtdetect.outputs.view.measures import BandCoupling, Spectrogram, Synchrony
+
+TAPE_S = 300.0
+TREND_S = 600.0
+SILENCE_S = 2.5
+_FIRST_FRAME_S = 60.0
+_PIECE_S = 10.0  # taken at a time, so that no event leaves the tape before its clip is saved
+_EVENTS = 300  # of seizures, and as many of all else
+_WAITING_BYTES = 16 << 20
+_RATE_OVER_S = 10.0
+_LONGEST_TEXT = 300
+
+
+@dataclass
+class Seen:
+    """How far one browser has got."""
+
+    sample: int | None = None
+    counts: dict[str, int] = field(default_factory=dict)
+
+
+class RunState:
+    def __init__(self, run: RunDescription) -> None:
+        self.ended = False
+        self._run = run
+        self._layout = layout_of(run.header.labels)
+        self._filter = TraceFilter(run.header.rate, self._layout.montage)
+        self._tape = Tape(math.ceil(TAPE_S * self._filter.rate), len(self._layout.chains))
+        self._logs = {name: Log(round(4 * TREND_S)) for name in ("readings", "spectra", "states")}
+        self._logs |= {name: Log(_EVENTS) for name in ("seizures", "others")}
+        self._ids = count()
+        self._clips = {name: Clips(self._tape, self._filter.rate) for name in ("seizures", "others")}
+        self._state: dict[str, Any] | None = None
+        self._lost = False
+        self._faults: dict[str, str] = {}
+        self._health = Health()
+        self._arrivals: deque[tuple[float, int]] = deque()
+        self._task: dict[str, Any] | None = None
+        self._waiting: deque[Chunk] = deque()
+        self._measures: tuple[Spectrogram, BandCoupling, Synchrony] | None = None
+        self.preparing = threading.Thread(target=self._prepare_measures, daemon=True)
+        self.preparing.start()
+
+    def take(self, batch: Delivery) -> None:
+        self._lost &= not batch.chunks
+        for item in batch.news:
+            self._note(item)
+        for times, confidences in batch.readings:
+            for reading in zip(times.tolist(), confidences.tolist(), strict=True):
+                self._logs["readings"].append(reading)
+        piece = math.ceil(_PIECE_S * self._run.header.rate)
+        for start, samples in batch.chunks:
+            for offset in range(0, len(samples), piece):
+                chunk = Chunk(start + offset, in_microvolts(self._run.header, samples[offset : offset + piece]))
+                for clips in self._clips.values():
+                    clips.save_until(chunk.start / self._run.header.rate)
+                self._tape.append(self._filter.push(chunk))
+                self._waiting.append(chunk)
+        self._measure()
+        self._count(batch.health)
+        self._task, self.ended = batch.task, batch.ended
+
+    def since(self, seen: Seen) -> tuple[dict[str, Any], NDArray[Any]]:
+        """The next frame for a browser, whose `seen` moves on."""
+        message: dict[str, Any] = {"run": self._description()} if seen.sample is None else {}
+        earliest = self._tape.end - round(_FIRST_FRAME_S * self._filter.rate)
+        clip = self._tape.cut(max(seen.sample or 0, earliest), self._tape.end)
+        seen.sample = self._tape.end
+        for name, log in self._logs.items():
+            message[name] = log.since(seen.counts.get(name, 0))
+            seen.counts[name] = log.count
+        message |= {"first": clip.first, "signal": self._signal(), "state": self._state, "task": self._task}
+        message |= {"health": self._health_now(), "seizure_count": self._logs["seizures"].count}
+        if self._measures:
+            _, coupling, synchrony = self._measures
+            message |= {"qpc": coupling.latest, "icpc": synchrony.latest, "icpc_basis": synchrony.basis}
+        return message, clip.samples
+
+    def clip(self, event_id: int) -> EventTraces | None:
+        """The traces around an event, if they are still kept."""
+        return self._clips["seizures"].get(event_id) or self._clips["others"].get(event_id)
+
+    def _description(self) -> dict[str, Any]:
+        header, model, task, threshold = self._run
+        return {
+            "source": _short(header.name),
+            "source_rate": header.rate,
+            "model": model and _short(model),
+            "task": task,
+            "threshold": threshold,
+            "montage": self._layout.title,
+            "names": [_short(name) for name in self._layout.montage.names],
+            "chains": self._layout.chains,
+            "rate": self._filter.rate,
+            "band": self._filter.band,
+            "tape_s": TAPE_S,
+            "trend_s": TREND_S,
+            "events_kept": _EVENTS,
+        }
+
+    def _note(self, item: Event | Annotation) -> None:
+        entry: dict[str, Any] = {"id": next(self._ids), "rows": []}
+        if isinstance(item, Annotation):
+            entry |= {"kind": "marker", "word": "marker", "onset": item.onset, "detail": _short(item.text)}
+        elif isinstance(item, StatusEvent):
+            entry |= {"kind": "status", "word": item.status, "onset": item.time, "detail": _short(item.detail)}
+            self._heed(item)
+        elif isinstance(item, CursorEvent):
+            entry |= {"kind": "cursor", "word": _short(item.direction), "onset": item.time, "detail": ""}
+        else:
+            entry |= {"kind": "state", "word": item.state, "onset": item.onset, "time": item.time}
+            entry |= {"detail": _short(", ".join(item.channels)), "rows": self._layout.rows_of(item.channels)}
+            self._logs["states"].append((item.onset, item.state))
+        if isinstance(item, StateEvent | CursorEvent):
+            entry["confidence"] = item.confidence
+            self._state = entry
+        if math.isfinite(entry["onset"]):
+            name = "seizures" if isinstance(item, StateEvent) and item.state == "ictal" else "others"
+            entry["faulty_rows"] = self._rows_using(self._faults)
+            self._logs[name].append(entry)
+            self._clips[name].want(entry["id"], entry["onset"])
+
+    def _heed(self, event: StatusEvent) -> None:
+        if event.status in ("lost", "connected"):
+            self._lost = event.status == "lost"
+        elif event.status == "bad_channel":
+            self._faults |= dict.fromkeys(event.channels, event.detail.rpartition(": ")[2])
+        elif event.status == "good_channel":
+            self._faults = {label: why for label, why in self._faults.items() if label not in event.channels}
+
+    def _prepare_measures(self) -> None:
+        """Load the kernels, or compile them on a first run, while the traces and the state are already shown."""
+        from rtdetect.outputs.view.measures import BandCoupling, Spectrogram, Synchrony
+
+        rate, labels = self._run.header.rate, self._run.header.labels
+        if rate >= MIN_DETECTION_RATE_HZ * 0.999:
+            signal = (rate, labels, self._layout.montage)
+            for kind in (Spectrogram, BandCoupling, Synchrony):
+                kind(*signal).push(Chunk(0, np.zeros((round(rate), len(labels)))))
+            self._measures = Spectrogram(*signal), BandCoupling(*signal), Synchrony(*signal)
+
+    def _measure(self) -> None:
+        if self._measures is None:
+            held = sum(chunk.samples.nbytes for chunk in self._waiting)
+            while held > _WAITING_BYTES:
+                held -= self._waiting.popleft().samples.nbytes
+            return
+        spectrogram, coupling, synchrony = self._measures
+        while self._waiting:
+            chunk = self._waiting.popleft()
+            coupling.push(chunk)
+            synchrony.push(chunk)
+            for end, density in spectrogram.push(chunk):
+                if np.isfinite(density).all():
+                    self._logs["spectra"].append((end, np.rint(10 * np.log10(density)).astype(int)))
+
+    def _count(self, health: Health) -> None:
+        if health.heard is not None and health.received > self._health.received:
+            if self._arrivals and health.heard - self._arrivals[-1][0] > SILENCE_S:
+                self._arrivals.clear()
+            self._arrivals.append((health.heard, health.received))
+            while health.heard - self._arrivals[0][0] > _RATE_OVER_S:
+                self._arrivals.popleft()
+        self._health = health
+
+    def _signal(self) -> str:
+        """`live` only while samples are known to be fresh, whatever the detector last said."""
+        if self.ended:
+            return "ended"
+        if self._lost:
+            return "lost"
+        if self._health.heard is None:
+            return "waiting"
+        return "live" if time.monotonic() - self._health.heard < SILENCE_S else "silent"
+
+    def _health_now(self) -> dict[str, Any]:
+        health, header, rate = self._health, self._run.header, None
+        if len(self._arrivals) > 2 and self._arrivals[-1][0] - self._arrivals[0][0] >= 1:
+            clock, received = (np.array(self._arrivals) - self._arrivals[0]).T
+            rate = np.polyfit(clock, received, 1)[0]
+        faults = (self._measures[0].faults if self._measures else {}) | self._faults
+        return {
+            "rate": rate,
+            "latency_ms": None if health.latency is None else health.latency * 1000,
+            "gaps": health.gaps,
+            "missing_s": health.missing / header.rate,
+            "skipped_s": health.skipped / header.rate,
+            "silent_s": None if health.heard is None else time.monotonic() - health.heard,
+            "faults": [f"{_short(label)} ({why})" for label, why in faults.items()],
+            "faulty_rows": self._rows_using(faults),
+        }
+
+    def _rows_using(self, labels: Container[str]) -> list[int]:
+        columns = np.array([label in labels for label in self._run.header.labels])
+        return np.flatnonzero(self._layout.montage.weights[:, columns].any(axis=1)).tolist()
+
+
+def _short(text: str) -> str:
+    return printable(text[:_LONGEST_TEXT]) + "…" * (len(text) > _LONGEST_TEXT)

@@ -1,0 +1,1 @@
+"""From conditioned samples to decisions, one package for each kind of model."""

@@ -1,0 +1,1 @@
+"""What the cursor pipelines share: directions, cues and channels."""

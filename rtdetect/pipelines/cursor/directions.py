@@ -1,0 +1,76 @@
+"""The four directions, and the markers that name them. Light enough for the command line to import."""
+
+from collections.abc import Iterable, Mapping
+from enum import StrEnum
+
+from rtdetect.base.errors import InputError
+
+VECTORS = {"left": (-1.0, 0.0), "right": (1.0, 0.0), "up": (0.0, 1.0), "down": (0.0, -1.0)}
+UPDATES_A_SECOND = 20
+"""How often the closed loop updates the velocity."""
+
+REST = "rest"
+REST_MARKERS = (REST, "t0")
+NEUTRAL_CUES = ("trial", "cue")
+"""Markers that start a trial without saying which way."""
+
+TARGET = "target"
+"""The closed loop marks a trial of its task as `target left`, and its end as `hit` or `miss`."""
+
+_LOOP_MARKERS = (*(f"{TARGET} {direction}" for direction in VECTORS), "hit", "miss", "training", "done")
+_MOST_LISTED = 12
+
+
+class Decoder(StrEnum):
+    auto = "auto"
+    epochs = "epochs"
+    imagery = "imagery"
+    csp = "csp"
+    laplacian = "laplacian"
+
+
+def marker_key(text: str) -> str:
+    """A marker as it is compared: case and runs of spaces do not count."""
+    return " ".join(text.split()).casefold()
+
+
+def is_routine(key: str) -> bool:
+    """Whether a marker is one that rtdetect itself writes, or a rest, and so no cause for a warning."""
+    return key in REST_MARKERS or key in _LOOP_MARKERS or key.startswith("rtdetect:")
+
+
+def cue_stream_name(stream: str) -> str:
+    """The marker stream on which the closed loop publishes what the user of `stream` is asked to do."""
+    return f"{stream}-cues"
+
+
+def parse_labels(labels: str | Mapping[str, str] | None) -> dict[str, str]:
+    """Read `T1=left,T2=right` into marker keys and their meanings, which are directions or `rest`."""
+    if labels is None:
+        return {}
+    pairs = [pair.rpartition("=")[::2] for pair in labels.split(",")] if isinstance(labels, str) else labels.items()
+    parsed: dict[str, str] = {}
+    for marker, meaning in pairs:
+        key, direction = marker_key(str(marker)), marker_key(meaning)
+        if not key:
+            raise InputError(f"--labels {labels!r} must pair markers with directions, such as T1=left,T2=right")
+        if direction not in (*VECTORS, REST):
+            raise InputError(f"--labels gives {marker!r} the meaning {meaning!r}; use {', '.join(VECTORS)} or {REST}")
+        if parsed.setdefault(key, direction) != direction:
+            raise InputError(f"--labels gives {marker!r} two meanings; keep one")
+    return parsed
+
+
+def parse_directions(text: str) -> tuple[str, ...]:
+    """Read `left,right`."""
+    directions = tuple(marker_key(word) for word in text.split(","))
+    if len(directions) < 2 or len(set(directions)) < len(directions) or not set(directions) <= set(VECTORS):
+        raise InputError(f"--directions must list two to four of {', '.join(VECTORS)}, not {text!r}")
+    return directions
+
+
+def listed(names: Iterable[str]) -> str:
+    """Names for a message, without repeats and cut short if there are many."""
+    unique = list(dict.fromkeys(names))
+    more = f" and {len(unique) - _MOST_LISTED} more" if len(unique) > _MOST_LISTED else ""
+    return ", ".join(unique[:_MOST_LISTED]) + more

@@ -1,0 +1,1 @@
+"""Cursor directions from slow potentials in chosen epochs of a trial."""

@@ -1,0 +1,1 @@
+"""Cursor directions from imagined movement."""

@@ -1,0 +1,81 @@
+"""The channels that the seizure model gets from a source, and what the user should know about them."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rtdetect.base.electrodes import TEN_TWENTY, parse_label
+from rtdetect.base.errors import InputError
+from rtdetect.condition.montage import LONGITUDINAL, Montage, bipolar
+
+_LISTED = 24
+_VALIDATED_PAIRS = 12
+
+# The 10-10 sites of headsets, each under the 10-20 site that it can stand in for.
+_STAND_INS = {
+    "Fp1": ("AF7", "AF3"),
+    "Fp2": ("AF8", "AF4"),
+    "F7": ("F5", "FT7", "F9", "FT9"),
+    "F8": ("F6", "FT8", "F10", "FT10"),
+    "F3": ("F1", "FC3"),
+    "F4": ("F2", "FC4"),
+    "C3": ("C5", "C1", "FC5", "CP3"),
+    "C4": ("C6", "C2", "FC6", "CP4"),
+    "T7": ("TP7", "T9", "TP9"),
+    "T8": ("TP8", "T10", "TP10"),
+    "P7": ("P5", "P9"),
+    "P8": ("P6", "P10"),
+    "P3": ("P1", "CP1", "CP5"),
+    "P4": ("P2", "CP2", "CP6"),
+    "O1": ("PO7", "PO3"),
+    "O2": ("PO8", "PO4"),
+    "Fz": ("AFz", "FCz"),
+    "Pz": ("CPz", "POz"),
+}
+_HEADSET_PAIRS = 2
+
+
+class Derived(NamedTuple):
+    montage: Montage
+    least_channels: int
+    notes: tuple[str, ...]
+
+
+def derive(labels: Sequence[str], least_channels: int) -> Derived:
+    """The longitudinal pairs if there are `least_channels` of them, else the nearest that a headset allows."""
+    montage = bipolar(labels)
+    count = len(montage.present)
+    if count >= _VALIDATED_PAIRS:
+        return Derived(montage, least_channels, ())
+    if count < least_channels:
+        montage = _improvise(labels)
+        count = len(montage.present)
+    if count < _HEADSET_PAIRS:
+        shown = ", ".join(map(repr, labels[:_LISTED])) + (", ..." if len(labels) > _LISTED else "")
+        raise InputError(
+            f"the channels ({shown}) do not fit the seizure model. It needs the electrodes {' '.join(TEN_TWENTY)}, "
+            f"or their longitudinal bipolar pairs; it can do with {least_channels} of the 18 pairs. "
+            "If these are such electrodes, name them in order with --channels"
+        )
+    note = f"the model was not validated for so few channels, and may miss seizures: {', '.join(montage.present)}"
+    return Derived(montage, min(least_channels, max(_HEADSET_PAIRS, (count + 1) // 2)), (note,))
+
+
+def _improvise(labels: Sequence[str]) -> Montage:
+    """Walk each chain front to back, pairing the sites that are there, or their stand-ins."""
+    sites = {site for label in labels for site in parse_label(label) or ()}
+    names = list(LONGITUDINAL)
+    weights = np.zeros((len(names), len(labels)))
+    used: set[str] = set()
+    previous_back, front = "", None
+    for row, pair in enumerate(LONGITUDINAL):
+        ends = pair.split("-")
+        found = [next((s for s in (end, *_STAND_INS.get(end, ())) if s in sites), None) for end in ends]
+        front = front if ends[0] == previous_back else found[0]
+        previous_back = ends[1]
+        if front and found[1] and (name := f"{front}-{found[1]}") not in used:
+            used.add(name)
+            names[row], weights[row] = name, bipolar(labels, [name]).weights[0]
+        front = found[1] or front
+    return Montage(tuple(names), weights)

@@ -1,0 +1,110 @@
+"""Text files as people save them: any encoding, any line ending, numbers in any locale."""
+
+import codecs
+import csv
+import re
+import unicodedata
+from collections.abc import Generator
+from pathlib import Path
+
+from rtdetect.base.errors import InputError
+from rtdetect.base.limits import MAX_LINE_BYTES
+
+_SNIFFED_BYTES = 1 << 16
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
+_OPEN_CELL = re.compile(r'^(?![#%])(?:.*[,;\t])?"(?:[^"]|"")*$')
+_MOST_BREAKS = 20
+_COMMENT = re.compile(r'[ \t"]*(%|//|#(?!N/A|[A-Z/0]+[!?]))')  # a spreadsheet's #DIV/0! is a cell
+_MISSING = frozenset(("", "-", "--", "?", ".", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "<na>", "\\n"))
+_PLAIN = re.compile(r"[+-]?((\d++\.?\d*+|\.\d++)(e[+-]?\d+)?|inf(inity)?)", re.ASCII | re.IGNORECASE)
+_GROUPED = {
+    ".": re.compile(r"[+-]?[1-9]\d{0,2}([,' \u2019]\d{3})+(\.\d*)?", re.ASCII),
+    ",": re.compile(r"[+-]?[1-9]\d{0,2}([.' \u2019]\d{3})+(,\d*)?", re.ASCII),
+}
+_MINUS_SIGNS = str.maketrans("\u2212\u2013", "--")
+
+
+class NotText(InputError):
+    """The file is binary."""
+
+
+def numbered_lines(path: Path) -> Generator[tuple[int, str], None, None]:
+    """The lines that hold more than white space, without their ends, each with its number from 1.
+
+    A line break within a quoted cell becomes a space.
+    """
+    with path.open(encoding=_encoding(path), errors="replace") as file:
+        number = 0
+        while line := file.readline(MAX_LINE_BYTES + 1):
+            number += 1
+            if len(line) > MAX_LINE_BYTES:
+                raise InputError(
+                    f"line {number} is longer than the limit of {MAX_LINE_BYTES >> 20} MB; "
+                    "save the table with a row for each sample and a column for each channel"
+                )
+            first = number
+            while '"' in line and line.count('"') % 2 and _OPEN_CELL.search(line) and len(line) < MAX_LINE_BYTES:
+                if number - first == _MOST_BREAKS or not (more := file.readline(MAX_LINE_BYTES)):
+                    raise InputError(f"line {first} opens a quote that is never closed; correct it")
+                line, number = f"{line.rstrip()} {more}", number + 1
+            line = line.strip("\n\ufeff\x1a\x00")
+            if line and not line.isspace():
+                yield first, line
+
+
+def split_cells(line: str, delimiter: str | None) -> list[str]:
+    """A line's cells, unquoted and trimmed. A delimiter of None is any white space."""
+    if '"' not in line:
+        return [cell.strip() for cell in line.split(delimiter)]
+    text = line if delimiter else line.strip().replace("\t", " ")
+    try:
+        cells = next(csv.reader([text], delimiter=delimiter or " ", skipinitialspace=True))
+    except csv.Error:
+        cells = line.split(delimiter)
+    return [cell.strip() for cell in cells]
+
+
+def is_comment(line: str) -> bool:
+    return _COMMENT.match(line) is not None
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING
+
+
+def parse_number(cell: str, decimal: str = ".") -> float | None:
+    """A cell's value, where `decimal` is the file's decimal mark. None if it is no number written that way."""
+    text = cell if cell.isascii() else unicodedata.normalize("NFKC", cell).translate(_MINUS_SIGNS).strip()
+    if decimal == "." and _PLAIN.fullmatch(text):
+        return float(text)
+    if _GROUPED[decimal].fullmatch(text):
+        text = re.sub(rf"[^\d+\-{decimal}]", "", text)
+    elif decimal == "," and "." in text:
+        return None
+    text = text.replace(decimal, ".")
+    return float(text) if _PLAIN.fullmatch(text) else None
+
+
+def _encoding(path: Path) -> str:
+    with path.open("rb") as file:
+        head = file.read(_SNIFFED_BYTES)
+    encoding = next((name for mark, name in _MARKS if head.startswith(mark)), None) or _unmarked(head)
+    text = head.decode(encoding, "replace")
+    if 50 * len(_CONTROL.findall(text.rstrip("\0") or text)) > len(text):
+        raise NotText("it is not a text file")
+    return encoding
+
+
+def _unmarked(head: bytes) -> str:
+    for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
+        if high_bytes.count(0) > 0.8 * len(high_bytes):
+            return encoding
+    foreign = [c for c in codecs.getincrementaldecoder("utf-8")("replace").decode(head) if not c.isascii()]
+    # Of a legacy code page only µ matters, which most of them share.
+    return "cp1252" if 2 * foreign.count("\ufffd") > len(foreign) else "utf-8"

@@ -1,0 +1,140 @@
+"""The rate and the gaps that a time stamp for each sample implies.
+
+Stamps may be rounded, or taken as packets arrive. So a pause counts as a gap only if the samples after it
+stay late: a stall that is followed by a burst lost nothing.
+"""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from rtdetect.base.arrays import Floats, Ints
+from rtdetect.base.errors import InputError
+from rtdetect.sources.files.stretches import Stretch, check_duration
+
+_USUAL_RATES = np.array([100, 125, 128, 160, 200, 220, 250, 256, 300, 400, 500, 512, 1000, 1024, 2000, 2048, 4096])
+_BURST_GAP_S = 0.25  # the shortest gap that stamps taken in bursts can show
+_CATCH_UP_S = 2.0
+_RESET_S = 1.0
+_RATE_TOLERANCE = 0.02
+_UNIX_TIME = 1e8
+
+
+class Timing(NamedTuple):
+    rate: float
+    runs: list[Stretch]
+    warnings: tuple[str, ...]
+
+
+def from_stamps(stamps: Floats, rate: float | None = None) -> Timing:
+    """Lay out samples by their stamps in seconds, of which some may be NaN. A known `rate` is kept."""
+    stamps = _filled(stamps)
+    steps = np.diff(stamps)
+    period, steady = typical_step(steps)
+    if not period > 0:
+        if rate is None:
+            raise InputError("its time stamps do not advance; give the sampling rate with --rate")
+        return Timing(rate, [Stretch(0, 0, len(stamps))], ())
+    check_duration(float(steps[steps > 0].sum()))
+    resets = np.flatnonzero(steps < -max(_RESET_S, 10 * period)) + 1
+    gaps = _gaps(stamps, steps, period, steady, resets)
+    period, doubt = _fitted(stamps, sorted({0, *gaps, *resets.tolist(), len(stamps)}), period)
+    gaps = gaps and _gaps(stamps, steps, period, steady, resets)  # measured again, with the better period
+    warnings = []
+    if rate is None:
+        rate = _rounded(1 / period, doubt, steady, wall_clock=stamps[0] > _UNIX_TIME)
+    elif abs(period * rate - 1) > _RATE_TOLERANCE + 3 * doubt:
+        warnings.append(f"its time stamps advance at {1 / period:.4g} Hz, but it is read at {rate:g} Hz")
+    if len(resets):
+        warnings.append(f"its time stamps jump back, first at sample {resets[0] + 1}; the parts are read end to end")
+    return Timing(rate, _runs(gaps, rate, len(stamps)), tuple(warnings))
+
+
+def typical_step(steps: Floats) -> tuple[float, bool]:
+    """The mean step between stamps without gaps and resets, or 0; and whether the stamps are steady.
+
+    Stamps taken by the packet may look even, but every long step among them is made up for by short ones.
+    """
+    forward = steps[steps > 0]
+    if not len(forward):
+        return 0.0, False
+    usual = steps[np.abs(steps) <= max(5 * np.quantile(forward, 0.9, method="lower"), _BURST_GAP_S)]
+    median = np.median(usual)
+    near = np.abs(usual - median) < 0.55 * median
+    if near.mean() > 0.9 and np.mean(usual <= 0.45 * median) < 0.001:
+        return float(usual[near].mean()), True
+    return max(float(usual.mean()), 0.0), False
+
+
+def _filled(stamps: Floats) -> Floats:
+    known = np.abs(stamps) < 1e15
+    if known.all():
+        return stamps
+    if known.sum() < 2:
+        return np.zeros(len(stamps))
+    rows = np.flatnonzero(known)
+    everywhere = np.arange(len(stamps))
+    beyond = everywhere - np.clip(everywhere, rows[0], rows[-1])
+    filled: Floats = np.interp(everywhere, rows, stamps[rows]) + beyond * np.median(
+        np.diff(stamps[rows]) / np.diff(rows)
+    )
+    return filled
+
+
+def _gaps(stamps: Floats, steps: Floats, period: float, steady: bool, resets: Ints) -> dict[int, float]:
+    """The seconds missing before each row that follows a gap."""
+    least = 0.6 * period if steady else max(_BURST_GAP_S, 2 * period)
+    reach = 8 if steady else min(max(round(_CATCH_UP_S / period), 8), 20_000)
+    ends = np.append(resets, len(stamps))
+    gaps, begun = {}, 0
+    for row in (np.flatnonzero(steps > period + least) + 1).tolist():
+        part = int(np.searchsorted(ends, row, side="right"))
+        first, last = max(row - reach, begun, ends[part - 1] if part else 0), min(row + reach, ends[part])
+        lateness = stamps[first:last] - stamps[row] - period * np.arange(last - first)
+        missing = float(lateness[row - first :].min() - lateness[: row - first].min())
+        if missing > least:
+            gaps[row], begun = missing, row
+    return gaps
+
+
+def _fitted(stamps: Floats, edges: list[int], period: float) -> tuple[float, float]:
+    """The least-squares period within the unbroken parts, and its relative uncertainty."""
+    sums = np.zeros(3)
+    for first, last in pairwise(edges):
+        rows = np.arange(last - first) - (last - first - 1) / 2
+        lateness = stamps[first:last] - stamps[first] - period * rows
+        lateness -= lateness.mean()
+        sums += rows @ rows, rows @ lateness, lateness @ lateness
+    spread, product, scatter = sums.tolist()
+    if not spread or not period + product / spread > 0:
+        return period, 0.0
+    scatter = max(scatter - product**2 / spread, 0.0)
+    period += product / spread
+    return float(period), float(np.sqrt(scatter / spread) / period / 3)  # generous: rounding errors are not random
+
+
+def _rounded(rate: float, doubt: float, steady: bool, wall_clock: bool) -> float:
+    """The simplest rate that the stamps allow. A computer's clock is not the amplifier's, so it gets more slack."""
+    usual = float(_USUAL_RATES[np.abs(_USUAL_RATES - rate).argmin()])
+    slack = max(doubt, 1e-3 if wall_clock else 1e-7)
+    if abs(usual / rate - 1) <= (slack if steady else max(slack, 1e-2)):
+        return usual
+    candidates = (round(rate, digits) for digits in range(6))
+    return next((simple for simple in candidates if abs(simple / rate - 1) <= slack), rate)
+
+
+def _runs(gaps: dict[int, float], rate: float, count: int) -> list[Stretch]:
+    runs, skipped = [], 0
+    for row, end in pairwise([0, *gaps, count]):
+        skipped += round(gaps.get(row, 0.0) * rate)
+        runs.append(Stretch(row + skipped, row, end - row))
+    return runs
+
+
+def positions(runs: list[Stretch], rows: Ints) -> Ints:
+    """Where stored rows lie, in sample periods since the first sample."""
+    starts, firsts, _ = np.array(runs).T
+    which = np.searchsorted(firsts, rows, side="right") - 1
+    placed: Ints = rows + (starts - firsts)[which]
+    return placed

@@ -1,0 +1,1 @@
+"""When a recording's seizures are, from its own marks or from tables."""

@@ -1,0 +1,1 @@
+"""Fitting and scoring cursor decoders on recordings with cues."""

@@ -1,0 +1,174 @@
+"""Train a segment model, and score it by cross-validation."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rtdetect.base.arrays import Floats, Ints
+from rtdetect.base.errors import InputError
+from rtdetect.base.limits import MIN_DETECTION_RATE_HZ
+from rtdetect.base.units import amplitude_problem
+from rtdetect.engine.model import Model
+from rtdetect.pipelines.segments.features import DEFAULT_FEATURES, FeatureSet
+from rtdetect.pipelines.segments.frontend import MAX_WINDOW_S, SegmentSettings, conditioning, eeg_columns, settling_hops
+from rtdetect.pipelines.segments.pipeline import THRESHOLDS
+from rtdetect.training.segments.dataset import Segment, is_segment_folder, read_segments, states_of, twin_groups
+
+__all__ = ["Recipe", "Segment", "Trained", "is_segment_folder", "read_segments", "train_model", "twin_groups"]
+
+USUAL_WINDOW_S = 12.0
+_PARTS = 5
+_STRIDE = 2
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How to train.
+
+    `window` is in seconds: 12 unless told, or as much as the segments allow. Features are taken from it whole,
+    or as the mean over that many `parts`, overlapping halves of it; unless told, 5 and 1 are tried within each
+    fold. `lowpass` in Hz narrows the band that the model sees, which is otherwise the data's own without mains
+    hum. `folds` is the most folds to cross-validate with, and 0 skips that.
+    """
+
+    features: tuple[str, ...] = DEFAULT_FEATURES
+    classifier: str = "svm"
+    window: float | None = None
+    lowpass: float | None = None
+    folds: int = 10
+    seed: int = 0
+    parts: int | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Trained:
+    """A model fitted to all segments, with its scores in `model.meta["scores"]`.
+
+    `held_out` names each segment's class as told by the fold that did not see it; it is None where there is no
+    such verdict.
+    """
+
+    model: Model
+    held_out: tuple[str | None, ...]
+
+
+def train_model(
+    segments: Sequence[Segment],
+    recipe: Recipe | None = None,
+    *,
+    name: str = "segments",
+    states: Mapping[str, str] | None = None,
+    groups: Sequence[int] | Ints | None = None,
+    warn: Callable[[str], None] = lambda message: None,
+    advance: Callable[[], None] = lambda: None,
+) -> Trained:
+    """Train on segments, and cross-validate with the parts and the classifier's settings chosen anew within each fold.
+
+    Segments that share a number in `groups` stay in one fold; unless told, those are `twin_groups`. `states`
+    maps classes to seizure states where their names do not. `advance` is called after each fold.
+    """
+    from rtdetect.training.segments import fitting
+
+    recipe = recipe or Recipe()
+    classes = sorted({segment.label for segment in segments})
+    if len(classes) < 2:
+        raise InputError(
+            f"training needs two or more classes, one folder each, and finds {', '.join(classes) or 'none'}"
+        )
+    if groups is not None and len(groups) != len(segments):
+        raise InputError(f"{len(groups)} groups were given for {len(segments)} segments")
+    own_states = states_of(classes, states, warn)
+    alternatives = _alternatives(segments, recipe)
+    labels = np.array([classes.index(segment.label) for segment in segments])
+    numbers = twin_groups(segments) if groups is None else np.asarray(groups)
+    _check_amplitude(segments, warn)
+    tables = [fitting.Table.of(segments, labels, numbers, settings) for settings in alternatives]
+    table = tables[0]
+    _check_usable(segments, table.usable, table.settings, warn)
+    if "ictal" not in own_states:
+        warn("no class stands for ictal, so this model will never report a seizure")
+    folds = table.folds(table.usable, recipe.folds, recipe.seed)
+    if recipe.folds and not folds:
+        warn("no cross-validated score: a class has too few segments that are not twins of one another")
+    probabilities = fitting.cross_validate(tables, folds, recipe.classifier, recipe.seed, advance)
+    judge, chosen = fitting.fit(tables, table.usable, recipe.classifier, recipe.seed)
+    settings = chosen.table.settings
+    counts = ", ".join(f"{count} {label}" for label, count in zip(classes, np.bincount(labels), strict=True))
+    meta = {
+        "name": name,
+        "task": "seizure",
+        "pipeline": "segment",
+        "summary": f"Tells {', '.join(classes)} apart in {settings.window * settings.hop_s:.3g} s windows",
+        "training_data": f"{len(segments)} segments: {counts}",
+        "limits": "Scored on segments, not by person and not on continuous recordings. Not a medical device.",
+        "terms": "Those of the training data.",
+        "classes": classes,
+        "states": own_states,
+        "settings": settings.to_json(),
+        "classifier": {"kind": str(recipe.classifier), **chosen.settings},
+        "thresholds": THRESHOLDS,
+        "channels_a_segment": max(len(eeg_columns(segment.channels)) for segment in segments),
+        "scores": _scores(probabilities, labels, own_states, len(folds), numbers) if folds else {},
+    }
+    verdicts = tuple(None if np.isnan(row[0]) else classes[row.argmax()] for row in probabilities)
+    return Trained(Model(meta, judge.pack()), verdicts)
+
+
+def _alternatives(segments: Sequence[Segment], recipe: Recipe) -> list[SegmentSettings]:
+    """The settings to choose among, which differ in their parts."""
+    slowest = min(segments, key=lambda segment: segment.rate)
+    if not slowest.rate >= MIN_DETECTION_RATE_HZ * 0.999:
+        raise InputError(
+            f"{slowest.name} has {slowest.rate:g} Hz; a detector needs {MIN_DETECTION_RATE_HZ:g} Hz or more"
+        )
+    condition = conditioning(slowest.rate, recipe.lowpass)
+    hop_s, features = condition.hop / condition.rate, FeatureSet(recipe.features, condition.rate)
+    if recipe.window is None:
+        durations = np.array([len(segment.samples) / segment.rate for segment in segments])
+        shortest = durations[durations >= np.median(durations) / 2].min()  # a stray scrap must not set the window
+        window = min(round(USUAL_WINDOW_S / hop_s), max(int(shortest / hop_s + 1e-9) - settling_hops(condition), 0))
+    elif 0 < recipe.window <= MAX_WINDOW_S:
+        window = round(recipe.window / hop_s)
+    else:
+        raise InputError(f"the window must be above 0 and at most {MAX_WINDOW_S:g} s, not {recipe.window:g}")
+    tried = [_PARTS, 1] if window * hop_s >= 2 * features.least_s else [1]
+    counts = tried if recipe.parts is None else [recipe.parts]
+    return [SegmentSettings(condition, window, _STRIDE, features.names, parts) for parts in counts]
+
+
+def _check_amplitude(segments: Sequence[Segment], warn: Callable[[str], None]) -> None:
+    columns = (segment.samples[:, column] for segment in segments for column in eeg_columns(segment.channels)[:1])
+    spreads = [values.std() for values in columns if len(values) and (np.abs(values) < 1e12).all()]
+    if spreads and (problem := amplitude_problem(float(np.median(spreads)), 1.0)):
+        warn(problem)
+
+
+def _check_usable(
+    segments: Sequence[Segment], usable: Ints, settings: SegmentSettings, warn: Callable[[str], None]
+) -> None:
+    needed = (settings.window + settling_hops(settings.condition)) * settings.hop_s
+    why = f"no {needed:.3g} s without a flat, missing, railed or popping stretch"
+    if empty := {segment.label for segment in segments} - {segments[i].label for i in usable.tolist()}:
+        raise InputError(f"the segments of {', '.join(sorted(empty))} have {why}; check --rate, --unit and --window")
+    if left_out := [segments[i].name for i in np.setdiff1d(np.arange(len(segments)), usable).tolist()]:
+        more = f" and {len(left_out) - 3} more" if len(left_out) > 3 else ""
+        warn(f"{', '.join(left_out[:3])}{more}: {why}; not trained on, and scored as wrong")
+
+
+def _scores(probabilities: Floats, labels: Ints, states: list[str], folds: int, groups: Ints) -> dict[str, Any]:
+    """A segment without a verdict counts as wrong, and is in the last column of the confusion matrix."""
+    classes = len(states)
+    told = np.where(np.isnan(probabilities[:, 0]), classes, probabilities.argmax(axis=1))
+    confusion = np.zeros((classes, classes + 1), int)
+    np.add.at(confusion, (labels, told), 1)
+    state = np.array([*states, "unknown"])
+    return {
+        "protocol": f"{folds}-fold cross-validation by segment, twins in one fold, settings chosen within each fold",
+        "segments": len(labels),
+        "groups": len(np.unique(groups)),
+        "accuracy": round(float((told == labels).mean()), 4),
+        "state_accuracy": round(float((state[told] == state[labels]).mean()), 4),
+        "confusion": confusion.tolist(),
+    }

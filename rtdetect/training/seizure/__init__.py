@@ -1,0 +1,1 @@
+"""Training, adapting and scoring seizure models on labelled recordings."""

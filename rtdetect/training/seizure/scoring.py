@@ -1,0 +1,108 @@
+"""Run a model over one piece with the real detector, and compare with the labels as SzCORE does."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from timescoring.annotations import Annotation
+from timescoring.scoring import EventScoring
+
+from rtdetect.base.arrays import Floats
+from rtdetect.base.errors import InputError
+from rtdetect.base.events import STATES, StateEvent
+from rtdetect.base.signal import Chunk, Header
+from rtdetect.engine.detector import Detector
+from rtdetect.engine.model import Model
+from rtdetect.sources.labels.seizures import Span
+from rtdetect.training.seizure.corpus import Piece
+
+CURVE_THRESHOLDS = np.round(np.arange(0.1, 0.985, 0.02), 2)
+_RESOLUTION_HZ = 10  # timescoring's own
+_RULES = EventScoring.Parameters()
+
+Distortion = Callable[[Chunk, Header], Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """`delays` has the seconds from onset to alarm for each seizure caught.
+
+    `confusion[true, detected]` is in seconds, over STATES. `curve` has the seizures caught and the false alarms at
+    each of CURVE_THRESHOLDS.
+    """
+
+    piece: Piece
+    seizures: int
+    caught: int
+    false_alarms: int
+    delays: tuple[float, ...]
+    confusion: Floats
+    curve: Floats
+
+
+def score_piece(
+    model: Model, piece: Piece, sensitivity: str = "default", distortion: Distortion | None = None
+) -> Outcome:
+    """The detector starts cold at the piece's start. `distortion` alters the samples first, to test robustness."""
+    events, times, evidence = _detect(model, piece, sensitivity, distortion)
+    truth = [(max(onset - piece.start, 0), min(end - piece.start, piece.duration)) for onset, end in piece.own_seizures]
+    ends = [*(event.onset for event in events[1:]), piece.duration]
+    alarms = [(event, end) for event, end in zip(events, ends, strict=True) if event.state == "ictal"]
+    scored = compare(truth, [(event.onset, end) for event, end in alarms], piece.duration)
+    delays = []
+    for onset, end in scored.ref.events:
+        first, last = onset - _RULES.toleranceStart, end + _RULES.toleranceEnd
+        hits = [event.time for event, until in alarms if event.onset < last and until > first]
+        if hits and any(abs(onset - true) < 0.1 for true, _ in truth):  # not the tail of a long, split seizure
+            delays.append(hits[0] - onset)
+    curve = [compare(truth, _above(times, evidence, level), piece.duration) for level in CURVE_THRESHOLDS]
+    return Outcome(
+        piece,
+        scored.refTrue,
+        scored.tp,
+        scored.fp,
+        tuple(delays),
+        _confusion(piece, events, float(model.meta.get("preictal_horizon_s", 0.0))),
+        np.array([(point.tp, point.fp) for point in curve], dtype=np.float64),
+    )
+
+
+def compare(truth: Sequence[Span], alarms: Sequence[Span], duration: float) -> EventScoring:
+    """timescoring's event scores, with its default tolerances. An alarm too brief for its grid still counts."""
+    ticks, tick = max(round(duration * _RESOLUTION_HZ), 2), 1 / _RESOLUTION_HZ
+    visible = [(max(min(start, duration - 2 * tick), 0), max(end, start + tick)) for start, end in alarms]
+    return EventScoring(Annotation(list(truth), _RESOLUTION_HZ, ticks), Annotation(visible, _RESOLUTION_HZ, ticks))
+
+
+def _detect(
+    model: Model, piece: Piece, sensitivity: str, distortion: Distortion | None
+) -> tuple[list[StateEvent], Floats, Floats]:
+    recording = piece.open()
+    header = recording.header
+    try:
+        detector = Detector(model, header.rate, header.labels, header.units, sensitivity=sensitivity)
+    except InputError as error:
+        raise InputError(f"{piece.path}: {error}") from None
+    first = round(piece.start * header.rate)
+    events, readings = [], [detector.readings]
+    for chunk in recording.chunks(piece.start, piece.stop):
+        events += detector.push(distortion(chunk, header) if distortion else chunk.samples, chunk.start - first)
+        readings.append(detector.readings)
+    states = [event for event in events + detector.finish() if isinstance(event, StateEvent)]
+    times, evidence = (np.concatenate([reading[column] for reading in readings]) for column in (0, 1))
+    return states, times, evidence
+
+
+def _above(times: Floats, evidence: Floats, level: float) -> list[Span]:
+    edges = np.flatnonzero(np.diff(evidence > level, prepend=False, append=False))
+    return list(zip(times[edges[::2]].tolist(), times[edges[1::2] - 1].tolist(), strict=True))
+
+
+def _confusion(piece: Piece, events: Sequence[StateEvent], horizon: float) -> Floats:
+    """What was showing at each moment, against what was true then."""
+    step = 0.5
+    moments = np.arange(step / 2, piece.duration, step)
+    showing = np.searchsorted([event.time for event in events], moments, side="right") - 1
+    detected = np.array([STATES.index(event.state) for event in events])[showing]
+    cells = piece.states(moments + piece.start, horizon) * len(STATES) + detected
+    return np.bincount(cells, minlength=len(STATES) ** 2).astype(np.float64).reshape(len(STATES), -1) * step

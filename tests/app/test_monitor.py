@@ -1,0 +1,201 @@
+import ctypes
+import json
+import os
+import runpy
+import signal
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import edfio
+import mne
+import numpy as np
+import pylsl
+import pytest
+
+from rtdetect import StateEvent, open_recording
+from rtdetect.app.demo import DemoResult
+from rtdetect.app.monitor import stop_signals
+from rtdetect.simulator.generate import generate
+from tests.sources.lsl.lab import Program, client, monitor, offline, outlet, simulator, states, statuses, unique, until
+
+posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
+SEIZURE = ("generate", "seizure", "--duration", 60)
+
+
+def ictal(program):
+    return [state for state in states(program.records) if state[1] == "ictal"]
+
+
+@pytest.mark.parametrize("file", ["chb01/chb01_03_02996_sz.edf", "PN00/PN00-1_01143_sz.edf"])
+def test_a_replayed_seizure_reaches_a_plain_client_at_the_times_of_detect(data, cli, tmp_path, file):
+    name, path = unique(), data / "scalp" / file
+    expected = [json.loads(line) for line in cli("detect", path, "--json").stdout.splitlines()]
+    with monitor(tmp_path, name, "--duration", open_recording(path).duration) as monitoring:
+        inlet = client(f"rtdetect-{name}")  # before there is any EEG
+        assert inlet.info().type() == "Markers"
+        with simulator(tmp_path, name, "replay", path, "--speed", 200) as sending:
+            assert (monitoring.wait(), sending.wait()) == (0, 0)
+    lines, stamps = inlet.pull_chunk()
+    received = [json.loads(line) for (line,) in lines]
+    assert received == monitoring.records
+    assert 0 < pylsl.local_clock() - stamps[-1] < 600
+    assert [r | {"source": name} for r in expected] == [r for r in received if r.get("status") != "connected"]
+    assert ictal(monitoring)
+
+
+@pytest.mark.parametrize("stamping", ["default", "jittered Unix time"])
+def test_a_plain_fast_sender_gives_the_events_of_the_file(tmp_path, stamping):
+    name, recording, rng = unique(), generate("seizure", 60, 2), np.random.default_rng(0)
+    sender = outlet(name, unit="volts", kind="eeg")
+    with monitor(tmp_path, name, "--duration", 60, "--no-publish") as monitoring:
+        until(sender.have_consumers)
+        origin, sent = time.time(), 0
+        for part in np.split(recording.read() * 1e-6, np.sort(rng.choice(60 * 256, 400, replace=False))):
+            sent += len(part)
+            sender.push_chunk(part, 0.0 if stamping == "default" else origin + sent / 256 + rng.uniform(-0.1, 0.1))
+        assert monitoring.wait() == 0
+    assert states(monitoring.records) == states(offline(recording))
+    assert ictal(monitoring)
+
+
+def test_faults_of_the_signal_are_named_and_the_seizure_is_still_caught(tmp_path):
+    name = unique()
+    faults = ["offset", "hum=60", "jitter=0.005", "nan,at=6,for=3,channels=O1", "flat,at=14,for=4,channels=Fz"]
+    faults += ["rail,at=24,for=4,channels=P3", "drop,at=33,for=0.125", "drop,at=40,for=3"]
+    arguments = ["generate", "seizure", "--duration", 180, "--speed", 100, *(f"--fault={fault}" for fault in faults)]
+    with monitor(tmp_path, name, "--duration", 110) as monitoring, simulator(tmp_path, name, *arguments):
+        assert monitoring.wait() == 0
+    records, truth = monitoring.records, generate("seizure", 180).annotations[0]
+    for status in ("bad_channel", "good_channel"):
+        named = " ".join(label for r in records if r.get("status") == status for label in r["channels"])
+        assert all(electrode in named for electrode in ("O1", "Fz", "P3"))
+    assert [r["time"] for r in records if r.get("status") == "gap"] == pytest.approx([40.0], abs=0.05)
+    assert truth.onset < ictal(monitoring)[0][0] < truth.onset + truth.duration
+    assert [r["time"] for r in records] == sorted(r["time"] for r in records)
+
+
+def test_a_wrong_unit_is_named_and_the_recording_still_holds_the_signal(tmp_path):
+    name, path = unique(), tmp_path / "a.edf"
+    with (
+        monitor(tmp_path, name, "--duration", 8, "--record", path) as monitoring,
+        simulator(tmp_path, name, *SEIZURE, "--speed", 100, "--fault", "unit=V"),
+    ):
+        assert monitoring.wait() == 0
+    assert "--unit V" in next(r["detail"] for r in monitoring.records if r.get("status") == "amplitude")
+    assert open_recording(path, unit="V").read() == pytest.approx(generate("seizure", 60).read(0, 8), abs=0.06)
+
+
+@posix
+def test_each_killed_sender_is_reported_and_the_next_seizure_is_caught(tmp_path):
+    name, table, path = unique(), tmp_path / "events.tsv", tmp_path / "a.bdf"
+    with monitor(tmp_path, name, "--out", table, "--record", path) as monitoring:
+        for run in (1, 2):
+            with simulator(tmp_path, name, *SEIZURE, "--speed", 40):
+                until(lambda run=run: len(ictal(monitoring)) >= run)
+            until(lambda run=run: statuses(monitoring.records).count("lost") >= run)
+        monitoring.process.send_signal(signal.SIGTERM)
+        assert monitoring.wait() == 0
+    assert statuses(monitoring.records) == ["connected", "lost", "gap", "connected", "lost"]
+    assert [state for _, state, _ in states(monitoring.records)].count("unknown") == 3
+    assert [row.split("\t")[2] for row in table.read_text().splitlines()[1:]] == ["sz", "sz"]
+    replayed = [time for time, state, _ in states(offline(open_recording(path))) if state == "ictal"]
+    assert replayed == [time for time, _, _ in ictal(monitoring)]
+
+
+@posix
+def test_ctrl_c_while_waiting_exits_0_and_leaves_no_files(tmp_path):
+    with monitor(tmp_path, unique(), "--out", tmp_path / "a.tsv", "--record", tmp_path / "a.edf") as monitoring:
+        until(lambda: "looking for" in monitoring.stderr)
+        monitoring.process.send_signal(signal.SIGINT)
+        assert monitoring.wait() == 0
+    assert not list(tmp_path.glob("a.*"))
+
+
+@posix
+@pytest.mark.parametrize("fails", [False, True])
+def test_ctrl_c_that_strikes_a_callback_of_the_compiler_still_ends_quietly(fails):
+    numbers = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+    handlers = [signal.getsignal(number) for number in numbers]
+    try:
+        with stop_signals() as stop, suppress(KeyboardInterrupt):
+            ctypes.CFUNCTYPE(None)(lambda: signal.raise_signal(signal.SIGINT))()
+            if fails:
+                raise RuntimeError("no compiled object yet")
+            stop.redirect(lambda: None)
+            pytest.fail("the run began")
+    finally:
+        for number, handler in zip(numbers, handlers, strict=True):
+            signal.signal(number, handler)
+    assert stop.asked
+
+
+def test_a_killed_monitor_leaves_its_recording_and_events(tmp_path):
+    name, path, recording = unique(), tmp_path / "a.edf", generate("seizure", 60)
+    samples = recording.read(0, 40.1) + 180_000
+    sender = outlet(name)
+    with monitor(tmp_path, name, "--record", path) as monitoring:
+        until(sender.have_consumers)
+        sender.push_chunk(samples)
+        until(lambda: "lost" in statuses(monitoring.records))
+        until(lambda: b"rtdetect: lost" in path.read_bytes())
+    edf, raw = edfio.read_edf(path), mne.io.read_raw_edf(path, verbose="warning")
+    assert np.abs(np.array([s.data for s in edf.signals]).T[: len(samples)] - samples).max() < 0.06
+    assert np.abs(raw.get_data().T[: len(samples)] * 1e6 - samples).max() < 0.06
+    for texts in ([a.text for a in edf.annotations], raw.annotations.description):
+        assert any(text.startswith("rtdetect: ictal") for text in texts)
+
+
+@pytest.mark.skipif(not os.access("/dev/full", os.W_OK), reason="needs /dev/full")
+def test_a_full_disk_is_reported_and_detection_goes_on(tmp_path):
+    name, path = unique(), tmp_path / "a.edf"
+    path.symlink_to("/dev/full")
+    with (
+        monitor(tmp_path, name, "--record", path, "--overwrite", "--duration", 40) as monitoring,
+        simulator(tmp_path, name, *SEIZURE, "--speed", 30),
+    ):
+        assert monitoring.wait() == 0
+    assert ictal(monitoring)
+    assert "No space left" in next(r["detail"] for r in monitoring.records if r.get("status") == "recording")
+    assert "incomplete" in monitoring.stderr
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (("--record", "taken.edf"), "--overwrite"),
+        (("--out", "taken.edf"), "--overwrite"),
+        (("--record", "a.csv"), ".bdf"),
+        (("--record", "a.edf", "--out", "a.edf"), "both"),
+        (("--duration", "nan"), "--duration"),
+        (("--unit", "kg"), "--unit"),
+        (("--model", "none"), "no model"),
+    ],
+)
+def test_bad_arguments_are_refused_before_any_wait(cli, tmp_path, monkeypatch, arguments, message):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "taken.edf").write_text("precious")
+    result = cli("monitor", "--stream", unique(), "--timeout", 1000, *arguments)
+    assert result.returncode == 2
+    assert message in result.stderr
+    assert (tmp_path / "taken.edf").read_text() == "precious"
+
+
+def test_the_demo_catches_the_seizure(tmp_path):
+    with Program(tmp_path, "rtdetect", "demo", "--speed", 100) as demo:
+        assert demo.wait() == 0
+    assert all(word in demo.stdout for word in ("ictal", "truth", "detected", "Caught"))
+    assert "--view" in demo.stderr
+
+
+@pytest.mark.parametrize(("alarm", "caught"), [(10.0, False), (35.0, True), (70.0, False)])
+def test_only_an_alarm_within_the_seizure_counts_for_the_demo(alarm, caught):
+    outcome = DemoResult({"seizure": 30.0, "slowing": 60.0}, [StateEvent(alarm, "ictal", alarm - 3, 0.9)])
+    assert outcome.verdict()[0] is caught
+
+
+def test_a_short_soak_with_faults_loses_no_sample():
+    soak = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "soak.py"))
+    checks = soak["day"](hours=0.2, speed=400)
+    assert checks["every sample received unchanged"]
+    assert checks["the recording kept up"]

@@ -1,0 +1,88 @@
+import io
+import json
+import os
+import sys
+import threading
+
+import numpy as np
+import pytest
+
+from rtdetect import CursorEvent, StateEvent, StatusEvent
+from rtdetect.app import terminal
+from rtdetect.app.terminal import TerminalSink, event_line
+from rtdetect.base.signal import Chunk
+from rtdetect.engine.pipeline import Readings
+from tests.sources.lsl.lab import until
+
+EVENTS = [
+    StateEvent(12.25, "ictal", 9.5, 0.93, ("F7-T7",)),
+    StatusEvent(13.0, "bad_channel", "O1 is flat", ("O1",)),
+    CursorEvent(14.0, "up", 0.8, 12.0),
+]
+
+
+def test_a_line_holds_the_facts_and_no_control_characters():
+    line = event_line(EVENTS[0], "a\n\x1b[2J")
+    assert all(part in line for part in ("12.25", "ictal", "9.50", "0.93", "F7-T7"))
+    assert line.isprintable()
+
+
+@pytest.mark.parametrize("live", [False, True])
+@pytest.mark.parametrize("as_json", [False, True])
+def test_results_go_to_stdout_and_so_do_statuses_as_json(capsys, live, as_json):
+    sink = TerminalSink("amp", json=as_json, live=live)
+    for event in EVENTS:
+        sink.event(event)
+    sink.close(14.0)
+    out, err = capsys.readouterr()
+    if as_json:
+        assert ([json.loads(line)["type"] for line in out.splitlines()], err) == (["state", "status", "cursor"], "")
+    else:
+        assert (len(out.splitlines()), "O1 is flat" in err) == (2, True)
+
+
+def test_a_reader_that_stalls_holds_up_nobody_and_the_loss_is_reported(monkeypatch, capsys):
+    free, reports = threading.Event(), []
+
+    class Stalled(io.StringIO):
+        def write(self, text):
+            free.wait()
+            return super().write(text)
+
+    monkeypatch.setattr(sys, "stdout", Stalled())
+    monkeypatch.setattr(terminal, "_MOST_WAITING", 10)
+    sink = TerminalSink("amp", json=True, live=True, report=lambda status, detail: reports.append(status))
+    for _ in range(100):
+        sink.event(EVENTS[0])
+    free.set()
+    sink.close(0.0)
+    printed = len(sys.stdout.getvalue().splitlines())
+    assert reports == ["output"]
+    assert f"{100 - printed} lines could not be printed" in capsys.readouterr().err
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX pipes")
+def test_a_closed_pipe_ends_the_run(monkeypatch):
+    reading, writing = os.pipe()
+    os.close(reading)
+    with os.fdopen(writing, "w") as pipe:
+        monkeypatch.setattr(sys, "stdout", pipe)
+        sink = TerminalSink("amp", json=True, live=True)
+        sink.event(EVENTS[0])
+        sink.close(0.0)
+        with pytest.raises(BrokenPipeError):
+            sink.samples(Chunk(0, np.zeros((1, 1))))
+
+
+def test_a_terminal_gets_a_status_line_that_is_wiped_at_the_end(monkeypatch):
+    screen = io.StringIO()
+    screen.isatty = lambda: True
+    monkeypatch.setattr(sys, "stderr", screen)
+    monkeypatch.setenv("TERM", "xterm")
+    sink = TerminalSink("amp", json=True, live=True)
+    sink.readings(Readings(np.array([3725.0]), np.array([0.5])))
+    for event in EVENTS[:2]:
+        sink.event(event)
+    until(lambda: all(part in screen.getvalue() for part in ("1:02:05", "ictal", "0.50", "set aside: O1")))
+    sink.close(0.0)
+    assert screen.getvalue().split("\r")[-2].isspace()

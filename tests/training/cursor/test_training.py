@@ -1,0 +1,169 @@
+import json
+
+import numpy as np
+import pytest
+
+from rtdetect import InputError, load_model, open_recording
+from rtdetect.base.electrodes import TEN_TWENTY
+from rtdetect.base.signal import Header
+from rtdetect.cursor import score_cursor, train_cursor
+from rtdetect.pretrained.build_cursor import build
+from rtdetect.simulator.saving import save
+from rtdetect.training.cursor import epochs as fit_epochs
+from tests.app.cursor.rig import FOUR, changed, cues, held, ia_like, model_of, session, write_competition
+
+
+@pytest.fixture
+def short_search(monkeypatch):
+    monkeypatch.setattr(fit_epochs, "REPEATS", 6)
+    monkeypatch.setattr(fit_epochs, "_REPEATS_IN_A_FOLD", 1)
+
+
+@pytest.fixture(scope="module")
+def runs(tmp_path_factory):
+    """Two EDF files whose cues read T1 and T2."""
+    folder, names = tmp_path_factory.mktemp("runs"), {"left": "T1", "right": "T2", "rest": "T0"}
+    for seed in (0, 1):
+        recording = session(seed, 90.0)
+        markers = [marker._replace(text=names[marker.text]) for marker in recording.annotations]
+        save(held(recording.read(), markers), folder / f"run{seed}.edf")
+    return folder
+
+
+def test_train_detect_and_evaluate(cli, runs, tmp_path, short_search):
+    model = tmp_path / "me.rtd"
+    trained = cli("train", "cursor", runs / "run0.edf", "--labels", "T1=left,T2=right", "--out", model)
+    assert trained.returncode == 0 and ": better than chance" in trained.stdout
+    assert all(word in trained.stdout for word in ("imagery", "laplacian", "epochs", "chosen", "one window"))
+    events = [
+        json.loads(line) for line in cli("detect", runs / "run1.edf", "--model", model, "--json").stdout.splitlines()
+    ]
+    assert [(event["cue"], event["direction"]) for event in events] == [
+        (c.onset, c.text) for c in cues(session(1, 90.0))
+    ]
+    scores = json.loads(cli("evaluate", runs / "run1.edf", "--model", model, "--json").stdout)
+    assert (scores["accuracy"], scores["confusion"], scores["itr_bits_per_minute"]) == (1, [[6, 0, 0], [0, 6, 0]], 8)
+    swapped = cli("evaluate", runs, "--model", model, "--labels", "T1=right,T2=left")
+    assert "0.0 % (0 of 24" in swapped.stdout and "trained on a file called run0.edf" in swapped.stderr
+    assert "exists" in cli("train", "cursor", runs, "--out", model).stderr
+
+
+def test_noise_is_said_to_be_no_better_than_chance(cli, tmp_path, short_search):
+    save(session(1, strength=0.0), tmp_path / "noise.edf")
+    result = cli("train", "cursor", tmp_path / "noise.edf", "--out", tmp_path / "noise.rtd")
+    assert result.returncode == 0 and "NO BETTER THAN CHANCE" in result.stdout
+
+
+@pytest.mark.parametrize("decoder", ["csp", "epochs"])
+def test_cross_validation_finds_nothing_in_noise(decoder, short_search):
+    scores = [train_cursor(session(seed, 90.0, 0.0), decoder=decoder).meta["scores"] for seed in range(6)]
+    assert np.mean([score["accuracy"] for score in scores]) < 0.65
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ([], "'T1' (6)"),
+        (["--labels", "T1=left,T9=right"], "t9, which never occurs"),
+        (["--labels", "T1=left,T2=sideways"], "use left, right, up, down"),
+        (["--labels", "T1=left"], "too few trials: 6 left"),
+        (["--labels", "T1=left,T2=right", "--pick", "C3,C6"], "lacks the channels C6"),
+        (["--labels", "T1=left,T2=right", "--epochs", "3,16"], "epochs 0 to 15"),
+        (["--labels", "T1=left,T2=right", "--epochs", "first"], "whole numbers"),
+        (["--labels", "T1=left,T2=right", "--trial-length", "nan"], "--trial-length"),
+        (["--labels", "T1=left,T2=right", "--trial-length", "1", "--decoder", "csp"], "2 s or more"),
+        (["--labels", "T1=left,T2=right", "--pick", "O1,O2", "--decoder", "laplacian"], "needs C3, Cz or C4"),
+    ],
+)
+def test_bad_input_is_explained(cli, runs, tmp_path, arguments, message):
+    result = cli("train", "cursor", runs / "run0.edf", "--out", tmp_path / "m.rtd", *arguments)
+    assert result.returncode == 2 and message in result.stderr and not list(tmp_path.iterdir())
+
+
+def test_recordings_that_cannot_train_or_score():
+    with pytest.raises(InputError, match="no markers or annotations"):
+        train_cursor(held(session().read()))
+    with pytest.raises(InputError, match="no markers or annotations"):
+        score_cursor(held(session().read()), model_of("imagery"))
+    with pytest.raises(InputError, match=r"too few trials: 4 left, 4 right.* at least 5"):
+        train_cursor(session(duration=60.0))
+    with pytest.raises(InputError, match="no usable signal"):
+        train_cursor(changed(session(), session().read() * 0))
+    with pytest.raises(InputError, match="do not fit the model"):
+        score_cursor(session(), load_model("cursor"), labels="left=up,right=down")
+    with pytest.raises(InputError, match="the model decodes up, down"):
+        score_cursor(session(), load_model("cursor"), labels="T1=left")
+
+
+@pytest.mark.parametrize("classifier", ["lda", "svm", "knn", "elm"])
+def test_four_directions_with_each_classifier(classifier):
+    model = train_cursor(session(0, 180.0, 1.0, FOUR), decoder="imagery", classifier=classifier)
+    assert model.classes == FOUR and score_cursor(session(3, 120.0, 1.0, FOUR), model).accuracy >= 0.9
+
+
+@pytest.mark.parametrize("labels", [("C3", "C4"), ("ch1", "ch2"), ("C3-Cz", "C4-Cz")])
+def test_a_small_headset_with_point_markers_and_no_rests(labels):
+    def headset(recording):
+        samples = recording.read()[:, [TEN_TWENTY.index("C3"), TEN_TWENTY.index("C4")]]
+        points = [cue._replace(duration=0.0) for cue in cues(recording)]
+        return held(samples, points, Header("headset", 256.0, labels, ("uV", "uV")))
+
+    model = train_cursor(headset(session()), decoder="imagery")
+    assert model.meta["continuous"]["still_at_rest"] > 0.9
+    assert score_cursor(headset(session(1, 90.0)), model).accuracy == 1
+
+
+def test_bad_channels_and_trials_are_left_out_and_named():
+    samples = session().read()
+    samples[:, TEN_TWENTY.index("P4")] = 0
+    samples[11 * 256 : 15 * 256] = np.nan
+    model = train_cursor(changed(session(), samples), decoder="imagery")
+    assert "P4" not in model.meta["channels"] and model.meta["scores"]["correct"] == 19
+    assert all(part in " ".join(model.meta["warnings"]) for part in ("left out P4", "1 of 20 trials"))
+
+
+@pytest.mark.parametrize("classifier", ["svm", "knn", "lda", "elm"])
+def test_the_search_finds_the_planted_epoch(tmp_path, classifier, short_search):
+    np.savez(tmp_path / "bci2_ia.npz", **ia_like(40, 20))
+    model = train_cursor(tmp_path, decoder="epochs", classifier=classifier)
+    assert 4 in model.meta["features"]["epochs"] and np.argmax(model.meta["selection"]["counts"]) == 4
+    assert score_cursor(tmp_path, model).accuracy >= 0.9
+
+
+def test_the_competitions_layout_and_its_test_trials_stay_out_of_training(cli, tmp_path, short_search):
+    folder, arrays = tmp_path / "ia", ia_like(30, 6)
+    folder.mkdir()
+    write_competition(folder, arrays)
+    trained = cli("train", "cursor", *sorted(folder.iterdir()), "--out", tmp_path / "a.rtd")
+    assert trained.stdout.startswith("30 trials") and "1.00-1.25" in trained.stdout
+    decided = cli("detect", folder, "--model", tmp_path / "a.rtd", "--json").stdout.splitlines()
+    assert [json.loads(line)["direction"] for line in decided] == ["up", "down"] * 3
+    assert "without their classes" in cli("evaluate", folder, "--model", tmp_path / "a.rtd").stderr
+    with pytest.raises(InputError, match="test trials"):
+        train_cursor(open_recording(folder))
+    (folder / "Testdata.txt").write_text("unreadable " * 6000)
+    again, first = train_cursor(folder), load_model(tmp_path / "a.rtd")
+    assert all(np.array_equal(again.arrays[name], array) for name, array in first.arrays.items())
+
+
+def test_the_bundled_model_on_set_ia(data):
+    bundled, rebuilt = load_model("cursor"), build(data)
+    score = score_cursor(data / "bci2_ia", bundled)
+    assert score.trials == 293 and score.accuracy >= 0.90
+    assert score.correct == bundled.meta["scores"]["correct"] == rebuilt.meta["scores"]["correct"]
+
+
+def test_epochs_from_set_ias_training_trials_alone(data, monkeypatch):
+    monkeypatch.setattr(fit_epochs, "_REPEATS_IN_A_FOLD", 1)  # the folds give the reported figure, not the epochs
+    model = train_cursor(data / "bci2_ia")
+    assert model.meta["decoder"] == "epochs" and score_cursor(data / "bci2_ia", model).accuracy >= 0.87
+
+
+def test_real_imagery_leaving_one_run_out(data):
+    accuracies = []
+    for person in ("S001", "S002", "S007"):
+        runs = [open_recording(path) for path in sorted((data / "imagery").glob(f"{person}*"))]
+        for run in runs:
+            model = train_cursor([r for r in runs if r is not run], labels="T1=left,T2=right", decoder="imagery")
+            accuracies.append(score_cursor(run, model).accuracy)
+    assert len(accuracies) == 9 and np.mean(accuracies) >= 0.85

@@ -1,0 +1,156 @@
+import json
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from rtdetect import Detector, load_model
+from rtdetect.classifiers.names import Kind
+from rtdetect.pipelines.seizure.settings import FeatureSettings
+from rtdetect.simulator.generate import generate
+from rtdetect.sources.columns import Overrides
+from rtdetect.training.seizure.clips import plan_clips
+from rtdetect.training.seizure.corpus import Piece, Workers, find_pieces
+from rtdetect.training.seizure.fit import fit
+from rtdetect.training.seizure.recipe import SeizureRecipe
+from rtdetect.training.seizure.validation import by_person
+from rtdetect.training.seizure.windows import extract_windows, score_records
+from tests.training.seizure.cohort import background, faint_seizures, patient, write_edf
+
+QUICK = SeizureRecipe(windows=2500, units=96)
+
+
+@pytest.fixture(scope="module")
+def windows(cohort):
+    pieces, _ = find_pieces([cohort], Overrides(), None, Workers())
+    with extract_windows(pieces, FeatureSettings(), 24, 0, 0, Workers()) as extracted:
+        yield extracted
+
+
+def assert_catches_a_new_seizure(model):
+    recording = generate("seizure", 90, 77)
+    (seizure,) = [a for a in recording.annotations if a.text == "seizure"]
+    events = Detector(model, 256, recording.header.labels).push(recording.read())
+    (alarm,) = [event.time for event in events if event.state == "ictal"]
+    assert seizure.onset < alarm < seizure.onset + seizure.duration
+
+
+@pytest.mark.parametrize("kind", list(Kind))
+def test_every_classifier_is_saved_without_pickle_and_runs_live(windows, kind, tmp_path):
+    fit(windows, range(len(windows.pieces)), replace(QUICK, classifier=kind)).model().save(tmp_path / "m.rtd")
+    assert_catches_a_new_seizure(load_model(tmp_path / "m.rtd"))
+
+
+def test_training_sees_the_features_that_the_detector_computes(windows):
+    parts = fit(windows, range(len(windows.pieces)), QUICK)
+    clip = next(i for i, clip in enumerate(windows.clips) if clip.seed is None and windows.pieces[clip.piece].seizures)
+    rows = np.arange(*windows.bounds[clip : clip + 2])
+    stored = parts.classifier.probabilities(score_records(parts.scorer, windows.read(rows)).inputs)[:, 1]
+    recording = windows.pieces[windows.clips[clip].piece].open()
+    detector = Detector(parts.model(), 256, recording.header.labels)
+    detector.push(recording.read())
+    evidence, keep = np.nan_to_num(detector.readings.confidence), np.exp(-0.25 / parts.rule.smoothing)
+    at = np.searchsorted(detector.readings.times, windows.time[rows])
+    np.testing.assert_allclose((evidence[at] - keep * evidence[at - 1]) / (1 - keep), stored, atol=1e-4)
+
+
+def test_a_folds_model_owes_nothing_to_the_people_that_it_is_tested_on(windows):
+    first = next(by_person(windows, 3, QUICK, Workers()))
+    tested = np.isin(windows.piece, [i for i, piece in enumerate(windows.pieces) if piece in first.tested])
+    assert {piece.person for piece in first.tested} == {"p0", "p3"}
+
+    class Guarded(type(windows)):
+        def read(self, rows):
+            assert not tested[rows].any()
+            return super().read(rows)
+
+    relabelled = Guarded(**vars(windows) | {"state": np.where(tested, 2, windows.state)})
+    again = next(by_person(relabelled, 3, QUICK, Workers()))
+    assert again.model.meta == first.model.meta
+    assert all((again.model.arrays[name] == array).all() for name, array in first.model.arrays.items())
+
+
+def test_a_thousand_hours_are_sampled_within_the_budget_and_evenly_by_person():
+    pieces = [
+        Piece(Path(f"{i}.edf"), "many" if i < 900 else f"p{i % 9}", 0, 3600, ((900, 960),) * (i % 5 == 0), Overrides())
+        for i in range(1000)
+    ]
+    clips = plan_clips(pieces, 24, 0, np.random.default_rng(0))
+    plain = [clip for clip in clips if clip.seed is None]
+    assert 23 < sum(clip.stop - clip.start for clip in plain) / 3600 < 24.2
+    assert sum(clip.stop - clip.start for clip in clips) / 3600 < 36
+    assert np.mean([pieces[clip.piece].person == "many" for clip in plain]) < 0.4
+    assert sum(clip.start < 900 < clip.stop and bool(pieces[clip.piece].seizures) for clip in plain) == 200
+
+
+def test_labels_from_a_table_and_two_jobs_give_the_same_model_as_annotations(cli, tmp_path):
+    for name, labelled in (("annotated", True), ("bare", False)):
+        onset, end = patient(tmp_path / name / "anna/night.edf", 3, labelled=labelled)
+    (tmp_path / "table.csv").write_text(f"record,onset,end\nnight,{onset},{end}\n")
+    first = cli("train", "seizure", tmp_path / "annotated", "--out", tmp_path / "a/m.rtd", "--json")
+    assert json.loads(first.stdout)["training_data"].startswith("1 person, 1 seizure,") and "features" in first.stderr
+    cli(
+        "train",
+        "seizure",
+        tmp_path / "bare",
+        "--out",
+        tmp_path / "b/m.rtd",
+        "--labels",
+        tmp_path / "table.csv",
+        "--jobs",
+        2,
+    )
+    assert (tmp_path / "a/m.rtd").read_bytes() == (tmp_path / "b/m.rtd").read_bytes()
+    assert_catches_a_new_seizure(load_model(tmp_path / "a/m.rtd"))
+
+
+def test_preictal_is_learnt_when_asked_for(cli, tmp_path):
+    def recording(path, seed):
+        samples, labels = background(seed, 200)
+        t = np.arange(len(samples))[:, None] / 256
+        gains = np.random.default_rng(seed).normal(0, 1, 19)
+        samples += gains * (15 * np.sin(2 * np.pi * 20 * t) * (t > 120) + 120 * np.sin(2 * np.pi * 4 * t) * (t > 180))
+        return write_edf(path, samples, labels, [(180, 200)])
+
+    recording(tmp_path / "anna/a.edf", 1)
+    assert not cli("train", "seizure", tmp_path / "anna", "--out", tmp_path / "m.rtd", "--preictal", 1).returncode
+    assert "1 min before an onset" in cli("models", tmp_path / "m.rtd").stdout
+    result = cli("detect", recording(tmp_path / "b.edf", 2), "--model", tmp_path / "m.rtd", "--json")
+    events = [json.loads(line) for line in result.stdout.splitlines()]
+    assert [event["state"] for event in events] == ["unknown", "interictal", "preictal", "ictal"]
+    assert 120 < events[2]["time"] < 170
+
+
+def test_adapting_to_one_seizure_catches_what_the_bundled_model_misses(cli, tmp_path):
+    def scores(model):
+        return json.loads(cli("evaluate", later, "--model", model, "--json").stdout)["pooled"]
+
+    marked = faint_seizures(tmp_path / "anna/marked.edf", 1, [80], 95)
+    later = faint_seizures(tmp_path / "later/anna.edf", 1, [150], 170)
+    assert not cli("train", "seizure", marked, "--adapt", "--out", tmp_path / "anna.rtd").returncode
+    before, after = scores("seizure"), scores(tmp_path / "anna.rtd")
+    assert (before["caught"], after["caught"], after["false_alarms"]) == (0, 1, 0)
+
+
+def test_a_bad_file_is_left_out_with_a_warning(cli, cohort, tmp_path):
+    shutil.copytree(cohort / "p0", tmp_path / "p0")
+    (tmp_path / "p0/broken.edf").write_bytes(b"0" * 300)
+    write_edf(tmp_path / "p0/odd.edf", np.zeros((2560, 2)), ["X1", "X2"])
+    result = cli("train", "seizure", tmp_path / "p0", "--out", tmp_path / "m.rtd", "--classifier", "lda")
+    assert not result.returncode and "broken.edf" in result.stderr and "odd.edf" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["p3"], "no seizure"),
+        (["nowhere"], "nowhere"),
+        (["p0", "--adapt", "--classifier", "svm"], "leave out --classifier"),
+        (["p0", "--model", "cursor"], "cannot be adapted"),
+    ],
+)
+def test_bad_requests_exit_2_and_write_nothing(cli, cohort, tmp_path, arguments, cause):
+    result = cli("train", "seizure", cohort / arguments[0], *arguments[1:], "--out", tmp_path / "m.rtd")
+    assert result.returncode == 2 and cause in result.stderr and not list(tmp_path.iterdir())
