@@ -9,9 +9,15 @@ MAX_LINE_BYTES = 1 << 20
 MAX_MODEL_BYTES = 512 << 20
 
 
-def check_detection_rate(rate: float) -> None:
-    if rate < MIN_DETECTION_RATE_HZ * 0.999:
-        raise InputError(f"{rate:g} Hz is too slow: detection needs {MIN_DETECTION_RATE_HZ:g} Hz or more")
+def fast_enough(rate: float) -> bool:
+    """Whether a signal has the band that detection needs. A rate taken from time stamps may fall a little short."""
+    return rate >= MIN_DETECTION_RATE_HZ * 0.999
+
+
+def check_detection_rate(rate: float, name: str = "") -> None:
+    if not fast_enough(rate):
+        problem = f"{rate:g} Hz is too slow: detection needs {MIN_DETECTION_RATE_HZ:g} Hz or more"
+        raise InputError(f"{name}: {problem}" if name else problem)
 
 
 def check_signal(rate: float, channels: int) -> None:

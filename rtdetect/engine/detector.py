@@ -10,13 +10,13 @@ from rtdetect.base.arrays import Floats
 from rtdetect.base.electrodes import is_auxiliary, parse_label
 from rtdetect.base.errors import InputError
 from rtdetect.base.events import Event, StatusEvent
+from rtdetect.base.gaps import bridged
 from rtdetect.base.limits import check_detection_rate, check_signal
 from rtdetect.base.units import microvolts_per_unit, parse_unit
 from rtdetect.condition.amplitude import AmplitudeCheck
 from rtdetect.engine.model import Model
 from rtdetect.engine.pipeline import NO_READINGS, Pipeline, Readings, Setup, pipeline_module
 
-BRIDGED_GAP_S = 0.25
 SENSITIVITIES = ("low", "default", "high")
 
 
@@ -97,10 +97,9 @@ class Detector:
         if not len(block):
             return []
         events = [] if self._started else self._begin()
-        if missing and self._last is not None and missing <= BRIDGED_GAP_S * self.rate:
-            with np.errstate(invalid="ignore", over="ignore"):
-                block = np.vstack([np.linspace(self._last, block[0], missing + 2)[1:-1], block])
-        elif missing:
+        if (whole := bridged(self._last, block, missing, self.rate)) is not None:
+            block = whole
+        else:
             events.append(StatusEvent(self.time, "gap", f"{missing / self.rate:.2f} s of signal are missing"))
             events += self.interrupt()
             self._next += missing

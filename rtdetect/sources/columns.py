@@ -7,10 +7,8 @@ from typing import NamedTuple, Self
 from rtdetect.base.electrodes import is_auxiliary, is_ear, numbered_in_banks, parse_label
 from rtdetect.base.errors import InputError
 from rtdetect.base.limits import MAX_CHANNELS, check_signal
-from rtdetect.base.text import printable
+from rtdetect.base.text import listed
 from rtdetect.base.units import microvolts_per_unit, parse_unit
-
-_MOST_LISTED = 24
 
 
 @dataclass(frozen=True)
@@ -70,12 +68,6 @@ class Selection:
 def default_labels(count: int) -> list[str]:
     """Labels for a file that has none. They name no electrode, so no order is ever guessed from them."""
     return [f"ch{number}" for number in range(1, count + 1)]
-
-
-def listed(names: Sequence[str]) -> str:
-    """Names for a message, cut short if there are many."""
-    shown = ", ".join(printable(name[:60]) for name in names[:_MOST_LISTED])
-    return shown if len(names) <= _MOST_LISTED else f"{shown} and {len(names) - _MOST_LISTED} more"
 
 
 def check_width(count: int) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 from rtdetect.analysis.checks import LARGEST_UV
 from rtdetect.base.arrays import Floats, Ints
 from rtdetect.base.errors import InputError
+from rtdetect.base.text import listed
 from rtdetect.base.units import amplitude_problem, microvolts_per_unit
 from rtdetect.sources.recording import Recording
 
@@ -91,7 +92,7 @@ class Span:
         for column, fault in sorted(self._faults.items()):
             by_fault[fault, bool(self.seconds[column])].append(self.labels[column])
         for (fault, partly), labels in by_fault.items():
-            names = ", ".join(labels[:8]) + (f" and {len(labels) - 8} more" if len(labels) > 8 else "")
+            names = listed(labels, 8)
             if not self.used:
                 raise InputError(
                     f"{self.name} has nothing to analyse. {names}: {fault};"

@@ -17,13 +17,13 @@ from rtdetect.base.atomic import check_target
 from rtdetect.base.errors import InputError
 from rtdetect.base.events import StatusEvent
 from rtdetect.base.signal import Header
+from rtdetect.base.text import listed
 from rtdetect.engine.model import Model
 from rtdetect.engine.session import Sink
 from rtdetect.outputs.edf.recorder import RecorderSink
 from rtdetect.outputs.edf.writer import sample_width
 from rtdetect.outputs.lsl.cursor import CueSink, VelocitySink
 from rtdetect.outputs.lsl.events import MarkerSink
-from rtdetect.pipelines.cursor.directions import listed
 from rtdetect.sources.lsl.source import LiveSource
 from rtdetect.sources.recording import Recording
 from rtdetect.training.cursor.trials import FEWEST_TRIALS, check_trainable

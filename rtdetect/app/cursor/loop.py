@@ -10,10 +10,10 @@ from rtdetect.app.cursor.live_decoder import LiveDecoder, steady
 from rtdetect.app.cursor.task import TargetTask
 from rtdetect.base.electrodes import is_auxiliary
 from rtdetect.base.events import Event, StatusEvent
+from rtdetect.base.gaps import BRIDGED_GAP_S
 from rtdetect.base.signal import Annotation, Chunk, Header, Item
 from rtdetect.base.units import parse_unit
 from rtdetect.condition.amplitude import AmplitudeCheck
-from rtdetect.engine.detector import BRIDGED_GAP_S
 from rtdetect.engine.pipeline import Readings
 from rtdetect.engine.session import Sink
 from rtdetect.pipelines.cursor.directions import TARGET, UPDATES_A_SECOND

@@ -4,9 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from rtdetect.app.console import print_table
-from rtdetect.base.text import printable
+from rtdetect.base.text import listed, printable
 from rtdetect.engine.model import Model
-from rtdetect.pipelines.cursor.directions import listed
 from rtdetect.pipelines.epochs.features import EPOCH_S
 
 _BAR = 25

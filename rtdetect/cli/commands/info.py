@@ -4,10 +4,8 @@ from typing import Annotated, Any
 import typer
 
 from rtdetect.app.console import print_table, warn
-from rtdetect.base.text import printable
+from rtdetect.base.text import listed, printable
 from rtdetect.cli import options
-
-_MOST_LISTED = 8
 
 
 def info(
@@ -37,9 +35,9 @@ def _show(facts: dict[str, Any]) -> None:
         "Rate": f"{facts['rate_hz']:g} Hz",
         "Duration": f"{facts['duration_s']:.2f} s",
         "Start": facts["start"],
-        "Gaps": _few([f"{gap['duration']:.2f} s at {gap['onset']:.2f} s" for gap in facts["gaps"]]),
-        "Annotations": _few([f"{text[:40]} ({count})" for text, count in facts["annotations"].items()]),
-        "Seizures": _few([f"{span['onset']:g} to {span['end']:g} s" for span in facts["seizures"]]),
+        "Gaps": listed([f"{gap['duration']:.2f} s at {gap['onset']:.2f} s" for gap in facts["gaps"]], 8),
+        "Annotations": listed([f"{text[:40]} ({count})" for text, count in facts["annotations"].items()], 8),
+        "Seizures": listed([f"{span['onset']:g} to {span['end']:g} s" for span in facts["seizures"]], 8),
     }
     for name, value in lines.items():
         if value:
@@ -57,8 +55,3 @@ def _show(facts: dict[str, Any]) -> None:
 def _channel_row(channel: dict[str, Any]) -> tuple[str, ...]:
     deviation = "no values" if channel["std_uv"] is None else f"{channel['std_uv']:.4g}"
     return channel["label"], channel["electrode"] or "no electrode", channel["unit"] or "µV (assumed)", deviation
-
-
-def _few(items: list[str]) -> str:
-    rest = len(items) - _MOST_LISTED
-    return ", ".join(items[:_MOST_LISTED]) + (f" and {rest} more" if rest > 0 else "")

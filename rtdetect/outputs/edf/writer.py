@@ -9,9 +9,9 @@ import numpy as np
 
 from rtdetect.base.arrays import Floats
 from rtdetect.base.errors import InputError
+from rtdetect.base.gaps import bridged
 from rtdetect.base.signal import Annotation, Chunk, Header
 from rtdetect.base.units import parse_unit
-from rtdetect.engine.detector import BRIDGED_GAP_S
 from rtdetect.outputs.edf.file import EdfFile, record_shape
 from rtdetect.outputs.edf.ranges import first_ranges
 
@@ -70,9 +70,9 @@ class EdfWriter:
         samples = self._finite(chunk)
         missing = chunk.start - self._start - self._filled
         room = -self._filled % len(self._record)
-        if missing and self._last is not None and missing <= BRIDGED_GAP_S * self._header.rate:
+        if missing and (whole := bridged(self._last, samples, missing, self._header.rate)) is not None:
             self._note(chunk.start - missing, missing, "rtdetect: bridged")
-            samples = np.vstack([np.linspace(self._last, samples[0], missing + 2)[1:-1], samples])
+            samples = whole
         elif missing and self._last is not None and missing <= max(self._longest_filled, room):
             self._skip(missing, self._last)
         elif missing:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtdetect.base.arrays import Floats
-from rtdetect.base.limits import MIN_DETECTION_RATE_HZ
+from rtdetect.base.limits import fast_enough
 from rtdetect.base.signal import Chunk
 from rtdetect.outputs.report.page import Markup, clock, join, note, short, tag
 from rtdetect.outputs.view.measures import BURG, HOP_S, TOP_HZ, Spectrogram
@@ -55,8 +55,9 @@ class Excerpts:
         self._recording = recording
         self.layout = layout_of(header.labels)
         self.filter = TraceFilter(header.rate, self.layout.montage)
-        fast_enough = header.rate >= MIN_DETECTION_RATE_HZ * 0.999
-        self._spectrogram = Spectrogram(header.rate, header.labels, self.layout.montage) if fast_enough else None
+        self._spectrogram = (
+            Spectrogram(header.rate, header.labels, self.layout.montage) if fast_enough(header.rate) else None
+        )
 
     def draw(self, episode: Episode, room: int) -> Markup:
         """The most detailed figures that fit in `room` bytes, or else the least detailed."""

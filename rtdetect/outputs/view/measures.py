@@ -9,10 +9,10 @@ import numpy as np
 
 from rtdetect.base.arrays import Floats
 from rtdetect.base.electrodes import REGIONS, TEN_TWENTY, electrode_name, parse_label
+from rtdetect.base.gaps import bridged
 from rtdetect.base.signal import Chunk
 from rtdetect.condition.conditioner import Conditioner, ConditionSettings
 from rtdetect.condition.montage import Montage
-from rtdetect.engine.detector import BRIDGED_GAP_S
 from rtdetect.features.bands import BANDS
 from rtdetect.features.bicoherence import BicoherenceSettings, SlidingBicoherence
 from rtdetect.features.burg import BurgSettings, SlidingBurg
@@ -50,13 +50,12 @@ class _Measure:
         raise NotImplementedError
 
     def _steps(self, chunk: Chunk) -> Iterator[tuple[int, int]]:
-        samples, missing = chunk.samples, chunk.start - self._next
-        if self._last is None or not 0 <= missing <= BRIDGED_GAP_S * self._rate:
+        samples = bridged(self._last, chunk.samples, chunk.start - self._next, self._rate)
+        if samples is None or self._last is None:
+            samples = chunk.samples
             self._conditioner.reset()
             self._reset()
             self._origin = chunk.start / self._rate
-        elif missing:
-            samples = np.vstack([np.tile(self._last, (missing, 1)), samples])
         self._next, self._last = chunk.start + len(chunk.samples), samples[-1].copy()
         for first, hops in self._conditioner.feed(np.ascontiguousarray(samples)):
             for report in self._conditioner.reports(self._origin, first, hops):

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtdetect.base.events import CursorEvent, Event, StateEvent, StatusEvent
-from rtdetect.base.limits import MIN_DETECTION_RATE_HZ
+from rtdetect.base.limits import fast_enough
 from rtdetect.base.signal import Annotation, Chunk
 from rtdetect.base.text import printable
 from rtdetect.outputs.view.handover import Delivery, Health, RunDescription
@@ -156,7 +156,7 @@ class RunState:
         from rtdetect.outputs.view.measures import BandCoupling, Spectrogram, Synchrony
 
         rate, labels = self._run.header.rate, self._run.header.labels
-        if rate >= MIN_DETECTION_RATE_HZ * 0.999:
+        if fast_enough(rate):
             signal = (rate, labels, self._layout.montage)
             for kind in (Spectrogram, BandCoupling, Synchrony):
                 kind(*signal).push(Chunk(0, np.zeros((round(rate), len(labels)))))

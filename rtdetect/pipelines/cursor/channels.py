@@ -9,8 +9,8 @@ import numpy as np
 from rtdetect.base.arrays import Floats
 from rtdetect.base.electrodes import electrode_name, is_auxiliary, parse_label
 from rtdetect.base.errors import InputError
+from rtdetect.base.text import listed
 from rtdetect.condition.montage import Montage
-from rtdetect.pipelines.cursor.directions import listed
 
 MOST_CHANNELS = 64
 

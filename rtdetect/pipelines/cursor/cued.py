@@ -7,6 +7,7 @@ from typing import Any
 from rtdetect.base.arrays import Floats
 from rtdetect.base.events import Event, StatusEvent
 from rtdetect.base.limits import MAX_CHANNELS
+from rtdetect.base.text import listed
 from rtdetect.engine.model import Model
 from rtdetect.engine.pipeline import Pipeline
 from rtdetect.pipelines.cursor.directions import (
@@ -14,7 +15,6 @@ from rtdetect.pipelines.cursor.directions import (
     REST,
     VECTORS,
     is_routine,
-    listed,
     marker_key,
 )
 

@@ -1,6 +1,6 @@
 """The four directions, and the markers that name them. Light enough for the command line to import."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from enum import StrEnum
 
 from rtdetect.base.errors import InputError
@@ -18,7 +18,6 @@ TARGET = "target"
 """The closed loop marks a trial of its task as `target left`, and its end as `hit` or `miss`."""
 
 _LOOP_MARKERS = (*(f"{TARGET} {direction}" for direction in VECTORS), "hit", "miss", "training", "done")
-_MOST_LISTED = 12
 
 
 class Decoder(StrEnum):
@@ -67,10 +66,3 @@ def parse_directions(text: str) -> tuple[str, ...]:
     if len(directions) < 2 or len(set(directions)) < len(directions) or not set(directions) <= set(VECTORS):
         raise InputError(f"--directions must list two to four of {', '.join(VECTORS)}, not {text!r}")
     return directions
-
-
-def listed(names: Iterable[str]) -> str:
-    """Names for a message, without repeats and cut short if there are many."""
-    unique = list(dict.fromkeys(names))
-    more = f" and {len(unique) - _MOST_LISTED} more" if len(unique) > _MOST_LISTED else ""
-    return ", ".join(unique[:_MOST_LISTED]) + more

@@ -5,12 +5,12 @@ import numpy as np
 from rtdetect.base.arrays import Floats
 from rtdetect.base.errors import InputError
 from rtdetect.base.events import CursorEvent, Event
+from rtdetect.base.text import listed
 from rtdetect.classifiers.classifier import Classifier
 from rtdetect.engine.model import Model
 from rtdetect.engine.pipeline import Setup
 from rtdetect.pipelines.cursor.channels import find_channels
 from rtdetect.pipelines.cursor.cued import HISTORY_S, CuedPipeline, check_cursor_model
-from rtdetect.pipelines.cursor.directions import listed
 from rtdetect.pipelines.epochs.features import FEATURES_A_CHANNEL, EpochCutter, EpochSettings, joined_features
 
 _MOST_VALUES = 1 << 22  # of history beyond one trial; it shortens the wait for a marker only at many kHz

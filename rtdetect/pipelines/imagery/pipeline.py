@@ -7,6 +7,7 @@ import numpy as np
 
 from rtdetect.base.arrays import Floats
 from rtdetect.base.events import CursorEvent, Event
+from rtdetect.base.text import listed
 from rtdetect.classifiers.classifier import Classifier, checked
 from rtdetect.condition.conditioner import Conditioner
 from rtdetect.engine.detector import SENSITIVITIES
@@ -15,7 +16,7 @@ from rtdetect.engine.pipeline import NO_READINGS, Readings, Setup
 from rtdetect.kernels.ring import Ring
 from rtdetect.pipelines.cursor.channels import MOST_CHANNELS, find_channels
 from rtdetect.pipelines.cursor.cued import HISTORY_S, CuedPipeline, check_cursor_model
-from rtdetect.pipelines.cursor.directions import VECTORS, listed
+from rtdetect.pipelines.cursor.directions import VECTORS
 from rtdetect.pipelines.imagery.features import MAY_LACK, Drift, ImagerySettings, RhythmPower, conditioned
 from rtdetect.pipelines.imagery.steering import Steering
 

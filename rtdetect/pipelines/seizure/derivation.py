@@ -7,9 +7,9 @@ import numpy as np
 
 from rtdetect.base.electrodes import TEN_TWENTY, parse_label
 from rtdetect.base.errors import InputError
+from rtdetect.base.text import listed
 from rtdetect.condition.montage import LONGITUDINAL, Montage, bipolar
 
-_LISTED = 24
 _VALIDATED_PAIRS = 12
 
 # The 10-10 sites of headsets, each under the 10-20 site that it can stand in for.
@@ -52,9 +52,9 @@ def derive(labels: Sequence[str], least_channels: int) -> Derived:
         montage = _improvise(labels)
         count = len(montage.present)
     if count < _HEADSET_PAIRS:
-        shown = ", ".join(map(repr, labels[:_LISTED])) + (", ..." if len(labels) > _LISTED else "")
         raise InputError(
-            f"the channels ({shown}) do not fit the seizure model. It needs the electrodes {' '.join(TEN_TWENTY)}, "
+            f"the channels ({listed(map(repr, labels))}) do not fit the seizure model. "
+            f"It needs the electrodes {' '.join(TEN_TWENTY)}, "
             f"or their longitudinal bipolar pairs; it can do with {least_channels} of the 18 pairs. "
             "If these are such electrodes, name them in order with --channels"
         )

@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 
 from rtdetect.base.errors import InputError
 from rtdetect.base.signal import Header
-from rtdetect.sources.columns import Column, Overrides, check_width, listed, select
+from rtdetect.base.text import listed
+from rtdetect.sources.columns import Column, Overrides, check_width, select
 from rtdetect.sources.files.foreign import foreign_reader
 from rtdetect.sources.files.stretches import length_of, row_reader
 from rtdetect.sources.files.text.layout import TIME_COLUMN, numbered, role_by_values

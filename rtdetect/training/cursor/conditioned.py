@@ -8,12 +8,12 @@ import numpy as np
 
 from rtdetect.base.arrays import Flags, Floats, Ints
 from rtdetect.base.errors import InputError
+from rtdetect.base.gaps import bridged
+from rtdetect.base.text import listed
 from rtdetect.base.units import parse_unit
 from rtdetect.condition.conditioner import Conditioner
-from rtdetect.engine.detector import BRIDGED_GAP_S
 from rtdetect.kernels.ring import Ring
 from rtdetect.pipelines.cursor.channels import find_channels
-from rtdetect.pipelines.cursor.directions import listed
 from rtdetect.pipelines.imagery.features import MAY_LACK, Drift, ImagerySettings, RhythmPower, conditioned
 from rtdetect.sources.recording import Recording
 from rtdetect.training.cursor.csp import band_covariance
@@ -115,12 +115,10 @@ def _stretches(index: int, recording: Recording, names: Sequence[str], settings:
     origin, expected, last = 0, 0, None
     for chunk in recording.chunks():
         with np.errstate(invalid="ignore", over="ignore"):
-            block, missing = np.ascontiguousarray(chunk.samples * scale), chunk.start - expected
-            if missing and last is not None and missing <= BRIDGED_GAP_S * header.rate:
-                block = np.vstack([np.linspace(last, block[0], missing + 2)[1:-1], block])
-            elif missing:
-                origin = chunk.start
-                conditioner.reset()
+            scaled = np.ascontiguousarray(chunk.samples * scale)
+        if (block := bridged(last, scaled, chunk.start - expected, header.rate)) is None:
+            block, origin = scaled, chunk.start
+            conditioner.reset()
         for piece in conditioned(conditioner, block):
             pieces.setdefault(origin, []).append(piece)
         expected, last = chunk.start + len(chunk.samples), block[-1]

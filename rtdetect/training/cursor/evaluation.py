@@ -7,11 +7,12 @@ from pathlib import Path
 from rtdetect.base.errors import InputError
 from rtdetect.base.events import CursorEvent, Event, StatusEvent
 from rtdetect.base.signal import Annotation
+from rtdetect.base.text import listed
 from rtdetect.engine.detector import Detector
 from rtdetect.engine.model import Model
 from rtdetect.engine.session import Sink, run
 from rtdetect.pipelines.cursor.cued import meanings
-from rtdetect.pipelines.cursor.directions import NEUTRAL_CUES, REST, is_routine, listed, marker_key, parse_labels
+from rtdetect.pipelines.cursor.directions import NEUTRAL_CUES, REST, is_routine, marker_key, parse_labels
 from rtdetect.sources.files.bci_ia import TEST_FORMAT
 from rtdetect.sources.recording import Recording
 from rtdetect.training.cursor.scores import Score

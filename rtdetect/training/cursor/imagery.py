@@ -7,11 +7,12 @@ import numpy as np
 
 from rtdetect.base.arrays import Flags, Floats, Ints
 from rtdetect.base.errors import InputError
+from rtdetect.base.text import listed
 from rtdetect.classifiers.classifier import Classifier
 from rtdetect.classifiers.fitting import fit_classifier
 from rtdetect.classifiers.names import Kind
 from rtdetect.pipelines.cursor.channels import laplacian
-from rtdetect.pipelines.cursor.directions import Decoder, listed
+from rtdetect.pipelines.cursor.directions import Decoder
 from rtdetect.pipelines.epochs.features import EPOCH_S
 from rtdetect.pipelines.imagery.steering import Steering
 from rtdetect.training.cursor.candidate import Fitted, sharpened

@@ -8,10 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from rtdetect.base.errors import InputError
+from rtdetect.base.text import listed
 from rtdetect.classifiers.fitting import estimator
 from rtdetect.engine.model import Model
 from rtdetect.pipelines.cursor.channels import MOST_CHANNELS, channel_name, eeg_names, motor_channels
-from rtdetect.pipelines.cursor.directions import Decoder, listed, parse_labels
+from rtdetect.pipelines.cursor.directions import Decoder, parse_labels
 from rtdetect.pipelines.imagery.features import ImagerySettings
 from rtdetect.training.cursor.candidate import Candidate
 from rtdetect.training.cursor.conditioned import Runs

@@ -13,9 +13,10 @@ import numpy as np
 from rtdetect.base.arrays import Ints
 from rtdetect.base.electrodes import is_auxiliary
 from rtdetect.base.errors import InputError
-from rtdetect.base.limits import MIN_DETECTION_RATE_HZ
+from rtdetect.base.limits import check_detection_rate
 from rtdetect.base.signal import Header
-from rtdetect.pipelines.cursor.directions import REST, REST_MARKERS, VECTORS, is_routine, listed, marker_key
+from rtdetect.base.text import listed
+from rtdetect.pipelines.cursor.directions import REST, REST_MARKERS, VECTORS, is_routine, marker_key
 from rtdetect.sources.files.bci_ia import TEST_FORMAT, is_ia, is_test_part, open_ia
 from rtdetect.sources.recording import Recording
 
@@ -74,10 +75,7 @@ def open_all(
 
 def check_trainable(header: Header) -> None:
     """Refuse a signal that no decoder could be trained on."""
-    if header.rate < MIN_DETECTION_RATE_HZ * 0.999:
-        raise InputError(
-            f"{header.name}: {header.rate:g} Hz is too slow; record at {MIN_DETECTION_RATE_HZ:g} Hz or more"
-        )
+    check_detection_rate(header.rate, header.name)
     if all(map(is_auxiliary, header.labels)):
         raise InputError(f"{header.name}: none of {listed(header.labels)} is EEG; name the channels with --channels")
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from rtdetect.base.arrays import Floats, Ints
 from rtdetect.base.errors import InputError
-from rtdetect.base.limits import MIN_DETECTION_RATE_HZ
+from rtdetect.base.limits import check_detection_rate
+from rtdetect.base.text import listed
 from rtdetect.base.units import amplitude_problem
 from rtdetect.engine.model import Model
 from rtdetect.pipelines.segments.features import DEFAULT_FEATURES, FeatureSet
@@ -84,7 +85,7 @@ def train_model(
     labels = np.array([classes.index(segment.label) for segment in segments])
     numbers = twin_groups(segments) if groups is None else np.asarray(groups)
     _check_amplitude(segments, warn)
-    tables = [fitting.Table.of(segments, labels, numbers, settings) for settings in alternatives]
+    tables = [fitting.WindowTable.of(segments, labels, numbers, settings) for settings in alternatives]
     table = tables[0]
     _check_usable(segments, table.usable, table.settings, warn)
     if "ictal" not in own_states:
@@ -119,10 +120,7 @@ def train_model(
 def _alternatives(segments: Sequence[Segment], recipe: Recipe) -> list[SegmentSettings]:
     """The settings to choose among, which differ in their parts."""
     slowest = min(segments, key=lambda segment: segment.rate)
-    if not slowest.rate >= MIN_DETECTION_RATE_HZ * 0.999:
-        raise InputError(
-            f"{slowest.name} has {slowest.rate:g} Hz; a detector needs {MIN_DETECTION_RATE_HZ:g} Hz or more"
-        )
+    check_detection_rate(slowest.rate, slowest.name)
     condition = conditioning(slowest.rate, recipe.lowpass)
     hop_s, features = condition.hop / condition.rate, FeatureSet(recipe.features, condition.rate)
     if recipe.window is None:
@@ -153,8 +151,7 @@ def _check_usable(
     if empty := {segment.label for segment in segments} - {segments[i].label for i in usable.tolist()}:
         raise InputError(f"the segments of {', '.join(sorted(empty))} have {why}; check --rate, --unit and --window")
     if left_out := [segments[i].name for i in np.setdiff1d(np.arange(len(segments)), usable).tolist()]:
-        more = f" and {len(left_out) - 3} more" if len(left_out) > 3 else ""
-        warn(f"{', '.join(left_out[:3])}{more}: {why}; not trained on, and scored as wrong")
+        warn(f"{listed(left_out, 3)}: {why}; not trained on, and scored as wrong")
 
 
 def _scores(probabilities: Floats, labels: Ints, states: list[str], folds: int, groups: Ints) -> dict[str, Any]:

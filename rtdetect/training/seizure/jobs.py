@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from rtdetect.base.errors import InputError
+from rtdetect.base.text import listed
 from rtdetect.engine.model import Model
 from rtdetect.pipelines.seizure.parts import Parts
 from rtdetect.pipelines.seizure.settings import FeatureSettings
@@ -17,7 +18,6 @@ from rtdetect.training.seizure.validation import Fold, by_person, by_seizure
 from rtdetect.training.seizure.windows import Windows, extract_windows
 
 _UNTESTED = "Not yet tested on other recordings. Research software, not a medical device."
-_NAMES_SHOWN = 5
 
 
 def train_model(
@@ -95,7 +95,7 @@ def seizure_folds(base: Model, pieces: Sequence[Piece], hours: float, seed: int,
     if not enough:
         raise InputError("cross-validating by seizure needs a person with two seizures or more")
     if len(enough) < len(own):
-        workers.warn(f"left out, having fewer than two seizures: {_some(sorted(set(own) - set(enough)))}")
+        workers.warn(f"left out, having fewer than two seizures: {listed(sorted(set(own) - set(enough)), 5)}")
     _warn_if_seen(base, [own[person][0] for person in enough], workers)
     for done, person in enumerate(enough):
         workers.progress("People", done, len(enough))
@@ -127,10 +127,6 @@ def _people(model: Model) -> list[str]:
 def _warn_if_seen(model: Model, pieces: Sequence[Piece], workers: Workers) -> None:
     if seen := sorted({piece.person for piece in pieces if piece.person in _people(model)}):
         workers.warn(
-            f"{model.name} was trained on people of these names: {_some(seen)}. If these are the same recordings, "
+            f"{model.name} was trained on people of these names: {listed(seen, 5)}. If these are the same recordings, "
             "the scores flatter it; --cv person gives fair ones"
         )
-
-
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:_NAMES_SHOWN]) + (f" and {len(names) - _NAMES_SHOWN} more" * (len(names) > _NAMES_SHOWN))

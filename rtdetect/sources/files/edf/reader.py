@@ -9,9 +9,10 @@ from pathlib import Path
 
 from rtdetect.base.electrodes import parse_label
 from rtdetect.base.errors import InputError
-from rtdetect.base.limits import MIN_DETECTION_RATE_HZ, check_signal
+from rtdetect.base.limits import check_signal, fast_enough
 from rtdetect.base.signal import Header
-from rtdetect.sources.columns import Column, Overrides, Selection, default_labels, listed, select
+from rtdetect.base.text import listed
+from rtdetect.sources.columns import Column, Overrides, Selection, default_labels, select
 from rtdetect.sources.files.edf.header import Signal, read_header
 from rtdetect.sources.files.edf.samples import SampleReader
 from rtdetect.sources.files.edf.timeline import read_timeline
@@ -63,7 +64,7 @@ def _select(signals: Sequence[Signal], seconds: float, overrides: Overrides) -> 
     sizes = [signals[i].samples for i in chosen.indices]
     named = [size for size, label in zip(sizes, chosen.labels, strict=True) if parse_label(label)]
     votes = Counter(named or sizes)
-    per_record = max(votes, key=lambda size: (size / seconds >= MIN_DETECTION_RATE_HZ, votes[size], size))
+    per_record = max(votes, key=lambda size: (fast_enough(size / seconds), votes[size], size))
     unfit = {
         place: f"sampled at {size / seconds:g} Hz, the EEG at {per_record / seconds:g} Hz"
         for place, size in enumerate(sizes)
@@ -79,6 +80,6 @@ def _fault(signal: Signal) -> str:
 
 
 def _can_resample(size: int, per_record: int, seconds: float) -> bool:
-    slow = size / seconds < MIN_DETECTION_RATE_HZ and 2 * size < per_record
+    slow = not fast_enough(size / seconds) and 2 * size < per_record
     small, large = sorted((size, per_record))
     return not slow and large <= _MOST_RATE_RATIO * small and large // math.gcd(small, large) <= _MOST_RESAMPLING_STEPS

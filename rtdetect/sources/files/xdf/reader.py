@@ -14,7 +14,8 @@ from rtdetect.base.arrays import Floats
 from rtdetect.base.errors import InputError
 from rtdetect.base.limits import check_signal
 from rtdetect.base.signal import Annotation, Header
-from rtdetect.sources.columns import Column, Overrides, listed, select
+from rtdetect.base.text import listed
+from rtdetect.sources.columns import Column, Overrides, select
 from rtdetect.sources.files.foreign import foreign_reader, optional_reader
 from rtdetect.sources.files.stretches import length_of, row_reader
 from rtdetect.sources.files.text.layout import numbered
