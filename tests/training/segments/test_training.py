@@ -40,7 +40,7 @@ def test_copies_with_meaningless_labels_score_by_chance_unless_they_are_split():
 def test_nothing_of_a_held_out_segment_reaches_its_fold():
     def fitted(given):
         settings = train_model(given, Recipe(("reference:welch",), folds=0)).model.meta["settings"]
-        table = fitting.Table.of(
+        table = fitting.WindowTable.of(
             given, np.repeat([0, 1], 6), np.arange(12), fitting.SegmentSettings.from_json(settings)
         )
         return fitting.fit([table], np.arange(1, 12), "svm", 0)[0].pack()
