@@ -20,7 +20,7 @@ from rtdetect.base.errors import InputError
 from rtdetect.base.limits import MAX_MODEL_BYTES
 from rtdetect.engine.pipeline import pipeline_module
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 SUFFIX = ".rtd"
 _DESCRIPTION = "model.json"
 _TEXT_FIELDS = ("name", "task", "pipeline", "summary", "training_data", "limits", "terms")
@@ -56,7 +56,7 @@ class Model:
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the model to one file. The same model always gives the same bytes."""
         _check(self)
-        description = {**self.meta, "format_version": FORMAT_VERSION}
+        description = {**self.meta, "format_version": self.meta.get("format_version", FORMAT_VERSION)}
         members = {_DESCRIPTION: json.dumps(description, indent=1, allow_nan=False).encode()}
         for name, array in self.arrays.items():
             buffer = io.BytesIO()

@@ -17,16 +17,10 @@ import numpy as np
 
 from rtdetect.base.arrays import Floats
 from rtdetect.base.events import Event
+from rtdetect.engine.tasks import TASKS
 
 if TYPE_CHECKING:
     from rtdetect.engine.model import Model
-
-_PIPELINES = {
-    "seizure": ("seizure", "rtdetect.pipelines.seizure.pipeline"),
-    "segment": ("seizure", "rtdetect.pipelines.segments.pipeline"),
-    "epochs": ("cursor", "rtdetect.pipelines.epochs.pipeline"),
-    "imagery": ("cursor", "rtdetect.pipelines.imagery.pipeline"),
-}
 
 
 @dataclass(frozen=True)
@@ -39,16 +33,22 @@ class Setup:
     continuous: bool = False
 
 
-class Readings(NamedTuple):
+class _Rows(NamedTuple):
+    times: Floats
+    confidence: Floats
+    velocity: Floats | None = None
+
+
+class Readings(_Rows):
     """The running output behind the events, one row an update.
 
     `confidence` is the evidence for a seizure or for the leading direction, in 0..1, and NaN where the
     signal could not be judged. `velocity` has shape (updates, 2), rightwards and upwards, for a cursor.
+    `channels` names those most involved at the latest update, while the state is ictal. It is no part of
+    the tuple, which unpacks as (times, confidence, velocity).
     """
 
-    times: Floats
-    confidence: Floats
-    velocity: Floats | None = None
+    channels: tuple[str, ...] = ()
 
 
 NO_READINGS = Readings(np.empty(0), np.empty(0))
@@ -84,7 +84,7 @@ class Pipeline:
 
 
 def pipeline_module(model: "Model") -> ModuleType:
-    task, module = _PIPELINES.get(model.meta["pipeline"], (None, ""))
-    if task != model.task:
+    module = TASKS[model.task].pipelines.get(model.meta["pipeline"]) if model.task in TASKS else None
+    if module is None:
         raise ValueError(f"no pipeline {model.meta['pipeline']!r} runs the task {model.task!r}")
     return import_module(module)

@@ -78,6 +78,8 @@ class SeizurePipeline(Pipeline):
         last = first + hops - 1
         times = np.array([self._time(hop) for hop in range(last + 1 - len(confidence), last + 1)])
         self.readings = Readings(times, confidence)
+        if self._state == decision.ICTAL:
+            self.readings.channels = self._involved(scores[-1], hops - 1)
         events.sort(key=attrgetter("time"))
         return events
 
