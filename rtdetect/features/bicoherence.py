@@ -14,6 +14,7 @@ import numpy as np
 
 from rtdetect.base.arrays import Floats, Ints
 from rtdetect.features.bands import TINY, Band
+from rtdetect.features.columns import named, per_band
 from rtdetect.kernels.jit import kernel
 from rtdetect.kernels.lanes import LANES, exp, fill, load, log, maximum, sqrt, store, total, zeros
 from rtdetect.kernels.ring import Ring
@@ -39,6 +40,9 @@ class BicoherenceSettings:
 
     def history(self, hop: int) -> int:
         return self.length
+
+    def names(self) -> tuple[str, ...]:
+        return (*per_band("bicoherence.coupling", self.bands), *per_band("bicoherence.log_magnitude", self.bands))
 
 
 class SlidingBicoherence:
@@ -75,6 +79,9 @@ class SlidingBicoherence:
         self._sums = zeros(len(self.pairs), 2, width)
         self._norms = zeros(len(self.frequencies), 2, width)  # per bin: 1 / ∛Σ|X|³, and the peak of Σ|X|³
         self._latest = zeros(2, len(settings.bands), width)
+
+    def columns(self) -> dict[str, Floats]:
+        return named(self.settings.names(), self.coupling, self.log_magnitude)
 
     def reset(self) -> None:
         for state in (self._spectra, self._sums, self._norms, self._latest):

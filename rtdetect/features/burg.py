@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 from rtdetect.base.arrays import Floats
 from rtdetect.features.bands import TINY
+from rtdetect.features.columns import named
 from rtdetect.kernels.jit import kernel
 from rtdetect.kernels.lanes import LANES, fill, load, maximum, minimum, store, zeros
 from rtdetect.kernels.ring import Ring
@@ -25,6 +26,10 @@ class BurgSettings:
 
     def history(self, hop: int) -> int:
         return self.window * hop
+
+    def names(self) -> tuple[str, ...]:
+        reflections = (f"burg.reflection_{order + 1}" for order in range(self.order))
+        return (*reflections, "burg.mean_square", "burg.residual_variance")
 
 
 class SlidingBurg:
@@ -49,6 +54,9 @@ class SlidingBurg:
         self.variance = zeros(ring.batch, order + 1, width)
         self._by_hop = zeros(settings.window, lags + 1, width)
         self._work = zeros(4, order + 2, LANES)
+
+    def columns(self) -> dict[str, Floats]:
+        return named(self.settings.names(), self.reflection, self.variance[:, :1], self.variance[:, -1:])
 
     def reset(self) -> None:
         self._by_hop.fill(0.0)

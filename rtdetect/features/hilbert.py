@@ -10,6 +10,7 @@ import numpy as np
 
 from rtdetect.base.arrays import Floats
 from rtdetect.features.bands import TINY, Band
+from rtdetect.features.columns import named
 from rtdetect.kernels.jit import kernel
 from rtdetect.kernels.lanes import LANES, fill, load, log, maximum, minimum, sqrt, store, zeros
 from rtdetect.kernels.ring import Ring
@@ -33,6 +34,9 @@ class HilbertSettings:
 
     def history(self, hop: int) -> int:
         return self.taps
+
+    def names(self) -> tuple[str, ...]:
+        return tuple(f"hilbert.{measure}" for measure in MEASURES)
 
 
 def analytic_filter(settings: HilbertSettings) -> np.ndarray:
@@ -66,6 +70,9 @@ class HilbertEpochs:
         self._epochs = zeros(settings.window, _LOG + 1, width)
         self._previous = zeros(2, width)
         self._sums = zeros(_LOG + 1, LANES)
+
+    def columns(self) -> dict[str, Floats]:
+        return named(self.settings.names(), self.measures)
 
     def reset(self) -> None:
         self._epochs.fill(0.0)

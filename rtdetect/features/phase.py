@@ -4,12 +4,14 @@ At one time and frequency, ICPC = |mean over a group's n channels of exp(iθ)|. 
 about 0.89 / √n, so the chance-corrected (n ICPC² - 1) / (n - 1) is kept too: 0 by chance, 1 in phase.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from rtdetect.base.arrays import Floats, Ints
 from rtdetect.features.bands import TINY
+from rtdetect.features.columns import named, per_frequency
 from rtdetect.kernels.jit import kernel
 from rtdetect.kernels.lanes import LANES, fill, load, sqrt, store, total, zeros
 from rtdetect.kernels.ring import Ring
@@ -29,6 +31,13 @@ class PhaseSettings:
 
     def history(self, hop: int) -> int:
         return len(morlet(min(self.frequencies), self.rate, self.cycles))
+
+    def names(self) -> tuple[str, ...]:
+        return per_frequency("phase.locking", self.frequencies)
+
+    def group_names(self, groups: Sequence[str]) -> tuple[str, ...]:
+        """The names of the chance-corrected ICPC of the groups so called, frequency by frequency."""
+        return tuple(f"{name}_{group}" for name in per_frequency("phase.icpc", self.frequencies) for group in groups)
 
 
 def morlet(frequency: float, rate: float, cycles: float) -> np.ndarray:
@@ -69,6 +78,13 @@ class PhaseClustering:
         self.icpc = np.zeros((ring.batch, count, len(groups)))
         self.corrected = np.zeros((ring.batch, count, len(groups)))
         self.locking = zeros(ring.batch, count, width)
+
+    def columns(self) -> dict[str, Floats]:
+        return named(self.settings.names(), self.locking)
+
+    def group_columns(self, groups: Sequence[str]) -> dict[str, Floats]:
+        """As `columns`, for the values of shape (batch,) that describe a group. `groups` gives each a name."""
+        return named(self.settings.group_names(groups), self.corrected.reshape(self.ring.batch, -1))
 
     def reset(self) -> None:
         self._clustering.fill(0.0)

@@ -3,6 +3,7 @@
 from rtdetect.base.arrays import Floats
 from rtdetect.features.bands import TINY
 from rtdetect.features.burg import SlidingBurg
+from rtdetect.features.columns import named
 from rtdetect.kernels.jit import kernel
 from rtdetect.kernels.lanes import LANES, fill, load, log, maximum, minimum, sqrt, store, where, zeros
 
@@ -11,6 +12,7 @@ MEASURES = tuple(
     for signal in ("level", "slope")
     for measure in ("swing", "log_period", "peak", "early_echo", "late_echo")
 )
+NAMES = tuple(f"burg.{measure}" for measure in MEASURES)
 
 
 class Rhythm:
@@ -28,6 +30,9 @@ class Rhythm:
             raise ValueError(f"rhythm needs at least 8 lags, not {lags - 1}")
         self.burg = burg
         self.measures = zeros(batch, len(MEASURES), width)
+
+    def columns(self) -> dict[str, Floats]:
+        return named(NAMES, self.measures)
 
     def update(self, hops: int) -> None:
         _measure(hops, self.burg.products, self.measures)

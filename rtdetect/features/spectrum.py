@@ -7,6 +7,7 @@ import numpy as np
 from rtdetect.base.arrays import Floats, Ints
 from rtdetect.features.bands import TINY, Band
 from rtdetect.features.burg import SlidingBurg
+from rtdetect.features.columns import named, per_band
 from rtdetect.kernels.jit import kernel
 from rtdetect.kernels.lanes import LANES, fill, load, log, maximum, sqrt, store, where, zeros
 
@@ -20,6 +21,9 @@ class SpectrumSettings:
     rate: float
     bands: tuple[Band, ...]
     resolution: float = 0.5
+
+    def names(self) -> tuple[str, ...]:
+        return (*(f"burg.{name}" for name in DESCRIPTORS), *per_band("burg.log_power", self.bands))
 
 
 class BurgSpectrum:
@@ -44,6 +48,9 @@ class BurgSpectrum:
         self.density = zeros(batch, len(self.frequencies), width)
         self.log_powers = zeros(batch, len(edges), width)
         self.descriptors = zeros(batch, len(DESCRIPTORS), width)
+
+    def columns(self) -> dict[str, Floats]:
+        return named(self.settings.names(), self.descriptors, self.log_powers)
 
     def update(self, hops: int) -> None:
         _evaluate(hops, self.burg.coefficients, self.burg.variance, self._waves, 2 / self.settings.rate, self.density)
