@@ -62,7 +62,7 @@ class _Server:
         self._board = board
         self._browsers: set[asyncio.Event] = set()
         self._watched = False
-        files = resources.files("rtdetect.view").joinpath("static").iterdir()
+        files = resources.files("rtdetect.outputs.view").joinpath("static").iterdir()
         self._files = {file.name: file.read_bytes() for file in files if file.name.rpartition(".")[2] in _TYPES}
 
     async def run(self, listener: socket.socket, pipe: IO[bytes]) -> None:
