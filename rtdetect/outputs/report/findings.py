@@ -6,12 +6,10 @@ from typing import NamedTuple
 
 from rtdetect.base.events import CursorEvent
 from rtdetect.base.signal import Annotation
+from rtdetect.engine.matching import Matching
 from rtdetect.outputs.report.excerpt import Episode
 from rtdetect.outputs.report.page import clock, short
-from rtdetect.outputs.report.run_log import Span, Stretch
-
-TOLERANCE_S = (30.0, 60.0)
-"""SzCORE's: a detection counts from this long before a reference seizure to this long after it."""
+from rtdetect.outputs.report.run_log import Stretch
 
 _DECISION_S = 4.0
 
@@ -25,35 +23,33 @@ class Finding(NamedTuple):
     rank: float
 
 
-def _matches(detection: Stretch, seizure: Span) -> bool:
-    return detection.end >= seizure[0] - TOLERANCE_S[0] and detection.start <= seizure[1] + TOLERANCE_S[1]
-
-
-def detections(ictal: Sequence[Stretch], seizures: Sequence[Span]) -> tuple[list[str], list[Finding]]:
+def detections(ictal: Sequence[Stretch], matching: Matching) -> tuple[list[str], list[Finding]]:
     """The columns of the table, and the findings."""
-    findings = []
+    findings, seizures = [], matching.seizures
     for number, stretch in enumerate(ictal, 1):
         start, end, event = stretch
         channels = short(", ".join(event.channels), 80)
         cells = [clock(start, 1), f"{end - start:.1f} s", clock(event.time, 1), f"{event.confidence:.2f}", channels]
         marks = [(start, "onset"), (event.time, "alarm"), (end, "end")]
         if seizures:
-            matched = [(i, span) for i, span in enumerate(seizures, 1) if _matches(stretch, span)]
-            nearest = min(matched, key=lambda match: abs(match[1][0] - start), default=None)
-            cells.append(f"seizure {nearest[0]}" if nearest else "none")
-            marks += [(nearest[1][0], "reference")] if nearest else []
+            nearest = min(matching.seizures_of(number - 1), key=lambda i: abs(seizures[i].onset - start), default=None)
+            cells.append("none" if nearest is None else f"seizure {nearest + 1}")
+            marks += [] if nearest is None else [(seizures[nearest].onset, "reference")]
         title = f"Detection {number}: {clock(start, 1)} to {clock(end, 1)}"
         episode = Episode(start, end, tuple(marks), event.channels)
         findings.append(Finding(title, tuple(cells), episode, event.confidence))
     return ["Onset", "Length", "Alarm", "Confidence", "Channels", *["Reference"] * bool(seizures)], findings
 
 
-def references(ictal: Sequence[Stretch], seizures: Sequence[Span]) -> tuple[list[list[str]], list[Finding]]:
+def references(ictal: Sequence[Stretch], matching: Matching) -> tuple[list[list[str]], list[Finding]]:
     """A row for each reference seizure, and a finding for each that was missed."""
     rows, missed = [], []
-    for number, (start, end) in enumerate(seizures, 1):
-        alarms = [stretch.event.time - start for stretch in ictal if _matches(stretch, (start, end))]
+    for number, seizure in enumerate(matching.seizures, 1):
+        start, end = seizure.onset, seizure.end
+        alarms = [ictal[index].event.time - start for index in seizure.alarms]
         outcome = f"caught, alarm at {alarms[0]:+.1f} s" if alarms else "missed"
+        if seizure.continues:
+            outcome = f"{'caught' if alarms else 'missed'}; continues seizure {number - 1}"
         rows.append([str(number), clock(start, 1), f"{end - start:.1f} s", outcome])
         if not alarms:
             title = f"Missed seizure {number}: {clock(start, 1)} to {clock(end, 1)}"

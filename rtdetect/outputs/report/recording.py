@@ -8,12 +8,13 @@ from rtdetect.base.atomic import check_target
 from rtdetect.base.errors import InputError
 from rtdetect.base.events import STATES, Event
 from rtdetect.base.signal import Chunk
+from rtdetect.engine.matching import MATCHING_RULE, Matching, match
 from rtdetect.engine.model import Model
 from rtdetect.engine.pipeline import Readings
 from rtdetect.engine.session import Sink
 from rtdetect.outputs.report import findings
 from rtdetect.outputs.report.excerpt import LEAST_BYTES, Excerpts
-from rtdetect.outputs.report.findings import TOLERANCE_S, Finding
+from rtdetect.outputs.report.findings import Finding
 from rtdetect.outputs.report.page import (
     Markup,
     clock,
@@ -82,17 +83,18 @@ class ReportSink(Sink):
         recording, seizures = self._recording, self._seizures
         stretches = self._course.stretches(duration)
         ictal = [stretch for stretch in stretches if stretch.event.state == "ictal"]
+        matching = match(seizures, [(start, end) for start, end, _ in ictal], recording.duration)
         cut_short = float(duration) < recording.duration - 1e-6
         if self._model.task == "cursor":
             noun, (columns, found) = "decision", findings.decisions(self._course.decisions, recording.annotations)
             kinds = {"unknown": self._gaps + [(duration, recording.duration)] * cut_short}
             kinds["decision"] = [(event.time, event.time) for event in self._course.decisions]
         else:
-            noun, (columns, found) = "detection", findings.detections(ictal, seizures)
+            noun, (columns, found) = "detection", findings.detections(ictal, matching)
             order = sorted(STATES, key=lambda state: state == "ictal")  # drawn last, so that nothing hides one
             kinds = {state: spans_of(stretches, state) for state in order}
-        reference_rows, missed = findings.references(ictal, seizures)
-        summary = self._summarise(kinds, len(found), len(missed))
+        reference_rows, missed = findings.references(ictal, matching)
+        summary = self._summarise(kinds, len(found), matching)
         tracks = {"Model": kinds} | ({"Reference": {"reference": seizures}} if seizures else {})
         drawn, figures = self._figures(found[:_EVENT_ROWS] + missed[:_OTHER_ROWS])
         parts = [
@@ -118,7 +120,7 @@ class ReportSink(Sink):
         warnings += [event.detail for event in self._course.notices if event.status in ("amplitude", "montage")]
         return [*warnings, *self._recording.warnings][:_WARNINGS]
 
-    def _summarise(self, kinds: dict[str, list[Span]], events: int, missed: int) -> dict[str, Any]:
+    def _summarise(self, kinds: dict[str, list[Span]], events: int, matching: Matching) -> dict[str, Any]:
         duration = self._recording.duration
         kinds = {**kinds, "reference": self._seizures}
         return {
@@ -129,8 +131,8 @@ class ReportSink(Sink):
             "duration": float(duration),
             "unjudged": float(sum(end - start for start, end in kinds["unknown"])),
             "events": events,
-            "reference": len(self._seizures),
-            "caught": len(self._seizures) - missed,
+            "reference": len(matching.seizures),
+            "caught": matching.caught,
             "strip": {kind: list(map(list, coarse(spans, duration, STRIP_PARTS))) for kind, spans in kinds.items()},
         }
 
@@ -206,9 +208,8 @@ def _events(noun: str, columns: list[str], found: list[Finding], drawn: set[int]
 def _reference(rows: list[list[str]]) -> Markup:
     if not rows:
         return Markup()
-    rule = "Caught: a detection overlaps the time from {:g} s before it to {:g} s after it.".format(*TOLERANCE_S)
     listing = table(["No.", "Onset", "Length", "Outcome"], rows[:_OTHER_ROWS], len(rows))
-    return join([tag("h2", "Reference seizures"), listing, note(rule)])
+    return join([tag("h2", "Reference seizures"), listing, note(MATCHING_RULE)])
 
 
 def _unjudged(spans: list[Span]) -> Markup:

@@ -4,21 +4,18 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from timescoring.annotations import Annotation
-from timescoring.scoring import EventScoring
 
 from rtdetect.base.arrays import Floats
 from rtdetect.base.errors import InputError
 from rtdetect.base.events import STATES, StateEvent
 from rtdetect.base.signal import Chunk, Header
 from rtdetect.engine.detector import Detector
+from rtdetect.engine.matching import compare, match
 from rtdetect.engine.model import Model
 from rtdetect.sources.labels.seizures import Span
 from rtdetect.training.seizure.corpus import Piece
 
 CURVE_THRESHOLDS = np.round(np.arange(0.1, 0.985, 0.02), 2)
-_RESOLUTION_HZ = 10  # timescoring's own
-_RULES = EventScoring.Parameters()
 
 Distortion = Callable[[Chunk, Header], Floats]
 
@@ -48,30 +45,17 @@ def score_piece(
     truth = [(max(onset - piece.start, 0), min(end - piece.start, piece.duration)) for onset, end in piece.own_seizures]
     ends = [*(event.onset for event in events[1:]), piece.duration]
     alarms = [(event, end) for event, end in zip(events, ends, strict=True) if event.state == "ictal"]
-    scored = compare(truth, [(event.onset, end) for event, end in alarms], piece.duration)
-    delays = []
-    for onset, end in scored.ref.events:
-        first, last = onset - _RULES.toleranceStart, end + _RULES.toleranceEnd
-        hits = [event.time for event, until in alarms if event.onset < last and until > first]
-        if hits and any(abs(onset - true) < 0.1 for true, _ in truth):  # not the tail of a long, split seizure
-            delays.append(hits[0] - onset)
+    matching = match(truth, [(event.onset, end) for event, end in alarms], piece.duration)
     curve = [compare(truth, _above(times, evidence, level), piece.duration) for level in CURVE_THRESHOLDS]
     return Outcome(
         piece,
-        scored.refTrue,
-        scored.tp,
-        scored.fp,
-        tuple(delays),
+        len(matching.seizures),
+        matching.caught,
+        matching.false_alarms,
+        matching.delays([event.time for event, _ in alarms]),
         _confusion(piece, events, float(model.meta.get("preictal_horizon_s", 0.0))),
         np.array([(point.tp, point.fp) for point in curve], dtype=np.float64),
     )
-
-
-def compare(truth: Sequence[Span], alarms: Sequence[Span], duration: float) -> EventScoring:
-    """timescoring's event scores, with its default tolerances. An alarm too brief for its grid still counts."""
-    ticks, tick = max(round(duration * _RESOLUTION_HZ), 2), 1 / _RESOLUTION_HZ
-    visible = [(max(min(start, duration - 2 * tick), 0), max(end, start + tick)) for start, end in alarms]
-    return EventScoring(Annotation(list(truth), _RESOLUTION_HZ, ticks), Annotation(visible, _RESOLUTION_HZ, ticks))
 
 
 def _detect(
