@@ -1,7 +1,11 @@
-"""Which of a file's columns are EEG, whatever its format."""
+"""Which columns of a file or a stream are EEG."""
 
-from collections.abc import Mapping, Sequence
+import os
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from numbers import Real
+from pathlib import Path
 from typing import NamedTuple, Self
 
 from rtdetect.base.electrodes import is_auxiliary, is_ear, numbered_in_banks, parse_label
@@ -9,25 +13,64 @@ from rtdetect.base.errors import InputError
 from rtdetect.base.limits import MAX_CHANNELS, check_signal
 from rtdetect.base.text import listed
 from rtdetect.base.units import microvolts_per_unit, parse_unit
+from rtdetect.sources.caps import CAPS, SKIP, Cap, cap_advice, cap_named
+from rtdetect.sources.label_file import read_labels
+
+_FILE_NAME = re.compile(r"\.(txt|csv|tsv)$|^(\.{0,2}|~)[/\\]", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class Overrides:
-    """What the user says about a file. It wins over what the file says."""
+    """What the user says about a file or a stream. It wins over what that says.
+
+    `channels` holds labels, or the name of a cap alone.
+    """
 
     rate: float | None = None
     unit: str | None = None
     channels: tuple[str, ...] | None = None
 
     @classmethod
-    def checked(cls, rate: float | None, unit: str | None, channels: Sequence[str] | None) -> Self:
-        if isinstance(channels, str):
-            raise InputError(f"channels must be a list of labels, not the text {channels!r}")
+    def checked(
+        cls, rate: float | None, unit: str | None, channels: Sequence[str] | str | os.PathLike[str] | None
+    ) -> Self:
+        """Refuse what cannot be right. `channels` may also name a cap, or a file of labels, which is read now."""
         if rate is not None:
-            check_signal(rate, 1)
+            if not isinstance(rate, Real):
+                raise InputError(f"the sampling rate must be a number, not {rate!r}")
+            check_signal(float(rate), 1)
         if unit is not None:
-            microvolts_per_unit(unit)
-        return cls(None if rate is None else float(rate), unit, None if channels is None else tuple(channels))
+            microvolts_per_unit(str(unit))
+        told = None if channels is None else _told_channels(channels)
+        return cls(None if rate is None else float(rate), None if unit is None else str(unit), told)
+
+    @property
+    def cap(self) -> Cap | None:
+        return cap_named(self.channels[0]) if self.channels and len(self.channels) == 1 else None
+
+    @property
+    def label_count(self) -> int | None:
+        """How many labels were given, or how many electrodes the cap has."""
+        return len(self.cap.sites) if self.cap else len(self.channels) if self.channels else None
+
+
+def _told_channels(channels: Sequence[str] | str | os.PathLike[str]) -> tuple[str, ...]:
+    if isinstance(channels, os.PathLike):
+        return read_labels(Path(channels))
+    names = (channels,) if isinstance(channels, str) else tuple(channels) if isinstance(channels, Iterable) else None
+    if names is None or not all(isinstance(name, str) for name in names):
+        raise InputError(f"channels must be a list of labels, not {channels!r}")
+    text = ",".join(names)  # the command line splits a path at its commas too
+    if cap := cap_named(text):
+        return (cap.name,)
+    if _FILE_NAME.search(text) or (not parse_label(text) and os.path.isfile(text)):  # noqa: PTH113 (never raises)
+        return read_labels(Path(os.path.expanduser(text)))  # noqa: PTH111 (never raises)
+    if isinstance(channels, str):
+        raise InputError(
+            f"channels must be a list of labels, a file of them or one of the caps {listed(CAPS)}, "
+            f"not the text {channels!r}"
+        )
+    return tuple(map(str, names))
 
 
 class Column(NamedTuple):
@@ -81,7 +124,7 @@ def select(columns: Sequence[Column], overrides: Overrides) -> Selection:
     reasons = _reasons(columns, overrides.unit)
     labels = [column.label for column in columns]
     if overrides.channels is not None:
-        labels, reasons = _as_told(columns, reasons, overrides.channels, overrides.unit)
+        labels, reasons = _as_told(columns, reasons, told_labels(columns, overrides), overrides.unit)
     kept = [i for i, reason in enumerate(reasons) if not reason]
     set_aside = tuple((label, reason) for label, reason in zip(labels, reasons, strict=True) if reason)
     if not kept:
@@ -93,7 +136,7 @@ def select(columns: Sequence[Column], overrides: Overrides) -> Selection:
         chosen,
         tuple(overrides.unit or columns[i].unit for i in kept),
         set_aside,
-        _warnings(labels, set_aside),
+        _warnings(labels if overrides.cap is None else chosen, set_aside, advise=overrides.channels is None),
     )
 
 
@@ -124,27 +167,41 @@ def _own_reason(column: Column, unit: str | None) -> str:
     return "" if parse_unit(unit or column.unit) else f"its unit {column.unit!r} is no voltage"
 
 
-def _as_told(
-    columns: Sequence[Column], reasons: list[str], names: Sequence[str], unit: str | None
-) -> tuple[list[str], list[str]]:
-    """Apply `--channels`: a label for every column, or for every signal, or for every EEG channel; or a subset."""
+def told_labels(columns: Sequence[Column], overrides: Overrides, source: str = "the file") -> list[str]:
+    """Each column's label by `--channels`, with `-` for one that is left out.
+
+    That gives a cap; or a label for every column, for every signal or for every EEG channel; or some of their own.
+    """
     everything = list(range(len(columns)))
     signals = [i for i in everything if not columns[i].unusable]
-    eeg = [i for i in everything if not reasons[i]]
-    places = next((group for group in (everything, signals, eeg) if len(group) == len(names)), None)
-    told = dict(zip(places, names, strict=True)) if places else _subset(columns, names)
+    eeg = [i for i, reason in enumerate(_reasons(columns, overrides.unit)) if not reason]
+    names = overrides.channels or ()
+    if cap := overrides.cap:
+        fitted = cap.labels_for([columns[i].label for i in signals])
+        told = None if fitted is None else dict(zip(signals, fitted, strict=True))
+        given = f"--channels {cap.name} is a cap of {len(cap.sites)} electrodes"
+    else:
+        places = next((group for group in (everything, signals, eeg) if len(group) == len(names)), None)
+        told = dict(zip(places, names, strict=True)) if places else _subset(columns, names)
+        given = f"--channels has {len(names)} label{'s' * (len(names) != 1)}"
     if told is None:
         counts = f"{len(eeg)} EEG channel{'s' * (len(eeg) != 1)} ({listed([columns[i].label for i in eeg])})"
         counts += f" among {len(columns)} columns" if len(eeg) != len(columns) else ""
+        others = f", or a file of labels, or one of the caps {listed(CAPS)}" if len(names) == 1 else ""
         raise InputError(
-            f"--channels has {len(names)} label{'s' * (len(names) != 1)}, but the file has {counts}; "
-            "give a label for each, with - for one to skip"
+            f"{given}, but {source} has {counts}; give a label for each channel, with - for one to skip{others}"
         )
+    return [told.get(i, SKIP) for i in everything]
+
+
+def _as_told(
+    columns: Sequence[Column], reasons: list[str], told: Sequence[str], unit: str | None
+) -> tuple[list[str], list[str]]:
     renamed = [
-        column._replace(label=told[i], unlikely="")
-        if told.get(i, "-") != "-"
-        else column._replace(unusable=reasons[i] or "left out by --channels")
-        for i, column in enumerate(columns)
+        column._replace(label=label, unlikely="")
+        if label != SKIP
+        else column._replace(unusable=reason or "left out by --channels")
+        for column, label, reason in zip(columns, told, reasons, strict=True)
     ]
     return [column.label for column in renamed], _reasons(renamed, unit, named_by_user=True)
 
@@ -165,13 +222,16 @@ def _subset(columns: Sequence[Column], names: Sequence[str]) -> dict[int, str] |
     return None if -1 in found or not found else {i: columns[i].label for i in found}
 
 
-def _warnings(labels: Sequence[str], set_aside: Sequence[tuple[str, str]]) -> tuple[str, ...]:
+def _warnings(labels: Sequence[str], set_aside: Sequence[tuple[str, str]], advise: bool) -> tuple[str, ...]:
     warnings = []
+    advice = cap_advice(labels) if advise else ""
     if numbered_in_banks(labels):
         warnings.append(
             "its labels count through lettered banks, so names such as C3 and F4 are probably not 10-20 sites; "
-            "give the sites with --channels"
+            + (advice or "give the sites with --channels")
         )
+    elif advice:
+        warnings.append(advice)
     if lost := [label for label, why in set_aside if why.endswith("no voltage") and parse_label(label)]:
         warnings.append(f"{listed(lost)}: set aside, as the unit is no voltage; give --unit if that is wrong")
     return tuple(warnings)
