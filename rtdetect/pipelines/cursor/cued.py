@@ -2,9 +2,12 @@
 
 import heapq
 import math
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from rtdetect.base.arrays import Floats
+from rtdetect.base.errors import InputError
 from rtdetect.base.events import Event, StatusEvent
 from rtdetect.base.limits import MAX_CHANNELS
 from rtdetect.base.text import listed
@@ -15,7 +18,8 @@ from rtdetect.pipelines.cursor.directions import (
     REST,
     VECTORS,
     is_routine,
-    marker_key,
+    known_as,
+    parse_labels,
 )
 
 HISTORY_S = 120.0
@@ -49,6 +53,20 @@ def meanings(model: Model) -> dict[str, str]:
     return {direction: direction for direction in model.classes} | dict(model.meta["cues"])
 
 
+def with_labels(model: Model, labels: str | Mapping[str, str] | None) -> Model:
+    """The model, knowing also the markers of `--labels`, such as `769=left,770=right`."""
+    given = parse_labels(labels)
+    if not given:
+        return model
+    if "cues" not in model.meta:
+        raise InputError(
+            f"--labels names the cues of a cursor model, which {model.name!r} is not; choose it with --model"
+        )
+    if foreign := [meaning for meaning in given.values() if meaning not in (*model.classes, REST)]:
+        raise InputError(f"--labels names {listed(foreign)}, but the model knows only {listed(model.classes)}")
+    return replace(model, meta={**model.meta, "cues": {**model.meta["cues"], **given}})
+
+
 class CuedPipeline(Pipeline):
     """Calls `_decide` once `wait` samples have followed a cue.
 
@@ -59,6 +77,7 @@ class CuedPipeline(Pipeline):
         cues = [marker for marker, meaning in meanings(model).items() if meaning != REST]
         self._cues = (*cues, *NEUTRAL_CUES)
         self._expected = {*model.meta["cues"], *model.meta["other_markers"]}
+        self._known = {*self._cues, *self._expected}
         self._rate = rate
         self._wait = wait
         self._cued = cued
@@ -101,9 +120,9 @@ class CuedPipeline(Pipeline):
         return events
 
     def mark(self, time: float, text: str) -> list[Event]:
-        key = marker_key(text)
         if not self._cued:
             return []
+        key = known_as(text, self._known)
         if key not in self._cues:
             return self._report_unknown(time, text, key)
         self._missing_cues = False
@@ -138,7 +157,7 @@ class CuedPipeline(Pipeline):
         self._expected.add(key)
         self._unknown += 1
         detail = f"the marker {text[:80]!r} is not a cue of this model, which starts a trial on {listed(self._cues)}"
-        return [StatusEvent(max(time, 0.0), "unknown_cue", f"{detail}; send one of those, or train with --labels")]
+        return [StatusEvent(max(time, 0.0), "unknown_cue", f"{detail}; send one of those, or map it with --labels")]
 
     def _report_missing_cues(self) -> list[Event]:
         if not self._missing_cues:

@@ -1,6 +1,7 @@
 """The four directions, and the markers that name them. Light enough for the command line to import."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Collection, Mapping
 from enum import StrEnum
 
 from rtdetect.base.errors import InputError
@@ -17,7 +18,9 @@ NEUTRAL_CUES = ("trial", "cue")
 TARGET = "target"
 """The closed loop marks a trial of its task as `target left`, and its end as `hit` or `miss`."""
 
-_LOOP_MARKERS = (*(f"{TARGET} {direction}" for direction in VECTORS), "hit", "miss", "training", "done")
+_LOOP_MARKERS = (*(f"{TARGET} {way}" for way in VECTORS), "hit", "miss", "training", "paused", "ready", "done")
+_MARKER_TYPE = re.compile(r"(stimulus|response|comment|event|marker|trigger)[/,:] ?(?=.)")
+_CODE = re.compile(r"(?:s ?)?(\d{1,18})(?:\.0*)?")
 
 
 class Decoder(StrEnum):
@@ -31,6 +34,21 @@ class Decoder(StrEnum):
 def marker_key(text: str) -> str:
     """A marker as it is compared: case and runs of spaces do not count."""
     return " ".join(text.split()).casefold()
+
+
+def plain_marker(key: str) -> str:
+    """A marker's key without what programs wrap around it: `stimulus/s 1`, `s 1` and `1.0` are all `1`."""
+    bare = key[wrapped.end() :] if (wrapped := _MARKER_TYPE.match(key)) else key
+    return str(int(code[1])) if (code := _CODE.fullmatch(bare)) else bare
+
+
+def known_as(text: str, keys: Collection[str]) -> str:
+    """The one of `keys` that a marker stands for, in its own spelling or another program's; else its own key."""
+    key = marker_key(text)
+    if key in keys:
+        return key
+    alike = {known for known in keys if plain_marker(known) == plain_marker(key)}
+    return alike.pop() if len(alike) == 1 else key
 
 
 def is_routine(key: str) -> bool:
