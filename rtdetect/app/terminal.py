@@ -6,10 +6,11 @@ import queue
 import sys
 import threading
 from collections.abc import Callable
+from datetime import datetime
 from typing import TextIO
 
-from rtdetect.base.events import CursorEvent, Event, StateEvent, as_json
-from rtdetect.base.signal import Annotation, Chunk
+from rtdetect.base.events import CursorEvent, Event, StateEvent, as_json, clock_at
+from rtdetect.base.signal import Annotation, Chunk, Header
 from rtdetect.base.text import printable
 from rtdetect.engine.pipeline import Readings
 from rtdetect.engine.session import Sink
@@ -21,8 +22,8 @@ _BAR = 20
 _COLOURS = {"interictal": 32, "preictal": 33, "ictal": 31, "postictal": 36, "unknown": 33, "lost": 31}
 
 
-def event_line(event: Event, source: str) -> str:
-    """One line for a person to read."""
+def event_line(event: Event, source: str, start: datetime | None = None) -> str:
+    """One line for a person to read, with the time of day if the source's `start` is known."""
     if isinstance(event, StateEvent):
         word, rest = event.state, f"since {event.onset:.2f} s"
         if event.state != "unknown":
@@ -35,11 +36,12 @@ def event_line(event: Event, source: str) -> str:
             rest += f", cue at {event.cue:.2f} s"
     else:
         word, rest = event.status, event.detail
-    return _line(source, event.time, word, rest)
+    return _line(source, start, event.time, word, rest)
 
 
-def _line(source: str, time: float, word: str, rest: str) -> str:
-    return printable(f"{source}  {time:8.2f} s  {word:<11} {rest}")
+def _line(source: str, start: datetime | None, time: float, word: str, rest: str) -> str:
+    clock = clock_at(start, time)
+    return printable(f"{source}  {f'{clock:%H:%M:%S}  ' if clock else ''}{time:8.2f} s  {word:<11} {rest}")
 
 
 class TerminalSink(Sink):
@@ -47,21 +49,20 @@ class TerminalSink(Sink):
 
     With `live`, a thread does the printing, so a reader that stalls cannot hold up detection; `report` hears
     of lines that had to be dropped. Markers are shown too, and a status line if stderr is a terminal.
+    `source` is the signal's header, or just its name if it has no time of day.
     """
 
     def __init__(
-        self, source: str, *, json: bool, live: bool, report: Callable[[str, str], None] | None = None
+        self, source: Header | str, *, json: bool, live: bool, report: Callable[[str, str], None] | None = None
     ) -> None:
-        self._source = source
+        self._header = Header(source, 0.0, (), ()) if isinstance(source, str) else source
         self._json = json
         self._status = _StatusLine()
         self._printer = _Printer(self._status, report) if live else None
 
     def event(self, event: Event) -> None:
-        if self._json:
-            self._print(sys.stdout, as_json(event, self._source))
-        else:
-            self._print(sys.stderr if event.type == "status" else sys.stdout, event_line(event, self._source))
+        line = (as_json if self._json else event_line)(event, self._header.name, self._header.start)
+        self._print(sys.stderr if event.type == "status" and not self._json else sys.stdout, line)
         self._status.take(event)
 
     def samples(self, chunk: Chunk) -> None:
@@ -74,7 +75,8 @@ class TerminalSink(Sink):
 
     def annotation(self, annotation: Annotation) -> None:
         if self._printer and not self._json:
-            self._print(sys.stderr, _line(self._source, annotation.onset, "marker", annotation.text))
+            name, start = self._header.name, self._header.start
+            self._print(sys.stderr, _line(name, start, annotation.onset, "marker", annotation.text))
 
     def close(self, duration: float) -> None:
         if self._printer:

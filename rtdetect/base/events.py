@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 from typing import Any, ClassVar
 
 STATES = ("interictal", "preictal", "ictal", "postictal", "unknown")
@@ -48,17 +49,32 @@ class StatusEvent:
 Event = StateEvent | CursorEvent | StatusEvent
 
 
-def as_record(event: Event, source: str) -> dict[str, Any]:
-    """The event's fields as scripts see them, with times and confidences rounded to four decimals."""
+def clock_at(start: datetime | None, time: float) -> datetime | None:
+    """The date and time of day `time` seconds after the first sample, to the millisecond; None if not known."""
+    if start is None:
+        return None
+    try:
+        moment = start + timedelta(seconds=time, microseconds=500)
+    except (OverflowError, ValueError):
+        return None
+    return moment.replace(microsecond=moment.microsecond // 1000 * 1000)
+
+
+def as_record(event: Event, source: str, start: datetime | None = None) -> dict[str, Any]:
+    """The event's fields as scripts see them, with times and confidences rounded to four decimals.
+
+    `clock` is the event's `time` in ISO 8601, counted from `start`, the moment of the source's first sample.
+    """
     record: dict[str, Any] = {"type": event.type, "source": source}
     for name, value in vars(event).items():
         if isinstance(value, float):
             record[name] = round(float(value), 4)
         elif value is not None:
             record[name] = list(value) if isinstance(value, tuple) else value
-    return record
+    clock = clock_at(start, record["time"])
+    return record | {"clock": clock and clock.isoformat(timespec="milliseconds")}
 
 
-def as_json(event: Event, source: str) -> str:
+def as_json(event: Event, source: str, start: datetime | None = None) -> str:
     """One line of ASCII JSON."""
-    return json.dumps(as_record(event, source))
+    return json.dumps(as_record(event, source, start))
