@@ -7,7 +7,8 @@ sequence, and text for a path. NaN is no number. Ranges, and the content of arra
 import inspect
 import os
 import reprlib
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import fields
 from functools import cache, wraps
 from numbers import Integral, Real
@@ -16,7 +17,9 @@ from types import NoneType, UnionType
 from typing import Any, NamedTuple, TypeVar, Union, cast, get_args, get_origin
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from rtdetect.base.arrays import Floats
 from rtdetect.base.errors import InputError
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -52,7 +55,33 @@ def check_type(name: str, value: object, annotation: Any) -> None:
     expected = _expected(annotation)
     if not expected.fits(value):
         shown = f"the text {reprlib.repr(value)}" if isinstance(value, str) else reprlib.repr(value)
-        raise InputError(f"{name} must be {expected.description}, not {shown}")
+        subject = "the sampling rate" if name == "rate" else name
+        raise InputError(f"{subject} must be {expected.description}, not {shown}")
+
+
+def real_array(values: ArrayLike, name: str) -> Floats:
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind == "c":
+            raise TypeError("they are complex")
+        return array.astype(np.float64, copy=False)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{name} must be an array of real numbers: {error}") from None
+
+
+class _InputTypeError(InputError, TypeError):
+    pass
+
+
+@contextmanager
+def input_errors() -> Iterator[None]:
+    """Around a library's own checks: what they refuse is an `InputError`, and still of the type that they raise."""
+    try:
+        yield
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    except TypeError as error:
+        raise _InputTypeError(str(error)) from None
 
 
 def _is_number(value: Any, kind: type = Real) -> bool:

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rtdetect.base.arguments import checked_arguments
 from rtdetect.base.atomic import whole_file
 from rtdetect.base.errors import InputError
 from rtdetect.base.limits import MAX_MODEL_BYTES
@@ -53,11 +54,24 @@ class Model:
     def classes(self) -> tuple[str, ...]:
         return tuple(self.meta["classes"])
 
+    @checked_arguments
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write the model to one file. The same model always gives the same bytes."""
-        _check(self)
-        description = {**self.meta, "format_version": self.meta.get("format_version", FORMAT_VERSION)}
-        members = {_DESCRIPTION: json.dumps(description, indent=1, allow_nan=False).encode()}
+        """Write the model to one file. The same model always gives the same bytes.
+
+        Parameters
+        ----------
+        path
+            Where to write. The usual suffix is `.rtd`.
+        overwrite
+            Replace a file that is there.
+        """
+        try:
+            _check(self)
+            description = {**self.meta, "format_version": self.meta.get("format_version", FORMAT_VERSION)}
+            members = {_DESCRIPTION: json.dumps(description, indent=1, allow_nan=False).encode()}
+        except _MALFORMED as error:
+            cause = f"it lacks {error}" if isinstance(error, KeyError) else error
+            raise InputError(f"this model cannot be saved, since it could not be loaded again ({cause})") from None
         for name, array in self.arrays.items():
             buffer = io.BytesIO()
             np.save(buffer, np.ascontiguousarray(array), allow_pickle=False)
@@ -73,8 +87,20 @@ def bundled_models() -> dict[str, Path]:
     return dict(sorted((file.stem, file) for file in files if file.suffix == SUFFIX))
 
 
+@checked_arguments
 def load_model(name_or_path: str | os.PathLike[str] = "seizure") -> Model:
-    """Load a bundled model by its name, or a model file by its path."""
+    """Load a model.
+
+    Parameters
+    ----------
+    name_or_path
+        A bundled model's name, as `rtdetect models` lists them, or the path of a model file.
+
+    Returns
+    -------
+    Model
+        Checked, and ready for a `Detector`.
+    """
     bundled = bundled_models()
     path = bundled.get(name_or_path) if isinstance(name_or_path, str) else None
     path = path or Path(name_or_path)

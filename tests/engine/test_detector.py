@@ -170,7 +170,7 @@ def test_higher_sensitivity_raises_the_alarm_no_later(model, eeg):
         (lambda m: Detector(m, 64, TEN_TWENTY), "64 Hz is too slow"),
         (lambda m: Detector(m, float("nan"), TEN_TWENTY), "sampling rate"),
         (lambda m: Detector(m, RATE, []), "1 to 4096 channels"),
-        (lambda m: Detector(m, RATE, "Fp1,Fp2"), "list of labels"),
+        (lambda m: Detector(m, RATE, "Fp1,Fp2"), "channels must be a list .* not the text"),
         (lambda m: Detector(m, RATE, ["ch1", "ch2"]), "Fp1 Fp2 F7.*--channels"),
         (lambda m: Detector(m, RATE, TEN_TWENTY, "furlong"), "'furlong' is not a unit"),
         (lambda m: Detector(m, RATE, TEN_TWENTY, sensitivity="max"), "low, default, high"),
