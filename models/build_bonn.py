@@ -13,7 +13,7 @@ import numpy as np
 from sklearn.model_selection import StratifiedGroupKFold
 
 from rtdetect import Detector, Model, StateEvent
-from rtdetect.training.segments.train import Recipe, Segment, read_segments, train_model, twin_groups
+from rtdetect.segments.training import Recipe, Segment, read_segments, train_model, twin_groups
 
 RATE = 173.61
 FOLDS = 5

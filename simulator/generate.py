@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from rtdetect.base.arguments import checked_arguments
 from rtdetect.base.arrays import Floats
 from rtdetect.base.electrodes import TEN_TWENTY
 from rtdetect.base.errors import InputError
@@ -17,11 +18,24 @@ KINDS = ("in-phase", "random", "seizure")
 _LONGEST_S = 366 * 86_400.0
 
 
+@checked_arguments
 def generate(kind: str, duration: float = 120.0, seed: int = 0) -> Recording:
-    """Referential 10-20 EEG at 256 Hz in µV. The same arguments always give the same samples.
+    """Generate referential 10-20 EEG, at 256 Hz in µV. The same arguments always give the same samples.
 
-    `in-phase` is one waveform at a different size in each channel, `random` is independent channels, and
-    `seizure` is a person with a focal seizure; its annotations `seizure` and `slowing` give the truth.
+    Parameters
+    ----------
+    kind
+        `seizure` is a person with a focal seizure. `in-phase` is one waveform at a different size in each channel,
+        and `random` is independent channels.
+    duration
+        Seconds.
+    seed
+        Chooses the noise, and the person.
+
+    Returns
+    -------
+    Recording
+        As from `open_recording`. The annotations `seizure` and `slowing` give the truth.
     """
     if kind not in KINDS:
         raise InputError(f"the kind of signal must be one of {', '.join(KINDS)}, not {kind!r}")

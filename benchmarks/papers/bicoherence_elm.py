@@ -21,7 +21,7 @@ from rtdetect import analysis, open_recording
 from rtdetect.app.console import print_table
 from rtdetect.classifiers.elm import ELMClassifier
 from rtdetect.condition.montage import bipolar
-from rtdetect.training.segments.train import read_segments, twin_groups
+from rtdetect.segments.training import read_segments, twin_groups
 
 PRINTED = {"ELM": (98.6, 0.12), "SVM": (91.25, 3.5), "MLP": (95.33, 58.44)}
 CLASSIFIERS = {

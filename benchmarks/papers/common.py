@@ -4,7 +4,7 @@ import os
 import sys
 from pathlib import Path
 
-from rtdetect.training.segments.train import Segment, read_segments
+from rtdetect.segments.training import Segment, read_segments
 
 BONN_RATE = 173.61
 BONN_SETS = {"A": "Z", "B": "O", "C": "N", "D": "F", "E": "S"}

@@ -12,7 +12,7 @@ from sklearn.preprocessing import StandardScaler
 from benchmarks.papers.common import BONN_RATE, BONN_SETS, bonn_files
 from rtdetect import analysis
 from rtdetect.app.console import print_table
-from rtdetect.training.segments.train import Recipe, train_model, twin_groups
+from rtdetect.segments.training import Recipe, train_model, twin_groups
 
 TASKS = ("AE", "CD", "ACE", "CDE", "ABCDE")
 PRINTED = {

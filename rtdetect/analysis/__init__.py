@@ -6,21 +6,30 @@ and lacks that axis if the signal did. A signal that is too short, constant or n
 
 from typing import TYPE_CHECKING, Any
 
-from rtdetect.analysis.autoregression import fit_ar, select_order
-from rtdetect.analysis.coupling import bispectrum, qpc
-from rtdetect.analysis.descriptors import band_powers, describe, peaks
+from rtdetect.analysis.autoregression import ARModel, OrderSelection, fit_ar, select_order
+from rtdetect.analysis.coupling import Bispectrum, Coupling, bispectrum, qpc
+from rtdetect.analysis.descriptors import Peak, band_powers, describe, peaks
 from rtdetect.analysis.names import ESTIMATORS
 from rtdetect.analysis.spectra import Spectrum, spectrum
-from rtdetect.analysis.synchrony import chance_clustering, icpc, itpc, region_groups
+from rtdetect.analysis.synchrony import Clustering, TrialClustering, chance_clustering, icpc, itpc, region_groups
 from rtdetect.analysis.waveform import hilbert_measures, rhythm_measures
+from rtdetect.features.bands import BANDS
 
 if TYPE_CHECKING:
     from rtdetect.analysis.transformer import ClassReferenceFeatures
 
 __all__ = [
+    "BANDS",
     "ESTIMATORS",
+    "ARModel",
+    "Bispectrum",
     "ClassReferenceFeatures",
+    "Clustering",
+    "Coupling",
+    "OrderSelection",
+    "Peak",
     "Spectrum",
+    "TrialClustering",
     "band_powers",
     "bispectrum",
     "chance_clustering",

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from rtdetect.analysis.checks import as_channels, check_count, like
 from rtdetect.analysis.names import AR_METHODS, RECURSIVE_METHODS, choose
+from rtdetect.base.arguments import checked_arguments
 from rtdetect.base.arrays import Floats, Ints
 from rtdetect.base.errors import InputError
 from rtdetect.features.burg import BurgSettings, SlidingBurg
@@ -43,14 +44,29 @@ class OrderSelection(NamedTuple):
     variance: Floats
 
 
+@checked_arguments
 def fit_ar(samples: ArrayLike, order: int, method: str = "burg", *, demean: bool = False) -> ARModel:
-    """Fit an AR model to µV samples of shape (samples,) or (samples, channels).
+    """Fit an autoregressive model.
 
-    `method` is `burg`, `yule-walker` (biased autocorrelation), `covariance` (forward least squares) or
-    `modified-covariance` (forward and backward). The mean is not removed unless `demean` says so.
+    Parameters
+    ----------
+    samples
+        Shape (samples,) or (samples, channels), in µV.
+    order
+        How many earlier samples predict the next one. It must be less than half the samples.
+    method
+        `burg`, `yule-walker` (biased autocorrelation), `covariance` (forward least squares) or
+        `modified-covariance` (forward and backward).
+    demean
+        Remove the mean first.
+
+    Returns
+    -------
+    ARModel
+        The coefficients, the residual variance and the reflection coefficients.
     """
     method = choose(method, AR_METHODS)
-    x = _prepared(samples, order, demean)
+    x, order = _prepared(samples, order, demean), int(order)
     if method in RECURSIVE_METHODS:
         coefficients, reflection, variances = _recursion(x, order, method)
         return ARModel(like(samples, coefficients), like(samples, variances[-1]), like(samples, reflection))
@@ -59,14 +75,27 @@ def fit_ar(samples: ArrayLike, order: int, method: str = "burg", *, demean: bool
     return ARModel(like(samples, coefficients), like(samples, variance), None)
 
 
+@checked_arguments
 def select_order(
     samples: ArrayLike, method: str = "burg", max_order: int | None = None, *, demean: bool = False
 ) -> OrderSelection:
-    """Choose the order from 1 to `max_order` by AIC, FPE, BIC, KIC, MDL and CAT, from one recursion.
+    """Choose an AR model's order by AIC, FPE, BIC, KIC, MDL and CAT, from one recursion.
 
-    `samples` has shape (samples,) or (samples, channels), and `method` is `burg` or `yule-walker`. `max_order`
-    is 200 unless told, or a third of the samples if that is less. As in Duran's thesis, the mean is not removed
-    unless `demean` says so.
+    Parameters
+    ----------
+    samples
+        Shape (samples,) or (samples, channels), in µV.
+    method
+        `burg` or `yule-walker`.
+    max_order
+        The highest order to try: 200 unless told, or a third of the samples if that is less.
+    demean
+        Remove the mean first. Duran's thesis does not.
+
+    Returns
+    -------
+    OrderSelection
+        Each criterion's best order and its curve.
     """
     method = choose(method, RECURSIVE_METHODS)
     if max_order is None:

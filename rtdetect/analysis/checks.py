@@ -1,26 +1,24 @@
 """What every function of the toolbox asks of its input."""
 
-from numbers import Integral
+from collections.abc import Iterable, Mapping
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from rtdetect.base.arguments import real_array
 from rtdetect.base.arrays import Floats
 from rtdetect.base.errors import InputError
 from rtdetect.base.limits import check_signal
+from rtdetect.features.bands import Band
 
 LARGEST_UV = 1e12
 
 
 def as_channels(samples: ArrayLike, least: int, purpose: str) -> Floats:
     """The samples as (samples, channels), once they are known to be enough, finite and not constant."""
-    try:
-        if np.iscomplexobj(samples):
-            raise TypeError("they are complex")
-        x = np.asarray(samples, dtype=np.float64)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"samples must be an array of real numbers: {error}") from None
+    x = real_array(samples, "samples")
     if x.ndim not in (1, 2) or (x.ndim == 2 and not x.shape[1]):
         raise InputError(f"samples must have shape (samples,) or (samples, channels), not {x.shape}")
     if len(x) < least:
@@ -47,10 +45,26 @@ def check_rate(rate: float) -> None:
     check_signal(rate, 1)
 
 
-def check_count(value: object, what: str, least: int = 1) -> int:
-    if not isinstance(value, Integral) or int(value) < least:
+def check_count(value: int, what: str, least: int = 1) -> int:
+    if value < least:
         raise InputError(f"{what} must be a whole number, {least} or more, not {value!r}")
     return int(value)
+
+
+def check_bands(bands: Mapping[str, Band]) -> None:
+    if not bands:
+        raise InputError("bands must name at least one band, such as {'alpha': (8, 13)}")
+    for name, (low, high) in bands.items():
+        if not 0 <= low < high:
+            raise InputError(f"the band {name!r} must have a lower edge from 0 up to its upper one, not {low:g}")
+
+
+def check_apart(bands: Iterable[Band]) -> None:
+    for (low, high), (next_low, next_high) in pairwise(sorted(map(tuple, bands))):
+        if next_low < high:
+            raise InputError(
+                f"bicoherence needs bands that do not overlap, not {low:g}-{high:g} and {next_low:g}-{next_high:g} Hz"
+            )
 
 
 def samples_in(seconds: float, rate: float, what: str, least: int) -> int:

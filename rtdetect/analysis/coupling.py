@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rtdetect.analysis.checks import as_channels, like, samples_in
+from rtdetect.analysis.checks import as_channels, check_apart, check_bands, like, samples_in
+from rtdetect.base.arguments import checked_arguments
 from rtdetect.base.arrays import Floats
 from rtdetect.base.errors import InputError
 from rtdetect.features.bands import BANDS, Band
@@ -47,11 +48,27 @@ class Coupling(NamedTuple):
     pairs: dict[str, int]
 
 
+@checked_arguments
 def bispectrum(samples: ArrayLike, rate: float, *, segment: float = SEGMENT_S, up_to: float = 64.0) -> Bispectrum:
-    """B(f1, f2) = E[X(f1) X(f2) X*(f1 + f2)] for f1 and f2 up to `up_to` Hz, and its bounded form.
+    """The bispectrum B(f1, f2) = E[X(f1) X(f2) X*(f1 + f2)], and its bounded form.
 
-    `samples` has shape (samples,) or (samples, channels), in µV. The mean is over half-overlapping, mean-free
-    Hann windows of `segment` seconds. Bicoherence is |B| over the cube root of the product of the three mean |X|³.
+    Bicoherence is |B| over the cube root of the product of the three mean |X|³.
+
+    Parameters
+    ----------
+    samples
+        Shape (samples,) or (samples, channels), in µV.
+    rate
+        Samples a second.
+    segment
+        Seconds in each of the half-overlapping, mean-free Hann windows over which the mean is taken.
+    up_to
+        The highest f1 and f2, in Hz.
+
+    Returns
+    -------
+    Bispectrum
+        Both maps, and their frequencies.
     """
     hop = half_segment(segment, rate)
     x = as_channels(samples, (LEAST_SEGMENTS + 1) * hop, f"a bispectrum with {segment:g} s segments")
@@ -75,6 +92,7 @@ def bispectrum(samples: ArrayLike, rate: float, *, segment: float = SEGMENT_S, u
     )
 
 
+@checked_arguments
 def qpc(
     samples: ArrayLike,
     rate: float,
@@ -83,11 +101,30 @@ def qpc(
     segment: float = SEGMENT_S,
     bands: Mapping[str, Band] = BANDS,
 ) -> Coupling:
-    """Each band's QPC in consecutive windows of `window` seconds; None makes the whole signal one window.
+    """Each band's quadratic phase coupling, in consecutive windows.
 
-    `samples` has shape (samples,) or (samples, channels), in µV. A band's pairs are f1 < f2 with both in the
-    band and f1 + f2 within Nyquist. Bands must not overlap. See `bispectrum` for `segment`.
+    It covers the pairs f1 < f2 with both in the band and f1 + f2 within Nyquist.
+
+    Parameters
+    ----------
+    samples
+        Shape (samples,) or (samples, channels), in µV.
+    rate
+        Samples a second.
+    window
+        Seconds in a window. None makes the whole signal one window.
+    segment
+        As in `bispectrum`.
+    bands
+        (low, high) in Hz by name. They must not overlap.
+
+    Returns
+    -------
+    Coupling
+        The bounded form and the log magnitude, by band and window.
     """
+    check_bands(bands)
+    check_apart(bands.values())
     hop = half_segment(segment, rate)
     least = (LEAST_SEGMENTS + 1) * hop
     length = least if window is None else samples_in(window, rate, f"a window of {segment:g} s segments", least)

@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rtdetect.analysis.checks import check_bands, check_count
 from rtdetect.analysis.spectra import Spectrum
+from rtdetect.base.arguments import checked_arguments, real_array
 from rtdetect.base.arrays import Floats
 from rtdetect.base.errors import InputError
 from rtdetect.features.bands import BANDS, TINY, Band
@@ -24,28 +26,56 @@ class Peak(NamedTuple):
     prominence: float
 
 
+@checked_arguments
 def band_powers(spectrum: Spectrum, bands: Mapping[str, Band] = BANDS) -> dict[str, Floats]:
-    """Each band's power in µV², shape (channels,). A band that holds no bin of the spectrum is left out."""
-    frequencies, density = spectrum
+    """The power in each band of a spectrum.
+
+    Parameters
+    ----------
+    spectrum
+        From `spectrum`.
+    bands
+        (low, high) in Hz by name. A band includes its lower edge, but not its upper one.
+
+    Returns
+    -------
+    dict
+        By band, µV² of shape (channels,). A band that holds no bin of the spectrum is left out.
+    """
+    check_bands(bands)
+    frequencies, density = _checked(spectrum)
     step = frequencies[1] - frequencies[0]
     inside = {name: (frequencies >= low) & (frequencies < high) for name, (low, high) in bands.items()}
     return {name: density[bins].sum(axis=0) * step for name, bins in inside.items() if bins.any()}
 
 
+@checked_arguments
 def describe(spectrum: Spectrum, reference: Spectrum | None = None, band: Band = WITHOUT_DRIFT) -> dict[str, Floats]:
-    """The seven descriptors of the spectrum within `band`, each of shape (channels,).
+    """The seven descriptors of a spectrum.
 
-    `energy` is the power in µV². `entropy` and `flatness` are 1 for white noise and near 0 for a tone.
-    `bandwidth` in Hz and `variance` in Hz² are the spread about the centroid. `thd` is the joint amplitude of
-    harmonics 2 to 6 of the highest bin, over its own. `max_deviation` in µV²/Hz is the largest distance from the
-    reference, or without one from a flat spectrum of the same energy.
+    Parameters
+    ----------
+    spectrum
+        From `spectrum`.
+    reference
+        One channel's spectrum on the same frequencies. With it, energy, entropy and bandwidth are differences from it.
+    band
+        The frequencies to describe, in Hz.
 
-    With a `reference`, one spectrum on the same grid, energy, entropy and bandwidth are differences from it.
+    Returns
+    -------
+    dict
+        Values of shape (channels,). `energy` is the power in µV². `entropy` and `flatness` are 1 for white noise and
+        near 0 for a tone. `bandwidth` in Hz and `variance` in Hz² are the spread about the centroid. `thd` is the
+        joint amplitude of harmonics 2 to 6 of the highest bin, over its own. `max_deviation` in µV²/Hz is the largest
+        distance from the reference, or without one from a flat spectrum of the same energy.
     """
+    spectrum = _checked(spectrum)
     frequencies, density = _within(spectrum, band)
     measures = _measures(frequencies, density)
     target = density.mean(axis=0)
     if reference is not None:
+        reference = _checked(reference, "reference")
         if reference.density.ndim != 1 or not np.array_equal(reference.frequencies, spectrum.frequencies):
             raise InputError("the reference must be one spectrum, on the same frequencies")
         target = _within(reference, band).density
@@ -71,14 +101,35 @@ def against_references(spectrum: Spectrum, references: Floats, band: Band = WITH
     return np.array(rows)
 
 
+@checked_arguments
 def peaks(spectrum: Spectrum, count: int = 5, prominence: float = 3.0, width: float = 1.0) -> list[Peak]:
-    """Up to `count` peaks of one channel's spectrum that stand out by `prominence` dB, the highest first.
+    """The peaks of one channel's spectrum.
 
-    If there are more, the highest and the most prominent are kept. They are sought in the mean over `width` Hz,
-    so that the scatter of a periodogram does not count, and then placed on the highest bin within that width.
+    Parameters
+    ----------
+    spectrum
+        From `spectrum`, of one channel.
+    count
+        The most peaks to return. If there are more, the highest and the most prominent are kept.
+    prominence
+        The dB by which a peak must stand out.
+    width
+        Peaks are sought in the mean over this many Hz, so that the scatter of a periodogram does not count, and
+        are then placed on the highest bin within that width.
+
+    Returns
+    -------
+    list of Peak
+        The highest first.
     """
     from scipy.signal import find_peaks
 
+    spectrum = _checked(spectrum)
+    check_count(count, "count", 0)
+    if not (prominence >= 0 and 0 <= width < np.inf):
+        raise InputError(f"prominence and width must be 0 or more, not {prominence:g} and {width:g}")
+    if len(spectrum.frequencies) < 4:
+        return []
     if spectrum.density.ndim != 1:
         raise InputError("peaks takes one channel: Spectrum(frequencies, density[:, channel])")
     frequencies, density = (values[1:-1] for values in spectrum)  # the two end bins are half as wide
@@ -93,6 +144,21 @@ def peaks(spectrum: Spectrum, count: int = 5, prominence: float = 3.0, width: fl
     found.sort(key=lambda peak: -peak.density)
     kept = (found[:1] + sorted(found[1:], key=lambda peak: -peak.prominence))[:count]
     return [peak for peak in found if peak in kept]
+
+
+def _checked(spectrum: Spectrum, name: str = "spectrum") -> Spectrum:
+    """A caller may have built it, as from the pair that `scipy.signal.welch` returns."""
+    if len(spectrum) == 2:
+        frequencies, density = (real_array(part, name) for part in spectrum)
+        shaped = frequencies.ndim == 1 and density.ndim in (1, 2) and len(density) == len(frequencies) > 1
+        if shaped and density.size and np.isfinite(frequencies).all() and (np.diff(frequencies) > 0).all():
+            if not 0 <= density.min() <= density.max() < np.inf:
+                raise InputError(f"the density of the {name} must be finite and not negative")
+            return Spectrum(frequencies, density)
+    raise InputError(
+        f"the {name} must be rising frequencies of shape (bins,) and a density of shape (bins,) or (bins, channels),"
+        " as `analysis.spectrum` returns them"
+    )
 
 
 def _within(spectrum: Spectrum, band: Band) -> Spectrum:

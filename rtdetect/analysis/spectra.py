@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from rtdetect.analysis.autoregression import check_order, fit_ar, lag_matrix
 from rtdetect.analysis.checks import as_channels, check_count, check_rate, like, samples_in
 from rtdetect.analysis.names import AR_METHODS, ESTIMATORS, choose
+from rtdetect.base.arguments import checked_arguments, real_array
 from rtdetect.base.arrays import Floats
 from rtdetect.base.errors import InputError
 from rtdetect.features.bands import TINY
@@ -30,6 +31,7 @@ class Spectrum(NamedTuple):
     density: Floats
 
 
+@checked_arguments
 def spectrum(
     samples: ArrayLike,
     rate: float,
@@ -49,6 +51,8 @@ def spectrum(
     ----------
     samples
         Shape (samples,) or (samples, channels), in µV.
+    rate
+        Samples a second.
     method
         One of `ESTIMATORS`. MUSIC locates sinusoids and has no unit of its own: it is scaled to the signal's
         power, and the heights of its peaks are not their powers.
@@ -69,6 +73,11 @@ def spectrum(
     times
         For Lomb-Scargle alone: the second at which each sample was taken, if they are unevenly spaced.
         `rate` is then their usual rate.
+
+    Returns
+    -------
+    Spectrum
+        The frequencies in Hz, and the one-sided density in µV²/Hz.
     """
     method = choose(method, ESTIMATORS)
     check_rate(rate)
@@ -165,7 +174,7 @@ def _lomb_scargle(x: Floats, size: int) -> Floats:
 def _uneven(x: Floats, times: ArrayLike, frequencies: Floats, rate: float) -> Floats:
     from scipy.signal import lombscargle
 
-    t = np.asarray(times, dtype=np.float64)
+    t = real_array(times, "times")
     if t.shape != (len(x),) or not np.isfinite(t).all() or (np.diff(t) <= 0).any():
         raise InputError(f"times must be {len(x)} finite, rising seconds, one for each sample")
     angles = 2 * np.pi * frequencies[1:]

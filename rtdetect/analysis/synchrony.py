@@ -8,7 +8,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
-from rtdetect.analysis.checks import as_channels, check_count, check_rate, like, samples_in
+from rtdetect.analysis.checks import as_channels, check_bands, check_count, check_rate, like, samples_in
+from rtdetect.base.arguments import checked_arguments
 from rtdetect.base.arrays import Floats, Ints
 from rtdetect.base.electrodes import REGIONS, Derivation, electrode_name, parse_label
 from rtdetect.base.errors import InputError
@@ -45,6 +46,7 @@ class TrialClustering(NamedTuple):
     segments: dict[str, int]
 
 
+@checked_arguments
 def icpc(
     samples: ArrayLike,
     rate: float,
@@ -56,10 +58,28 @@ def icpc(
 ) -> Clustering:
     """Inter-channel phase clustering, |mean over a group's channels of exp(iθ)|, on the uncut signal.
 
-    `samples` has shape (samples, channels). `groups` gives the columns of each group, as `region_groups` does;
-    without it all form the group `global`. Values are means over `step` seconds and over four wavelets a band.
-    A band is left out if it lies above 0.4 × `rate`, or if its wavelets are longer than half the signal.
     The result depends on the reference: a common average pushes it down.
+
+    Parameters
+    ----------
+    samples
+        Shape (samples, channels), in µV.
+    rate
+        Samples a second.
+    groups
+        The columns of each group by name, as from `region_groups`. Without it, all form the group `global`.
+    step
+        The seconds over which each value is a mean.
+    bands
+        (low, high) in Hz by name. Each gets four wavelets. One above 0.4 × `rate` is left out, and so is one whose
+        wavelets are too long for the signal.
+    cycles
+        The length of a Morlet wavelet, in periods of its frequency.
+
+    Returns
+    -------
+    Clustering
+        The raw and the chance-corrected values, by band, group and step.
     """
     length = samples_in(step, rate, "a step", 1)
     x = as_channels(samples, length, f"ICPC with {step:g} s steps")
@@ -80,6 +100,7 @@ def icpc(
     return result
 
 
+@checked_arguments
 def itpc(
     samples: ArrayLike,
     rate: float,
@@ -90,9 +111,26 @@ def itpc(
 ) -> TrialClustering:
     """Inter-trial phase clustering, |mean over consecutive segments of exp(iθ)|, of each channel.
 
-    `samples` has shape (samples,) or (samples, channels). The value is the mean over eight moments of the
-    segment and four wavelets a band. Segments so near the ends that a wavelet would overhang are not used.
     It is 1 for a signal that repeats every `segment` seconds, and `chance_clustering(segments)` by chance.
+
+    Parameters
+    ----------
+    samples
+        Shape (samples,) or (samples, channels), in µV.
+    rate
+        Samples a second.
+    segment
+        Seconds in a segment. Those so near the ends that a wavelet would overhang are not used.
+    bands
+        (low, high) in Hz by name. Each gets four wavelets. One above 0.4 × `rate` is left out, and so is one whose
+        wavelets are too long for the signal.
+    cycles
+        The length of a Morlet wavelet, in periods of its frequency.
+
+    Returns
+    -------
+    TrialClustering
+        By band, the mean over eight moments of the segment, and the count of segments.
     """
     length = samples_in(segment, rate, "a segment", _PHASES_A_SEGMENT)
     x = as_channels(samples, 3 * length, f"ITPC with {segment:g} s segments")
@@ -111,8 +149,20 @@ def itpc(
     return result
 
 
+@checked_arguments
 def chance_clustering(count: int) -> float:
-    """The expected ICPC or ITPC of `count` independent phases: 0.637 for two, and about 0.886 / √count for many."""
+    """The ICPC or ITPC that independent phases are expected to give.
+
+    Parameters
+    ----------
+    count
+        The channels in the group, or the segments.
+
+    Returns
+    -------
+    float
+        0.637 for two, and about 0.886 / √count for many.
+    """
     from scipy.special import j0, j1
 
     if check_count(count, "the count of phases") == 1:
@@ -122,10 +172,21 @@ def chance_clustering(count: int) -> float:
     return float((j1(x) * j0(x) ** (count - 1) / x).sum() * step)
 
 
+@checked_arguments
 def region_groups(labels: Sequence[str]) -> dict[str, list[int]]:
-    """The columns of `global` and of each scalp region that has two or more, from the channels' labels.
+    """Sort channels into scalp regions, for `icpc`.
 
     A bipolar pair counts for the regions of both its electrodes. A repeated or reversed pair counts once.
+
+    Parameters
+    ----------
+    labels
+        A label for each column.
+
+    Returns
+    -------
+    dict
+        The columns of `global`, and of each region that has two or more.
     """
     groups: dict[str, list[int]] = {name: [] for name in ("global", *REGIONS)}
     bipolar, seen = is_bipolar(labels), set()
@@ -169,8 +230,9 @@ def _members(groups: Mapping[str, Sequence[int]] | None, channels: int) -> dict[
 def _wavelet_frequencies(bands: Mapping[str, Band], rate: float, cycles: float, longest: int) -> dict[str, list[float]]:
     """Rising frequencies across each band, without those whose wavelet has more than `longest` samples."""
     check_rate(rate)
-    if not 2 <= cycles <= 100 or not all(0 <= low < high for low, high in bands.values()):
-        raise InputError("a wavelet must have 2 to 100 cycles, and a band a lower edge from 0 up to its upper one")
+    check_bands(bands)
+    if not 2 <= cycles <= 100:
+        raise InputError(f"a wavelet must have 2 to 100 cycles, not {cycles:g}")
     found = {}
     for name, (low, high) in bands.items():
         width = min(high, _HIGHEST * rate) - low

@@ -1,5 +1,6 @@
 """The extreme learning machine, as a scikit-learn classifier."""
 
+from inspect import get_annotations
 from typing import Any, Self
 
 import numpy as np
@@ -10,7 +11,9 @@ from sklearn.utils import check_random_state
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from rtdetect.base.arguments import check_type, input_errors, real_array
 from rtdetect.base.arrays import Floats
+from rtdetect.base.errors import InputError
 
 _ACTIVATIONS = {"sigmoid": special.expit, "relu": lambda x: np.maximum(x, 0)}
 _ROWS_AT_ONCE = 8192
@@ -52,17 +55,36 @@ class ELMClassifier(ClassifierMixin, BaseEstimator):
         self.random_state = random_state
 
     def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
-        """Fit to features of shape (samples, features). Memory does not grow with samples × hidden units."""
+        """Fit the output weights. Memory does not grow with samples × hidden units.
+
+        Parameters
+        ----------
+        X
+            Features, shape (samples, features). Standardise them first.
+        y
+            The class of each sample.
+        sample_weight
+            How much each sample counts.
+
+        Returns
+        -------
+        ELMClassifier
+            Itself.
+        """
+        for name, kind in get_annotations(ELMClassifier.__init__).items():
+            if name != "return":
+                check_type(name, getattr(self, name), kind)
         if self.activation not in _ACTIVATIONS:
-            raise ValueError(f"activation must be one of {', '.join(_ACTIVATIONS)}, not {self.activation!r}")
-        if self.n_hidden < 1 or self.n_estimators < 1 or not self.alpha > 0:
-            raise ValueError("n_hidden, n_estimators and alpha must be above 0")
-        features, labels = validate_data(self, X, y, dtype=[np.float64, np.float32])
-        check_classification_targets(labels)
+            raise InputError(f"activation must be one of {', '.join(_ACTIVATIONS)}, not {self.activation!r}")
+        if self.n_hidden < 1 or self.n_estimators < 1 or not (0 < self.alpha < np.inf and 0 <= self.gain < np.inf):
+            raise InputError("n_hidden, n_estimators, alpha and gain must be finite and above 0")
+        with input_errors():
+            features, labels = validate_data(self, X, y, dtype=[np.float64, np.float32])
+            check_classification_targets(labels)
+            random = check_random_state(self.random_state)
         self.classes_, indices = np.unique(labels, return_inverse=True)
         weights = _shares(sample_weight, len(features))
         targets = np.where(indices[:, None] == np.arange(len(self.classes_)), 1.0, -1.0)
-        random = check_random_state(self.random_state)
         units = self.n_hidden * self.n_estimators
         self.input_weights_ = random.normal(0, self.gain / np.sqrt(features.shape[1]), (features.shape[1], units))
         self.input_bias_ = random.normal(0, self.gain, units)
@@ -75,11 +97,34 @@ class ELMClassifier(ClassifierMixin, BaseEstimator):
         return self
 
     def decision_function(self, X: ArrayLike) -> Floats:
-        """Shape (samples, classes), or (samples,) in favour of the second of two classes."""
+        """Score each class.
+
+        Parameters
+        ----------
+        X
+            Features, shape (samples, features).
+
+        Returns
+        -------
+        ndarray
+            Shape (samples, classes), or (samples,) in favour of the second of two classes.
+        """
         outputs = self._outputs(X)
         return outputs[:, 1] if len(self.classes_) == 2 else outputs
 
     def predict(self, X: ArrayLike) -> NDArray[Any]:
+        """Classify.
+
+        Parameters
+        ----------
+        X
+            Features, shape (samples, features).
+
+        Returns
+        -------
+        ndarray
+            The class of each sample.
+        """
         best = self._outputs(X).argmax(axis=1)
         return self.classes_[best]
 
@@ -88,7 +133,8 @@ class ELMClassifier(ClassifierMixin, BaseEstimator):
 
     def _outputs(self, X: ArrayLike) -> Floats:
         check_is_fitted(self)
-        features = validate_data(self, X, dtype=[np.float64, np.float32], reset=False)
+        with input_errors():
+            features = validate_data(self, X, dtype=[np.float64, np.float32], reset=False)
         parts = [
             self._hidden(features[first : first + _ROWS_AT_ONCE], slice(None)) @ self.coef_
             for first in range(0, len(features), _ROWS_AT_ONCE)
@@ -109,9 +155,9 @@ class ELMClassifier(ClassifierMixin, BaseEstimator):
 
 
 def _shares(sample_weight: ArrayLike | None, count: int) -> Floats:
-    weights = np.ones(count) if sample_weight is None else np.asarray(sample_weight, dtype=np.float64)
+    weights = np.ones(count) if sample_weight is None else real_array(sample_weight, "sample_weight")
     if weights.shape != (count,):
-        raise ValueError(f"sample_weight must have shape ({count},), not {weights.shape}")
+        raise InputError(f"sample_weight must have shape ({count},), not {weights.shape}")
     if not (np.isfinite(weights).all() and weights.min() >= 0 and weights.sum() > 0):
-        raise ValueError("sample weights must be finite, not negative and not all zero")
+        raise InputError("sample weights must be finite, not negative and not all zero")
     return weights / weights.sum()

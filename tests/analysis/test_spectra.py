@@ -120,7 +120,7 @@ def test_a_noiseless_tone_gives_finite_values(method):
         ({"method": "music", "order": 60}, "too high"),
         ({"method": "music", "signals": 8}, "fewer signal vectors"),
         ({"method": "periodogram", "n_fft": 64}, "at least 100"),
-        ({"segment": float("nan")}, "a segment must span"),
+        ({"segment": float("nan")}, "segment must be a number"),
         ({"times": np.arange(100)}, "only lomb-scargle"),
         ({"method": "lomb-scargle", "times": np.zeros(100)}, "rising"),
     ],

@@ -13,7 +13,6 @@ from rtdetect.base.events import STATES, StateEvent
 from rtdetect.base.text import printable
 from rtdetect.engine.detector import Detector
 from rtdetect.engine.model import Model
-from rtdetect.pipelines.segments.features import FeatureSet
 from rtdetect.training.segments.dataset import Segment, read_segments, states_of
 from rtdetect.training.segments.train import Recipe, train_model
 
@@ -35,7 +34,6 @@ def train_segments(
     recipe = recipe or Recipe()
     recipe = replace(recipe, classifier=classifier or recipe.classifier)
     check_target(out, overwrite)
-    FeatureSet(recipe.features, 1.0)  # a misspelt name is refused before any file is read
     segments = read_segments(paths, rate=rate, unit=unit, channels=channels, warn=warn)
     note(f"training on {len(segments)} segments")
     with progress_bars() as bars:

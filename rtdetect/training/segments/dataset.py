@@ -1,5 +1,6 @@
 """Labelled segments: one folder a class, one file a segment."""
 
+import os
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -7,8 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
+from rtdetect.base.arguments import check_fields, checked_arguments, real_array
 from rtdetect.base.arrays import Floats, Ints
 from rtdetect.base.errors import InputError
+from rtdetect.base.limits import check_signal
 from rtdetect.pipelines.segments.frontend import eeg_columns
 from rtdetect.pipelines.segments.pipeline import JUDGED_STATES
 from rtdetect.sources.files.opening import find_recordings, open_recording
@@ -29,7 +32,21 @@ _ROWS_AT_ONCE = 1024
 
 @dataclass(frozen=True, eq=False)
 class Segment:
-    """`samples` has shape (samples, channels), in µV. `label` is the name of its class."""
+    """A stretch of signal that belongs to one class.
+
+    Parameters
+    ----------
+    name
+        What messages call it.
+    label
+        The name of its class.
+    rate
+        Samples a second.
+    channels
+        A label for each column.
+    samples
+        Shape (samples, channels), in µV.
+    """
 
     name: str
     label: str
@@ -37,12 +54,22 @@ class Segment:
     channels: tuple[str, ...]
     samples: Floats
 
+    def __post_init__(self) -> None:
+        check_fields(self)
+        check_signal(self.rate, len(self.channels))
+        samples = real_array(self.samples, "samples")
+        if samples.ndim != 2 or samples.shape[1] != len(self.channels):
+            raise InputError(
+                f"{self.name}: samples must have shape (samples, {len(self.channels)}), not {samples.shape}"
+            )
+        object.__setattr__(self, "samples", samples)
+
 
 def class_files(paths: Sequence[Path]) -> dict[str, list[Path]]:
     """The files of each class. A path is a class's folder, or a folder of those."""
     classes: dict[str, list[Path]] = {}
     for path in map(Path, paths):
-        if not path.is_dir():
+        if not os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on a name that is too long)
             raise InputError(f"{path} is not a folder; give a folder that holds one folder of segments for each class")
         name, files = path.resolve().name, find_recordings([path])
         nested = [file for file in files if len(file.relative_to(path).parts) > 1]
@@ -53,26 +80,54 @@ def class_files(paths: Sequence[Path]) -> dict[str, list[Path]]:
     return {name: list(dict.fromkeys(files)) for name, files in sorted(classes.items())}
 
 
-def is_segment_folder(paths: Sequence[Path]) -> bool:
-    """Whether the paths hold two or more folders of text or MAT files, and no seizure times to go with them."""
+@checked_arguments
+def is_segment_folder(paths: Sequence[Path] | Path) -> bool:
+    """Tell labelled segments from continuous recordings.
+
+    Parameters
+    ----------
+    paths
+        A folder that holds one folder for each class, or those folders themselves.
+
+    Returns
+    -------
+    bool
+        Whether they hold two or more folders of text or MAT files, and no seizure times to go with them.
+    """
     try:
-        classes = class_files(paths)
+        classes = class_files(_as_list(paths))
     except InputError:
         return False
     files = [file for files in classes.values() for file in files]
     return len(classes) > 1 and all(f.suffix.lower() in _PLAIN_SUFFIXES and not any(label_files(f)) for f in files)
 
 
+@checked_arguments
 def read_segments(
-    paths: Sequence[Path],
+    paths: Sequence[Path] | Path,
     *,
     rate: float | None = None,
     unit: str | None = None,
     channels: Sequence[str] | None = None,
     warn: Callable[[str], None] = lambda message: None,
 ) -> list[Segment]:
-    """Every segment, by class and then by name. `rate`, `unit` and `channels` say what the files do not."""
-    segments = []
+    """Read labelled segments, one file each.
+
+    Parameters
+    ----------
+    paths
+        A folder that holds one folder for each class, or those folders themselves.
+    rate, unit, channels
+        What the files do not say, as for `open_recording`.
+    warn
+        Called with each warning about a file.
+
+    Returns
+    -------
+    list of Segment
+        By class, and then by name.
+    """
+    paths, segments = _as_list(paths), []
     for label, files in class_files(paths).items():
         for file in files:
             recording = open_recording(file, rate=rate, unit=unit, channels=channels)
@@ -89,15 +144,27 @@ def read_segments(
     return segments
 
 
+@checked_arguments
 def twin_groups(segments: Sequence[Segment]) -> Ints:
-    """A number for each segment, shared by all that a chain of correlations beyond ±0.8 links.
+    """Find the segments that are copies of one another, or neighbouring electrodes at one time.
 
-    Such twins are copies, or neighbouring electrodes at one time. The first EEG channels are compared, from
-    their starts and without a lag, over the length that most segments have.
+    The first EEG channels are compared, from their starts and without a lag, over the length that most segments have.
+
+    Parameters
+    ----------
+    segments
+        From `read_segments`, or your own.
+
+    Returns
+    -------
+    ndarray
+        A number for each segment, shared by all that a chain of correlations beyond ±0.8 links.
     """
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
+    if not len(segments):
+        return np.empty(0, np.int64)
     length = min(int(np.median([len(segment.samples) for segment in segments])), _COMPARED_SAMPLES)
     rows = np.zeros((len(segments), length))
     for row, segment in zip(rows, segments, strict=True):
@@ -133,6 +200,10 @@ def states_of(
     if unnamed := [name for name, state in zip(classes, states, strict=True) if state is None]:
         warn(f"{', '.join(unnamed)}: taken for interictal; say otherwise with --states {unnamed[0]}=ictal")
     return [state or "interictal" for state in states]
+
+
+def _as_list(paths: Sequence[Path] | Path) -> Sequence[Path]:
+    return [paths] if isinstance(paths, str | os.PathLike) else paths
 
 
 def _key(name: str) -> str:

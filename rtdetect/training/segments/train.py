@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from rtdetect.base.arguments import check_fields, checked_arguments
 from rtdetect.base.arrays import Floats, Ints
 from rtdetect.base.errors import InputError
 from rtdetect.base.limits import check_detection_rate
 from rtdetect.base.text import listed
 from rtdetect.base.units import amplitude_problem
+from rtdetect.classifiers.names import Kind
 from rtdetect.engine.model import Model
 from rtdetect.pipelines.segments.features import DEFAULT_FEATURES, FeatureSet
 from rtdetect.pipelines.segments.frontend import MAX_WINDOW_S, SegmentSettings, conditioning, eeg_columns, settling_hops
@@ -28,10 +30,23 @@ _STRIDE = 2
 class Recipe:
     """How to train.
 
-    `window` is in seconds: 12 unless told, or as much as the segments allow. Features are taken from it whole,
-    or as the mean over that many `parts`, overlapping halves of it; unless told, 5 and 1 are tried within each
-    fold. `lowpass` in Hz narrows the band that the model sees, which is otherwise the data's own without mains
-    hum. `folds` is the most folds to cross-validate with, and 0 skips that.
+    Parameters
+    ----------
+    features
+        The names of the features, as for `rtdetect train segments --features`.
+    classifier
+        `svm`, `elm`, `linear-svm`, `forest`, `knn`, `lda` or `mlp`.
+    window
+        The seconds judged at once: 12 unless told, or as much as the segments allow.
+    lowpass
+        In Hz. It narrows the band that the model sees, which is otherwise the data's own without mains hum.
+    folds
+        The most folds to cross-validate with. 0 skips the cross-validation.
+    seed
+        Seeds the folds and the classifier.
+    parts
+        Features are the mean over this many overlapping halves of the window, and 1 takes it whole. Unless told,
+        5 and 1 are tried within each fold.
     """
 
     features: tuple[str, ...] = DEFAULT_FEATURES
@@ -41,6 +56,14 @@ class Recipe:
     folds: int = 10
     seed: int = 0
     parts: int | None = None
+
+    def __post_init__(self) -> None:
+        check_fields(self)
+        FeatureSet(self.features, 1.0)  # refuses a misspelt name
+        if self.classifier not in tuple(Kind):
+            raise InputError(f"the classifier must be one of {', '.join(Kind)}, not {self.classifier!r}")
+        if self.folds < 0 or not 0 <= self.seed < 2**32:
+            raise InputError(f"folds must be 0 or more and the seed 0 to 2³² - 1, not {self.folds} and {self.seed}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,20 +78,41 @@ class Trained:
     held_out: tuple[str | None, ...]
 
 
+@checked_arguments
 def train_model(
     segments: Sequence[Segment],
     recipe: Recipe | None = None,
     *,
     name: str = "segments",
     states: Mapping[str, str] | None = None,
-    groups: Sequence[int] | Ints | None = None,
+    groups: Sequence[float | str] | None = None,
     warn: Callable[[str], None] = lambda message: None,
     advance: Callable[[], None] = lambda: None,
 ) -> Trained:
-    """Train on segments, and cross-validate with the parts and the classifier's settings chosen anew within each fold.
+    """Train a model on segments, and cross-validate it with every setting chosen anew within each fold.
 
-    Segments that share a number in `groups` stay in one fold; unless told, those are `twin_groups`. `states`
-    maps classes to seizure states where their names do not. `advance` is called after each fold.
+    Parameters
+    ----------
+    segments
+        From `read_segments`, or your own. They must be of two or more classes.
+    recipe
+        How to train. Unless told, as `rtdetect train segments` does.
+    name
+        The model's name.
+    states
+        The seizure state of each class whose name does not say it.
+    groups
+        A number or a name for each segment, such as its person. Those that share one stay in one fold. Unless
+        told, they are the `twin_groups`.
+    warn
+        Called with each warning.
+    advance
+        Called after each fold.
+
+    Returns
+    -------
+    Trained
+        The model, and the verdict on each segment when it was held out.
     """
     from rtdetect.training.segments import fitting
 
@@ -132,7 +176,7 @@ def _alternatives(segments: Sequence[Segment], recipe: Recipe) -> list[SegmentSe
     else:
         raise InputError(f"the window must be above 0 and at most {MAX_WINDOW_S:g} s, not {recipe.window:g}")
     tried = [_PARTS, 1] if window * hop_s >= 2 * features.least_s else [1]
-    counts = tried if recipe.parts is None else [recipe.parts]
+    counts = tried if recipe.parts is None else [int(recipe.parts)]
     return [SegmentSettings(condition, window, _STRIDE, features.names, parts) for parts in counts]
 
 

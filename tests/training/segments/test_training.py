@@ -72,7 +72,7 @@ def test_one_segment_a_class_gives_a_model_but_no_score():
         (segments()[:6], QUICK, "two or more classes"),
         (segments(seconds=1.0), QUICK, "need a window of 2 to 60 s"),
         (segments(), replace(QUICK, window=20.0), "have no 20.2 s"),
-        (segments(), replace(QUICK, window=float("nan")), "the window must be"),
+        (segments(), replace(QUICK, window=-1.0), "the window must be"),
         (segments(), replace(QUICK, lowpass=90.0), "low-pass must be 20 to 57.6 Hz"),
         (segments(), replace(QUICK, features=("icpc",)), "2 or more EEG channels"),
         ([replace(segment, rate=64.0) for segment in segments()], QUICK, "100 Hz or more"),
