@@ -1,4 +1,4 @@
-"""Real-time EEG detection: load a model, push samples, get events.
+"""Real-time EEG detection: open a recording or a stream, push its samples, and get events or features.
 
 Research software, not a medical device.
 """
@@ -8,18 +8,32 @@ from typing import TYPE_CHECKING, Any
 
 from rtdetect.base.errors import InputError
 from rtdetect.base.events import CursorEvent, Event, StateEvent, StatusEvent
+from rtdetect.base.moved import keep_old_module_names
 
 if TYPE_CHECKING:
+    from rtdetect.analysis.stream import FeatureRows, FeatureStream
+    from rtdetect.analysis.stream_transformer import FeatureTransformer
+    from rtdetect.base.signal import Annotation, Chunk, Header
     from rtdetect.engine.detector import Detector
     from rtdetect.engine.model import Model, load_model
+    from rtdetect.engine.pipeline import Readings
     from rtdetect.sources.files.opening import open_recording
+    from rtdetect.sources.recording import Recording
 
 __all__ = [
+    "Annotation",
+    "Chunk",
     "CursorEvent",
     "Detector",
     "Event",
+    "FeatureRows",
+    "FeatureStream",
+    "FeatureTransformer",
+    "Header",
     "InputError",
     "Model",
+    "Readings",
+    "Recording",
     "StateEvent",
     "StatusEvent",
     "load_model",
@@ -28,14 +42,28 @@ __all__ = [
 
 # Resolved on first use, so that `rtdetect --help` imports neither NumPy nor Numba.
 _LAZY = {
-    "Detector": "rtdetect.engine.detector",
-    "Model": "rtdetect.engine.model",
-    "load_model": "rtdetect.engine.model",
-    "open_recording": "rtdetect.sources.files.opening",
+    "analysis.stream": ("FeatureRows", "FeatureStream"),
+    "analysis.stream_transformer": ("FeatureTransformer",),
+    "base.signal": ("Annotation", "Chunk", "Header"),
+    "engine.detector": ("Detector",),
+    "engine.model": ("Model", "load_model"),
+    "engine.pipeline": ("Readings",),
+    "sources.files.opening": ("open_recording",),
+    "sources.recording": ("Recording",),
 }
+_MODULES = ("analysis", "cursor", "errors", "events")
+
+keep_old_module_names()
 
 
 def __getattr__(name: str) -> Any:
-    if name in _LAZY:
-        return getattr(import_module(_LAZY[name]), name)
+    if name in _MODULES:
+        return import_module(f"rtdetect.{name}")
+    for module, names in _LAZY.items():
+        if name in names:
+            return getattr(import_module(f"rtdetect.{module}"), name)
     raise AttributeError(f"module 'rtdetect' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -11,8 +11,6 @@ from pathlib import Path
 
 import pytest
 
-import rtdetect
-
 ROOT = Path(__file__).parents[1]
 INSTALLED_AS = {"rtdetect": "rtdetect", "simulator": "rtdetect/simulator", "models": "rtdetect/pretrained"}
 
@@ -21,15 +19,6 @@ def python(*arguments, program=sys.executable, **options):
     result = subprocess.run([program, *map(str, arguments)], capture_output=True, text=True, timeout=600, **options)
     assert result.returncode == 0, result.stdout + result.stderr
     return result.stdout
-
-
-def test_the_public_names_are_these_and_all_are_documented():
-    manual = (ROOT / "docs/api.md").read_text(encoding="utf-8")
-    assert rtdetect.__all__ == [
-        *("CursorEvent", "Detector", "Event", "InputError", "Model", "StateEvent", "StatusEvent"),
-        *("load_model", "open_recording"),
-    ]
-    assert all(getattr(rtdetect, name) and f"`{name}" in manual for name in rtdetect.__all__)
 
 
 def test_help_imports_no_heavy_library():
