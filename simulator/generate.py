@@ -11,10 +11,11 @@ from rtdetect.base.errors import InputError
 from rtdetect.base.signal import Annotation, Chunk, Header
 from rtdetect.sources.recording import Recording
 
+from .cursor_user import calibration
 from .noise import BLOCK, RATE, noise, peak, power_law
 from .seizure import Patient
 
-KINDS = ("in-phase", "random", "seizure")
+KINDS = ("in-phase", "random", "seizure", "cursor")
 _LONGEST_S = 366 * 86_400.0
 
 
@@ -25,8 +26,8 @@ def generate(kind: str, duration: float = 120.0, seed: int = 0) -> Recording:
     Parameters
     ----------
     kind
-        `seizure` is a person with a focal seizure. `in-phase` is one waveform at a different size in each channel,
-        and `random` is independent channels.
+        `seizure` is a person with a focal seizure, and `cursor` one who imagines moving the left or the right hand
+        on cue. `in-phase` is one waveform at a different size in each channel, and `random` is independent channels.
     duration
         Seconds.
     seed
@@ -35,7 +36,7 @@ def generate(kind: str, duration: float = 120.0, seed: int = 0) -> Recording:
     Returns
     -------
     Recording
-        As from `open_recording`. The annotations `seizure` and `slowing` give the truth.
+        As from `open_recording`. Its annotations give the truth: `seizure` and `slowing`, or the cues.
     """
     if kind not in KINDS:
         raise InputError(f"the kind of signal must be one of {', '.join(KINDS)}, not {kind!r}")
@@ -43,6 +44,8 @@ def generate(kind: str, duration: float = 120.0, seed: int = 0) -> Recording:
         raise InputError(f"--duration must be between one sample and a year, in seconds, not {duration:g}")
     if seed < 0:
         raise InputError(f"--seed must be 0 or more, not {seed}")
+    if kind == "cursor":
+        return calibration(duration, seed=seed)
     annotations: tuple[Annotation, ...] = ()
     block: Callable[[int], Floats]
     if kind == "seizure":

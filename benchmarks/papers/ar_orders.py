@@ -4,9 +4,8 @@ import sys
 
 import numpy as np
 
-from benchmarks.papers.common import BONN_SETS, bonn_files
+from benchmarks.papers.common import BONN_SETS, bonn_files, print_table
 from rtdetect import analysis
-from rtdetect.app.console import print_table
 
 CRITERIA = ("aic", "fpe", "bic", "kic", "mdl", "cat")
 PRINTED_ORDERS = {

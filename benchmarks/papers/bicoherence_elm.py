@@ -16,11 +16,9 @@ from sklearn.neural_network import MLPClassifier
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
-from benchmarks.papers.common import data_folder
+from benchmarks.papers.common import data_folder, print_table
 from rtdetect import analysis, open_recording
-from rtdetect.app.console import print_table
 from rtdetect.classifiers.elm import ELMClassifier
-from rtdetect.condition.montage import bipolar
 from rtdetect.segments.training import read_segments, twin_groups
 
 PRINTED = {"ELM": (98.6, 0.12), "SVM": (91.25, 3.5), "MLP": (95.33, 58.44)}
@@ -82,7 +80,7 @@ def scalp():
         for state, start, stop in _spans(entry, onsets[entry["source_record"]]):
             if stop - start < SEGMENT_S:
                 continue
-            pairs = recording.read(start, stop) @ bipolar(recording.header.labels).weights.T
+            pairs, _ = analysis.bipolar_pairs(recording.read(start, stop), recording.header.labels)
             pairs = np.clip(pairs[:, np.ptp(pairs, axis=0) > 0], -CLIP_UV, CLIP_UV)
             if pairs.size:
                 features.append(coupling(pairs, recording.header.rate, SEGMENT_S))

@@ -1,8 +1,12 @@
-"""Where the papers' scripts find their data."""
+"""Where the papers' scripts find their data, and how they print a table."""
 
 import os
 import sys
 from pathlib import Path
+
+from rich import box
+from rich.console import Console
+from rich.table import Column, Table
 
 from rtdetect.segments.training import Segment, read_segments
 
@@ -15,6 +19,16 @@ def data_folder(name: str = "") -> Path:
     if not root or not (Path(root) / name).is_dir():
         sys.exit(f"set RTDETECT_DATA to the folder that holds {name or 'the recordings'}; see docs/papers.md")
     return Path(root) / name
+
+
+def print_table(columns, rows, title) -> None:
+    """A column whose name starts with `>` is aligned right."""
+    headings = (Column(name.removeprefix(">"), justify="right" if name[0] == ">" else "left") for name in columns)
+    table = Table(*headings, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for row in rows:
+        table.add_row(*map(str, row))
+    print(title, flush=True)
+    Console(width=160, markup=False, highlight=False).print(table)
 
 
 def bonn_files() -> list[Segment]:

@@ -3,8 +3,6 @@
 The test trials' classes are read by `score_cursor` and `_accuracy` alone, to score finished decisions.
 """
 
-import os
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +13,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
+from benchmarks.papers.common import data_folder
 from rtdetect.cursor import score_cursor, train_cursor
 
 CLASSIFIERS = ("svm", "knn", "lda", "elm")
@@ -26,9 +25,7 @@ BANDS = ((24, 37), (60, 90))
 
 
 def main() -> None:
-    if not os.environ.get("RTDETECT_DATA"):
-        sys.exit("set RTDETECT_DATA to the folder that holds bci2_ia/")
-    path = Path(os.environ["RTDETECT_DATA"]) / "bci2_ia" / "bci2_ia.npz"
+    path = data_folder("bci2_ia") / "bci2_ia.npz"
     print("Effective epochs (Ergün and Aydemir 2018): accuracy in % on set Ia's 293 test trials\n")
     reproduce(path)
     print(f"\nAttempts at more than {BEST_IN_THE_PAPERS_TABLE} %, all fixed before any was scored\n")

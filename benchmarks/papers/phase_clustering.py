@@ -4,8 +4,8 @@ import sys
 
 import numpy as np
 
+from benchmarks.papers.common import print_table
 from rtdetect import analysis
-from rtdetect.app.console import print_table
 from rtdetect.simulator.generate import generate
 
 PRINTED_RANDOM = {"global": 0.1038, "frontal": 0.1028, "temporal": 0.1378, "parietal": 0.1567, "occipital": 0.1045}

@@ -9,9 +9,8 @@ from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from benchmarks.papers.common import BONN_RATE, BONN_SETS, bonn_files
+from benchmarks.papers.common import BONN_RATE, BONN_SETS, bonn_files, print_table
 from rtdetect import analysis
-from rtdetect.app.console import print_table
 from rtdetect.segments.training import Recipe, train_model, twin_groups
 
 TASKS = ("AE", "CD", "ACE", "CDE", "ABCDE")

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from rtdetect.analysis.autoregression import ARModel, OrderSelection, fit_ar, select_order
 from rtdetect.analysis.coupling import Bispectrum, Coupling, bispectrum, qpc
 from rtdetect.analysis.descriptors import Peak, band_powers, describe, peaks
+from rtdetect.analysis.montage import bipolar_pairs
 from rtdetect.analysis.names import ESTIMATORS
 from rtdetect.analysis.spectra import Spectrum, spectrum
 from rtdetect.analysis.synchrony import Clustering, TrialClustering, chance_clustering, icpc, itpc, region_groups
@@ -31,6 +32,7 @@ __all__ = [
     "Spectrum",
     "TrialClustering",
     "band_powers",
+    "bipolar_pairs",
     "bispectrum",
     "chance_clustering",
     "describe",
