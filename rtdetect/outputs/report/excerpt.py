@@ -8,9 +8,11 @@ import numpy as np
 from rtdetect.base.arrays import Floats
 from rtdetect.base.limits import fast_enough
 from rtdetect.base.signal import Chunk
-from rtdetect.outputs.report.page import Markup, clock, join, note, short, tag
+from rtdetect.outputs.report.hum import mains_in, without_hum
+from rtdetect.outputs.report.page import Markup, TimeFormat, join, note, short, tag
 from rtdetect.outputs.view.measures import BURG, HOP_S, TOP_HZ, Spectrogram
-from rtdetect.outputs.view.traces import TraceFilter, in_microvolts, layout_of
+from rtdetect.outputs.view.montages import layout_of
+from rtdetect.outputs.view.traces import TraceFilter, in_microvolts
 from rtdetect.sources.recording import Recording
 
 _BEFORE_S = 14.0
@@ -50,9 +52,10 @@ LEAST_BYTES = 8000
 class Excerpts:
     """Draws episodes of one recording, reading only the seconds around each."""
 
-    def __init__(self, recording: Recording) -> None:
+    def __init__(self, recording: Recording, when: TimeFormat) -> None:
         header = recording.header
         self._recording = recording
+        self._when = when
         self.layout = layout_of(header.labels)
         self.filter = TraceFilter(header.rate, self.layout.montage)
         self._spectrogram = (
@@ -63,10 +66,13 @@ class Excerpts:
         """The most detailed figures that fit in `room` bytes, or else the least detailed."""
         first, traces, spectra = self._read(episode)
         spectrum = self._spectrum(episode, spectra)
+        if mains := mains_in(traces, self.filter.rate):
+            traces = without_hum(traces, mains, self.filter.rate)
+        remark = note(f"Mains hum at {mains} Hz was filtered out.") if mains else ""
         for detail in _DETAILS:
             points = min(detail.traces, traces.shape[1]) * (detail.before + detail.after) * self.filter.rate
             if points * min(2 / detail.bucket, 1) * _BYTES_A_POINT < room or detail is _DETAILS[-1]:
-                figures = self._figures(episode, first, traces, detail, spectrum)
+                figures = join([self._figures(episode, first, traces, detail, spectrum), remark])
                 if len(figures.encode()) <= room:
                     break
         return figures
@@ -75,13 +81,15 @@ class Excerpts:
         start, stop = math.floor(episode.start) - _BEFORE_S, math.floor(episode.start) + _AFTER_S
         first = math.floor(start * self.filter.rate) - 1
         traces = np.full((math.ceil(stop * self.filter.rate) + 2 - first, len(self.layout.chains)), np.nan)
-        spectra = []
+        spectra: list[tuple[float, Floats]] = []
         for index, samples in self._recording.chunks(start, stop):
             if len(samples):
                 chunk = Chunk(index, in_microvolts(self._recording.header, samples))
                 at, filtered = self.filter.push(chunk)
                 traces[at - first :][: len(filtered)] = filtered
-                spectra += self._spectrogram.push(chunk) if self._spectrogram else []
+                if self._spectrogram:
+                    times, densities = self._spectrogram.push(chunk)
+                    spectra += zip(times.tolist(), densities[:, 0], strict=True)
         return first, traces, spectra
 
     def _figures(self, episode: Episode, first: int, traces: Floats, detail: _Detail, spectrum: Markup) -> Markup:
@@ -94,7 +102,7 @@ class Excerpts:
         chains = np.array(self.layout.chains)[rows]
         levels = _TOP + pitch * (0.8 + np.arange(len(rows)) + 0.5 * np.cumsum(np.diff(chains, prepend=chains[0]) > 0))
         bottom, spacing = round(levels[-1] + 0.8 * pitch), _spacing(page[:, rows])
-        parts = _axis(start, seconds, bottom, episode.marks)
+        parts = _axis(start, seconds, bottom, episode.marks, self._when)
         for row, level in zip(rows, levels.tolist(), strict=True):
             stress = "hot" if row in involved else None
             name = short(self.layout.montage.names[row], 11)
@@ -148,12 +156,14 @@ def _outline(heights: Floats, bucket: int) -> Markup:
     return Markup("".join(pieces))
 
 
-def _axis(start: int, seconds: int, bottom: int, marks: tuple[tuple[float, str], ...]) -> list[Markup]:
+def _axis(
+    start: int, seconds: int, bottom: int, marks: tuple[tuple[float, str], ...], when: TimeFormat
+) -> list[Markup]:
     second = _WIDTH / seconds
     lines = "".join(f"M{_LEFT + i * second:.1f} {_TOP}V{bottom}" for i in range(seconds + 1))
     parts = [tag("path", d=lines, class_="grid")]
     for i in range(0, seconds + 1, 2):
-        parts.append(tag("text", clock(start + i), x=_LEFT + i * second, y=bottom + 14, class_="m"))
+        parts.append(tag("text", when(start + i), x=_LEFT + i * second, y=bottom + 14, class_="m"))
     free = -math.inf
     for time, word in sorted(mark for mark in marks if start <= mark[0] <= start + seconds):
         x = _LEFT + (time - start) * second

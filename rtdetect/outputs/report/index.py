@@ -6,6 +6,7 @@ from pathlib import Path, PurePath
 from typing import Any
 from urllib.parse import quote
 
+from rtdetect.engine.tasks import SEIZURE, TASKS
 from rtdetect.outputs.report.page import Markup, clock, counted, facts, length, note, table, tag, write_page
 from rtdetect.outputs.report.timeline import key, strip
 
@@ -20,7 +21,7 @@ def write_index(
     `failures` pairs each recording that could not be read with the reason.
     """
     summaries = [summary for _, summary in entries]
-    noun = "decision" if any(summary["task"] == "cursor" for summary in summaries) else "detection"
+    noun = (TASKS[summaries[0]["task"]] if summaries else SEIZURE).finding
     labelled = any(summary["reference"] for summary in summaries)
 
     def total(field: str) -> Any:

@@ -2,7 +2,8 @@
 
 import html
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from datetime import datetime, timedelta
 from pathlib import Path
 
 from rtdetect.base.atomic import whole_file
@@ -29,6 +30,10 @@ path.area{fill:#9db4d0;stroke:none}.track{fill:#f3f5f8}.reference{fill:#1557a0}.
 .interictal{fill:#cfe3d6}.preictal{fill:#e3a008}.ictal{fill:#b3202c}.postictal{fill:#a892d0}.unknown{fill:#868e9a}
 .key svg{display:inline;width:12px;height:12px;margin:0 4px -1px 14px}.strip{width:300px;height:18px}
 """
+
+
+TimeFormat = Callable[..., str]
+"""Takes seconds since the first sample and, if wanted, a number of decimals."""
 
 
 class Markup(str):
@@ -85,6 +90,17 @@ def clock(seconds: float, decimals: int = 0) -> str:
     minutes, rest = divmod(round(abs(seconds), decimals), 60)
     width = 3 + decimals if decimals else 2
     return f"{'−' if seconds < 0 else ''}{minutes // 60:.0f}:{minutes % 60:02.0f}:{rest:0{width}.{decimals}f}"
+
+
+def time_of_day(start: datetime) -> TimeFormat:
+    """A stand-in for `clock`, for a recording whose first sample was taken at `start`."""
+
+    def when(seconds: float, decimals: int = 0) -> str:
+        midnight = start.replace(hour=0, minute=0, second=0, microsecond=0)
+        time = round((start - midnight) / timedelta(seconds=1) + seconds, decimals)
+        return clock(time % 86_400, decimals).zfill(9 + decimals if decimals else 8) if math.isfinite(time) else "n/a"
+
+    return when
 
 
 def length(seconds: float) -> str:

@@ -1,4 +1,4 @@
-"""The report of one recording. Of the file's header it shows only the rate and the channels' labels."""
+"""The report of one recording. Of the file's header it shows the rate, the labels and, if asked, the start."""
 
 from collections.abc import Sequence
 from pathlib import Path, PurePath
@@ -12,11 +12,13 @@ from rtdetect.engine.matching import MATCHING_RULE, Matching, match
 from rtdetect.engine.model import Model
 from rtdetect.engine.pipeline import Readings
 from rtdetect.engine.session import Sink
-from rtdetect.outputs.report import findings
+from rtdetect.engine.tasks import TASKS
+from rtdetect.outputs.report import findings, page
 from rtdetect.outputs.report.excerpt import LEAST_BYTES, Excerpts
 from rtdetect.outputs.report.findings import Finding
 from rtdetect.outputs.report.page import (
     Markup,
+    TimeFormat,
     clock,
     counted,
     facts,
@@ -43,7 +45,7 @@ class ReportSink(Sink):
     """Writes the report on `close`, and then has a `summary` for `write_index`.
 
     `seizures` are the reference's (onset, end) in seconds. The traces are read from `recording` again, so
-    the run holds no samples.
+    the run holds no samples. With `time_of_day`, times are those of the clock, if the recording has a start.
     """
 
     def __init__(
@@ -54,24 +56,30 @@ class ReportSink(Sink):
         threshold: float | None,
         seizures: Sequence[Span],
         overwrite: bool,
+        *,
+        time_of_day: bool = False,
     ) -> None:
         self._path = Path(path)
         check_target(self._path, overwrite)
         self._recording = recording
         self._model = model
+        self._task = TASKS[model.task]
         self._threshold = threshold
-        self._seizures = sorted(seizures) if model.task == "seizure" else []
+        self._time_of_day = time_of_day
+        self._start = recording.header.start if time_of_day else None
+        self._when: TimeFormat = page.time_of_day(self._start) if self._start else clock
+        self._seizures = sorted(seizures) if self._task.finds_seizures else []
         self._overwrite = overwrite
-        self._course = RunLog(recording.duration)
+        self._log = RunLog(recording.duration)
         self._gaps: list[Span] = []
         self._next = 0
         self.summary: dict[str, Any] = {}
 
     def event(self, event: Event) -> None:
-        self._course.event(event)
+        self._log.event(event)
 
     def readings(self, readings: Readings) -> None:
-        self._course.readings(readings)
+        self._log.readings(readings)
 
     def samples(self, chunk: Chunk) -> None:
         if chunk.start > self._next:
@@ -80,31 +88,31 @@ class ReportSink(Sink):
         self._next = chunk.start + len(chunk.samples)
 
     def close(self, duration: float) -> None:
-        recording, seizures = self._recording, self._seizures
-        stretches = self._course.stretches(duration)
+        recording, seizures, when, noun = self._recording, self._seizures, self._when, self._task.finding
+        stretches = self._log.stretches(duration)
         ictal = [stretch for stretch in stretches if stretch.event.state == "ictal"]
         matching = match(seizures, [(start, end) for start, end, _ in ictal], recording.duration)
         cut_short = float(duration) < recording.duration - 1e-6
-        if self._model.task == "cursor":
-            noun, (columns, found) = "decision", findings.decisions(self._course.decisions, recording.annotations)
+        if self._task.steers:
+            columns, found = findings.decisions(self._log.decisions, recording.annotations, when)
             kinds = {"unknown": self._gaps + [(duration, recording.duration)] * cut_short}
-            kinds["decision"] = [(event.time, event.time) for event in self._course.decisions]
+            kinds["decision"] = [(event.time, event.time) for event in self._log.decisions]
         else:
-            noun, (columns, found) = "detection", findings.detections(ictal, matching)
+            columns, found = findings.detections(ictal, matching, when)
             order = sorted(STATES, key=lambda state: state == "ictal")  # drawn last, so that nothing hides one
             kinds = {state: spans_of(stretches, state) for state in order}
-        reference_rows, missed = findings.references(ictal, matching)
+        reference_rows, missed = findings.references(ictal, matching, when)
         summary = self._summarise(kinds, len(found), matching)
         tracks = {"Model": kinds} | ({"Reference": {"reference": seizures}} if seizures else {})
         drawn, figures = self._figures(found[:_EVENT_ROWS] + missed[:_OTHER_ROWS])
         parts = [
             _verdict(summary, noun),
             *(tag("p", warning, class_="warning") for warning in self._warnings(duration if cut_short else None)),
-            timeline(recording.duration, tracks, self._course.peaks(), self._threshold),
-            note("Times count from the recording's first sample."),
+            timeline(recording.duration, tracks, self._log.peaks(), self._threshold, when),
+            note(self._about_times()),
             _events(noun, columns, found, drawn),
             _reference(reference_rows),
-            _unjudged(kinds["unknown"]),
+            _unjudged(kinds["unknown"], when),
             self._about(),
             figures,
             self._appendices(),
@@ -112,12 +120,20 @@ class ReportSink(Sink):
         write_page(self._path, summary["name"], parts, self._overwrite)
         self.summary = summary
 
+    def _about_times(self) -> str:
+        if self._start:
+            return f"Times are times of day. The recording began on {self._start:%Y-%m-%d at %H:%M:%S}."
+        return (
+            "The file does not say when it began. " * self._time_of_day
+            + "Times count from the recording's first sample."
+        )
+
     def _warnings(self, stopped: float | None) -> list[str]:
         """What must be known before the findings are read."""
-        warnings = [] if stopped is None else [f"The run stopped early, at {clock(stopped)}."]
-        if self._model.task == "cursor" and (trials := self._course.statuses["unjudged"]):
+        warnings = [] if stopped is None else [f"The run stopped early, at {self._when(stopped)}."]
+        if self._task.steers and (trials := self._log.statuses["unjudged"]):
             warnings.append(f"{counted(trials, 'trial')} could not be judged; see Signal quality.")
-        warnings += [event.detail for event in self._course.notices if event.status in ("amplitude", "montage")]
+        warnings += [event.detail for event in self._log.notices if event.status in ("amplitude", "montage")]
         return [*warnings, *self._recording.warnings][:_WARNINGS]
 
     def _summarise(self, kinds: dict[str, list[Span]], events: int, matching: Matching) -> dict[str, Any]:
@@ -142,7 +158,7 @@ class ReportSink(Sink):
             return set(), Markup()
         by_rank = sorted(range(len(found)), key=lambda i: -found[i].rank)
         chosen = by_rank[: FIGURE_BYTES // (LEAST_BYTES + _HEADING_BYTES)]
-        excerpts, room, sections = Excerpts(self._recording), FIGURE_BYTES, {}
+        excerpts, room, sections = Excerpts(self._recording, self._when), FIGURE_BYTES, {}
         for done, i in enumerate(sorted(chosen, key=lambda i: found[i].episode.start)):
             try:
                 figures = excerpts.draw(found[i].episode, room // (len(chosen) - done) - _HEADING_BYTES)
@@ -154,7 +170,7 @@ class ReportSink(Sink):
                 room -= size
         low, high = excerpts.filter.band
         method = (
-            f"{excerpts.layout.title}, {low:g}–{high:g} Hz, no notch, negative up. Red traces are those that the model "
+            f"{excerpts.layout.title}, {low:g}–{high:g} Hz, negative up. Red traces are those that the model "
             "names. The spectrum is the mean over the usable traces, before the event and in its first 20 s."
         )
         if len(sections) < len(found):
@@ -174,12 +190,12 @@ class ReportSink(Sink):
 
     def _appendices(self) -> Markup:
         parts = []
-        if notices := self._course.notices:
-            total = self._course.statuses.total()
-            rows = [[clock(event.time, 1), short(event.status, 40), short(event.detail, 200)] for event in notices]
+        if notices := self._log.notices:
+            total = self._log.statuses.total()
+            rows = [[self._when(event.time, 1), short(event.status, 40), short(event.detail, 200)] for event in notices]
             parts += [tag("h2", "Signal quality"), table(["Time", "Notice", "Detail"], rows, total)]
         if marks := self._recording.annotations:
-            rows = [[clock(at, 1), f"{lasts:.1f} s", short(text, 120)] for at, lasts, text in marks[:_OTHER_ROWS]]
+            rows = [[self._when(at, 1), f"{lasts:.1f} s", short(text, 120)] for at, lasts, text in marks[:_OTHER_ROWS]]
             parts += [tag("h2", "Annotations in the file"), table(["Onset", "Length", "Text"], rows, len(marks))]
         return join(parts)
 
@@ -212,8 +228,8 @@ def _reference(rows: list[list[str]]) -> Markup:
     return join([tag("h2", "Reference seizures"), listing, note(MATCHING_RULE)])
 
 
-def _unjudged(spans: list[Span]) -> Markup:
-    rows = [[clock(start, 1), clock(end, 1), f"{end - start:.1f} s"] for start, end in spans[:_OTHER_ROWS]]
+def _unjudged(spans: list[Span], when: TimeFormat) -> Markup:
+    rows = [[when(start, 1), when(end, 1), f"{end - start:.1f} s"] for start, end in spans[:_OTHER_ROWS]]
     meaning = "The model was warming up, or the signal was missing or unusable. This time may hold events."
     listing = [table(["From", "To", "Length"], rows, len(spans)), note(meaning)] if spans else [tag("p", "None.")]
     return join([tag("h2", "Time that could not be judged"), *listing])

@@ -64,18 +64,22 @@ class RunLog:
         return peaks
 
     def stretches(self, reached: float) -> list[Stretch]:
-        """The whole recording, end to end. What lies before the first state or after `reached` is unknown."""
-        events = [_unknown(0.0), *self._states, _unknown(reached)]
-        stretches: list[Stretch] = []
-        end = self.duration
-        for event in reversed(events):  # a later verdict overrules the time that it claims
-            start = min(max(event.onset, 0.0), end)
-            if stretches and event.state == stretches[-1].event.state == "unknown":
-                stretches[-1] = stretches[-1]._replace(start=start)
-            elif end - start > 1e-6 or event.state == "ictal":
-                stretches.append(Stretch(start, end, event))
-            end = start
-        return stretches[::-1]
+        return stretches_of(self._states, reached, self.duration)
+
+
+def stretches_of(states: Iterable[StateEvent], reached: float, duration: float) -> list[Stretch]:
+    """The whole recording, end to end. What lies before the first state or after `reached` is unknown."""
+    events = [_unknown(0.0), *states, _unknown(reached)]
+    stretches: list[Stretch] = []
+    end = duration
+    for event in reversed(events):  # a later verdict overrules the time that it claims
+        start = min(max(event.onset, 0.0), end)
+        if stretches and event.state == stretches[-1].event.state == "unknown":
+            stretches[-1] = stretches[-1]._replace(start=start)
+        elif end - start > 1e-6 or event.state == "ictal":
+            stretches.append(Stretch(start, end, event))
+        end = start
+    return stretches[::-1]
 
 
 def _unknown(time: float) -> StateEvent:

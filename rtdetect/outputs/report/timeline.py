@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from rtdetect.base.arrays import Floats
-from rtdetect.outputs.report.page import Markup, clock, join, tag
+from rtdetect.outputs.report.page import Markup, TimeFormat, join, tag
 from rtdetect.outputs.report.run_log import Span, coarse
 
 STRIP_PARTS = 300
@@ -16,7 +16,11 @@ _MEANINGS = {"unknown": "not judged"}
 
 
 def timeline(
-    duration: float, tracks: Mapping[str, Mapping[str, Sequence[Span]]], peaks: Floats, threshold: float | None
+    duration: float,
+    tracks: Mapping[str, Mapping[str, Sequence[Span]]],
+    peaks: Floats,
+    threshold: float | None,
+    when: TimeFormat,
 ) -> Markup:
     """`tracks` gives each row's spans by kind, later kinds on top. However brief, a span is a pixel wide or more."""
     parts = []
@@ -31,7 +35,7 @@ def timeline(
     step = next((step for step in _TICKS_S if duration <= 12 * step), duration / 8)
     for time in np.arange(0, duration + 1e-9, step).tolist():
         x = _LEFT + time / max(duration, 1e-9) * _WIDTH
-        parts += [tag("path", d=f"M{x:.1f} {bottom}v5"), tag("text", clock(time), x=x, y=bottom + 18, class_="m")]
+        parts += [tag("path", d=f"M{x:.1f} {bottom}v5"), tag("text", when(time), x=x, y=bottom + 18, class_="m")]
     figure = tag("svg", *parts, viewBox=f"0 0 {_LEFT + _WIDTH + 30} {bottom + 24}", role="img", aria_label="Timeline")
     return join([figure, key(kind for kinds in tracks.values() for kind, spans in kinds.items() if spans)])
 

@@ -2,11 +2,13 @@
 
 import re
 import socket
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from importlib.util import find_spec
 from secrets import compare_digest, token_urlsafe
 
 from rtdetect.base.errors import InputError
 
+KEY_HEADER = "X-Rtdetect-Token"
 _LOOPBACK = ("127.0.0.1", "::1", "localhost")
 _EVERYWHERE = ("0.0.0.0", "::")
 _AUTHORITY = re.compile(r"(?:\[(?P<six>[0-9a-f:.]+)\]|(?P<name>[a-z0-9._-]*))(?::(?P<port>[0-9]{1,5}))?")
@@ -26,16 +28,40 @@ def parse_address(text: str | None) -> tuple[str, int]:
     return address[0] or _LOOPBACK[0], address[1]
 
 
+def listen(host: str, port: int) -> socket.socket:
+    try:
+        return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    except (OSError, TypeError, UnicodeError) as error:
+        cause = str(getattr(error, "strerror", None) or error).split(" (while")[0]
+        raise InputError(
+            f"cannot serve the view at {host}:{port} ({cause}); "
+            "give --view-at an address of this machine and a free port"
+        ) from None
+
+
+def require_server(what: str) -> None:
+    if find_spec("aiohttp") is None:
+        raise InputError(f"{what} needs aiohttp, from rtdetect's `view` extra; run: pip install aiohttp")
+
+
 @dataclass(frozen=True)
 class Access:
-    """The rules for a server at `host`. A token, if there is one, is the first part of every path."""
+    """The rules for a server at `host`. A token, if there is one, is the first part of every path.
+
+    A request that changes anything must also carry `key` in a header. Only a page that may read is told it.
+    """
 
     host: str
     token: str | None
+    key: str = field(default_factory=lambda: token_urlsafe(24))
 
     @classmethod
-    def at(cls, host: str) -> "Access":
-        return cls(host, None if host in _LOOPBACK else token_urlsafe(24))
+    def at(cls, host: str, *, private: bool = False) -> "Access":
+        """A `private` server asks for a token on loopback too."""
+        return cls(host, None if host in _LOOPBACK and not private else token_urlsafe(24))
+
+    def may_write(self, key: str | None) -> bool:
+        return compare_digest((key or "").encode(errors="replace"), self.key.encode())
 
     @property
     def root(self) -> str:

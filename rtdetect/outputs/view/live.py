@@ -1,6 +1,6 @@
 """The detector's side of the live view. It only queues; the work is done in another process."""
 
-import os
+import re
 import subprocess
 import sys
 import threading
@@ -8,7 +8,8 @@ import time
 from collections import deque
 from collections.abc import Mapping
 from contextlib import suppress
-from importlib.util import find_spec
+from datetime import datetime
+from pathlib import Path
 from typing import IO, Any, cast
 
 import numpy as np
@@ -20,8 +21,11 @@ from rtdetect.base.signal import Annotation, Chunk, Header
 from rtdetect.engine.model import Model
 from rtdetect.engine.pipeline import Readings
 from rtdetect.engine.session import Sink
-from rtdetect.outputs.view.access import Access, parse_address
+from rtdetect.engine.tasks import CURSOR, TASKS
+from rtdetect.outputs.view.access import Access, parse_address, require_server
 from rtdetect.outputs.view.handover import Delivery, Health, RunDescription, send
+from rtdetect.outputs.view.process import helper_options
+from rtdetect.sources.labels.verdicts import verdicts_path
 
 QUEUE_BYTES = 16 << 20
 _CHUNK_OVERHEAD_BYTES = 256
@@ -37,11 +41,25 @@ class ViewSink(Sink):
 
     Nothing that a run calls ever waits, except `close`. If the server falls behind, the oldest samples are
     dropped and the page says so. The server ends with this process, however that ends.
+
+    What is judged in the page goes to the table `verdicts`, by default one named after the stream and the time, in
+    the working directory. `recording` is the file that those verdicts are about.
     """
 
-    def __init__(self, header: Header, model: Model | None, threshold: float | None, *, at: str | None = None) -> None:
-        if find_spec("aiohttp") is None:
-            raise InputError("the live view needs aiohttp, from rtdetect's `view` extra; run: pip install aiohttp")
+    def __init__(
+        self,
+        header: Header,
+        model: Model | None,
+        threshold: float | None,
+        *,
+        at: str | None = None,
+        verdicts: Path | None = None,
+        recording: Path | None = None,
+    ) -> None:
+        require_server("the live view")
+        task = TASKS[model.task] if model else CURSOR
+        self.verdicts = (verdicts or _named_table(header.name)) if task.finds_seizures else None
+        self._header = header  # a live one learns its start from the first sample
         host, port = parse_address(at)
         access = Access.at(host)
         self._server, port = _start_server(host, port)
@@ -49,7 +67,7 @@ class ViewSink(Sink):
         self._lock = threading.Lock()
         self._news: deque[Event | Annotation] = deque(maxlen=_QUEUE_ITEMS)
         self._marks: deque[Event | Annotation] = deque(maxlen=_QUEUE_ITEMS)  # apart, so a flood costs no event
-        self._readings: deque[tuple[Floats, Floats]] = deque(maxlen=_QUEUE_ITEMS)
+        self._readings: deque[tuple[Floats, Floats, tuple[str, ...]]] = deque(maxlen=_QUEUE_ITEMS)
         self._chunks: deque[Chunk] = deque()
         self._bytes = self._next = self._received = self._gaps = self._missing = self._skipped = 0
         self._heard: float | None = None
@@ -58,7 +76,7 @@ class ViewSink(Sink):
         self._ended = False
         self._due = 0.0
         self._wake = threading.Event()
-        run = RunDescription(header, model.name if model else None, model.task if model else "cursor", threshold)
+        run = RunDescription(header, model.name if model else None, task.name, threshold, self.verdicts, recording)
         self._courier = threading.Thread(target=self._deliver, args=(access, run), name="view", daemon=True)
         self._courier.start()
         self._watched = threading.Event()
@@ -72,7 +90,7 @@ class ViewSink(Sink):
         self._marks.append(annotation)
 
     def readings(self, readings: Readings) -> None:
-        self._readings.append((readings.times.copy(), readings.confidence.copy()))
+        self._readings.append((readings.times.copy(), readings.confidence.copy(), readings.channels))
 
     def samples(self, chunk: Chunk) -> None:
         if not len(chunk.samples):
@@ -150,7 +168,12 @@ class ViewSink(Sink):
         with self._lock:
             chunks, self._chunks, self._bytes = self._chunks, deque(), 0
             health = Health(self._heard, self._received, self._gaps, self._missing, self._skipped, self._latency)
-        return Delivery(news, _joined(chunks), _drain(self._readings), health, self._task, ended)
+        return Delivery(news, _joined(chunks), _drain(self._readings), health, self._task, ended, self._header.start)
+
+
+def _named_table(stream: str) -> Path:
+    name = re.sub(r"\W+", "-", stream, flags=re.ASCII)[:60].strip("-") or "stream"
+    return verdicts_path(Path(f"{name}-{datetime.now():%Y%m%d-%H%M%S}"))
 
 
 def _drain(queue: deque[Any]) -> list[Any]:
@@ -169,23 +192,16 @@ def _joined(chunks: deque[Chunk]) -> list[Chunk]:
 
 
 def _start_server(host: str, port: int) -> tuple["subprocess.Popen[bytes]", int]:
-    """Start the server, out of the reach of Ctrl-C, and wait only until it has its port."""
-    apart: dict[str, Any] = {"process_group": 0}
-    if sys.platform == "win32":
-        apart = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP | subprocess.BELOW_NORMAL_PRIORITY_CLASS}
+    """Start the server, and wait only until it has its port."""
     server = subprocess.Popen(
         [sys.executable, "-P", "-m", "rtdetect.outputs.view.process", host, str(port)],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         bufsize=0,
-        env={**os.environ, "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"},
-        **apart,
+        **helper_options(),
     )
     answer = cast(IO[bytes], server.stdout).readline().decode(errors="replace").strip()
     if answer.isdigit():
         return server, int(answer)
     with server:
-        raise InputError(
-            f"cannot serve the view at {host}:{port} ({answer or 'the server did not start'}); "
-            "give --view-at an address of this machine and a free port"
-        )
+        raise InputError(answer or "the view's server did not start")

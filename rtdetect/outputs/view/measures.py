@@ -19,7 +19,8 @@ from rtdetect.features.burg import BurgSettings, SlidingBurg
 from rtdetect.features.phase import PhaseClustering, PhaseSettings
 from rtdetect.features.spectrum import BurgSpectrum, SpectrumSettings
 from rtdetect.kernels.ring import Ring
-from rtdetect.outputs.view.traces import HIGHPASS_HZ, selection
+from rtdetect.outputs.view.montages import selection, sides_of
+from rtdetect.outputs.view.traces import HIGHPASS_HZ
 
 HOP_S = 0.25
 TOP_HZ = 32.0
@@ -64,33 +65,36 @@ class _Measure:
                     self.faults |= dict.fromkeys(report.channels, report.detail.rpartition(": ")[2])
             yield first, hops
 
-    def _mean_of_good(self, values: Floats, h: int, hops_needed: int) -> Floats:
-        """Row `h` of (batch, values, width), averaged over the channels that were good for its whole window."""
-        good = self._conditioner.age[h] >= hops_needed
-        return values[h][:, good].mean(axis=1) if good.any() else np.full(values.shape[1], np.nan)
-
 
 class Spectrogram(_Measure):
+    """Of all the traces together, and then of each of `sides_of` them."""
+
     def __init__(self, rate: float, labels: Sequence[str], montage: Montage) -> None:
         super().__init__(_SLOW, BURG.history(_SLOW.hop), rate, labels, montage)
         self._burg = SlidingBurg(BURG, self._ring)
         self._spectrum = BurgSpectrum(_SPECTRUM, self._burg)
         self.frequencies = self._spectrum.frequencies
+        groups = [range(len(montage.names)), *sides_of(montage.names).values()]
+        self._members = np.array([np.isin(np.arange(self._spectrum.density.shape[2]), group) for group in groups])
 
     def _reset(self) -> None:
         self._burg.reset()
 
-    def push(self, chunk: Chunk) -> list[tuple[float, Floats]]:
-        """Take µV samples. For each hop: the time at which its window ends, and the mean density in µV²/Hz."""
-        columns = []
+    def push(self, chunk: Chunk) -> tuple[Floats, Floats]:
+        """Take µV samples. Returns the time at which each hop's window ends, and the densities in µV²/Hz.
+
+        Those have shape (hops, groups, frequencies): the mean over the traces that were good for the whole window.
+        """
+        times, densities = [np.empty(0)], [np.empty((0, len(self._members), len(self.frequencies)))]
         for first, hops in self._steps(chunk):
             self._burg.update(first, hops)
             self._spectrum.update(hops)
-            columns += [
-                (self._origin + (first + h + 1) * HOP_S, self._mean_of_good(self._spectrum.density, h, BURG.window))
-                for h in range(hops)
-            ]
-        return columns
+            counted = (self._conditioner.age[:hops, None] >= BURG.window) & self._members
+            with np.errstate(invalid="ignore"):
+                shares = counted / counted.sum(axis=2, keepdims=True)
+            times.append(self._origin + (first + 1 + np.arange(hops)) * HOP_S)
+            densities.append(shares @ self._spectrum.density[:hops].transpose(0, 2, 1))
+        return np.concatenate(times), np.concatenate(densities)
 
 
 class BandCoupling(_Measure):
@@ -109,7 +113,8 @@ class BandCoupling(_Measure):
     def push(self, chunk: Chunk) -> None:
         for first, hops in self._steps(chunk):
             self._bicoherence.update(first, hops)
-            coupling = self._mean_of_good(self._bicoherence.coupling, hops - 1, _BICOHERENCE_HOPS + 1)
+            good = self._conditioner.age[hops - 1] > _BICOHERENCE_HOPS
+            coupling = self._bicoherence.coupling[hops - 1][:, good].mean(axis=1) if good.any() else np.nan
             self.latest = np.where(self._in_reach, coupling, np.nan)
 
 

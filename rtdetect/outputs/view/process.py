@@ -4,17 +4,21 @@ On stdout it prints its port, or why it has none, and one more line when the fir
 """
 
 import os
-import socket
+import subprocess
 import sys
 from contextlib import suppress
+from typing import Any
 
+from rtdetect.base.errors import InputError
+from rtdetect.base.text import printable
+from rtdetect.outputs.view.access import listen
 from rtdetect.outputs.view.handover import receive
 
 _NICENESS = 10
 
 
-def _give_way() -> None:
-    """Let the detector go first. On Windows the parent has seen to that."""
+def give_way() -> None:
+    """Let other processes go first. On Windows the parent has seen to that, with `helper_options`."""
     with suppress(OSError):
         if sys.platform == "linux":  # a batch process does not take the core from another when it wakes
             os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
@@ -22,18 +26,26 @@ def _give_way() -> None:
             os.nice(_NICENESS)
 
 
+def helper_options() -> dict[str, Any]:
+    """How to start a process that uses one core, out of the reach of Ctrl-C."""
+    options: dict[str, Any] = {"process_group": 0}
+    if sys.platform == "win32":
+        options = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP | subprocess.BELOW_NORMAL_PRIORITY_CLASS}
+    return options | {"env": {**os.environ, "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}}
+
+
 def main(host: str, port: int) -> None:
     try:
-        listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
-    except (OSError, TypeError, UnicodeError) as error:
-        print(str(getattr(error, "strerror", None) or error).split(" (while")[0], flush=True)
+        listener = listen(host, port)
+    except InputError as error:
+        print(printable(error).encode("ascii", "backslashreplace").decode(), flush=True)
         return
     print(listener.getsockname()[1], flush=True)
     if (first := receive(sys.stdin.buffer)) is None:
         return
-    from rtdetect.outputs.view.server import serve  # slow to import, while browsers wait in the listener's queue
+    from rtdetect.outputs.view.live_server import serve  # slow to import, while browsers wait in the listener's queue
 
-    _give_way()
+    give_way()
     access, run = first
     serve(listener, access, run, sys.stdin.buffer)
     os._exit(0)  # without waiting for a thread that may still be compiling kernels

@@ -12,32 +12,43 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rtdetect.base.arrays import Floats
 from rtdetect.base.events import CursorEvent, Event, StateEvent, StatusEvent
 from rtdetect.base.limits import fast_enough
 from rtdetect.base.signal import Annotation, Chunk
-from rtdetect.base.text import printable
+from rtdetect.engine.tasks import TASKS
+from rtdetect.outputs.view.alarm_log import AlarmLog
 from rtdetect.outputs.view.handover import Delivery, Health, RunDescription
 from rtdetect.outputs.view.history import Clips, EventTraces, Log, Tape
-from rtdetect.outputs.view.traces import TraceFilter, in_microvolts, layout_of
+from rtdetect.outputs.view.montages import Leads, layout_of, shortened, sides_of
+from rtdetect.outputs.view.traces import TraceFilter, in_microvolts, lead_filter
+from rtdetect.outputs.view.trend import INVOLVED_S, TrendColumns
 
 if TYPE_CHECKING:
     from rtdetect.outputs.view.measures import BandCoupling, Spectrogram, Synchrony
 
 TAPE_S = 300.0
 TREND_S = 600.0
+WHOLE_RUN_S = 86_400.0
 SILENCE_S = 2.5
 _FIRST_FRAME_S = 60.0
 _PIECE_S = 10.0  # taken at a time, so that no event leaves the tape before its clip is saved
 _EVENTS = 300  # of seizures, and as many of all else
 _WAITING_BYTES = 16 << 20
 _RATE_OVER_S = 10.0
-_LONGEST_TEXT = 300
+_TREND_LAG_S = 0.25
+_STATES = 20_000
+_TRENDS = {"recent": (0.5, TREND_S), "whole": (10.0, WHOLE_RUN_S)}  # the seconds of a column, and of all
+_LOGS_WITH_TRACES = ("states", "seizures", "others", "readings", "spectra")
+_LOGS_WITH_LEADS = ("states", "seizures", "others", "involved", *_TRENDS)
 
 
 @dataclass
 class Seen:
-    """How far one browser has got."""
+    """How far one browser has got. It asks for the `leads`, or else for the traces of the default montage."""
 
+    leads: bool = False
+    alarms: int | None = None
     sample: int | None = None
     counts: dict[str, int] = field(default_factory=dict)
 
@@ -45,11 +56,19 @@ class Seen:
 class RunState:
     def __init__(self, run: RunDescription) -> None:
         self.ended = False
+        self.start = run.header.start
+        self.alarms = AlarmLog()
         self._run = run
         self._layout = layout_of(run.header.labels)
         self._filter = TraceFilter(run.header.rate, self._layout.montage)
-        self._tape = Tape(math.ceil(TAPE_S * self._filter.rate), len(self._layout.chains))
-        self._logs = {name: Log(round(4 * TREND_S)) for name in ("readings", "spectra", "states")}
+        self._leads = Leads(run.header.labels)
+        self._lead_filter = lead_filter(run.header.rate, self._leads.selection)
+        width = len(self._layout.chains) + len(self._leads.selection.names)
+        self._tape = Tape(math.ceil(TAPE_S * self._filter.rate), width)  # the traces, then the leads
+        self._trends = {name: TrendColumns(step) for name, (step, _) in _TRENDS.items()}
+        self._logs = {name: Log(round(4 * TREND_S)) for name in ("readings", "spectra", "involved")}
+        self._logs |= {name: Log(round(span / step)) for name, (step, span) in _TRENDS.items()}
+        self._logs["states"] = Log(_STATES)
         self._logs |= {name: Log(_EVENTS) for name in ("seizures", "others")}
         self._ids = count()
         self._clips = {name: Clips(self._tape, self._filter.rate) for name in ("seizures", "others")}
@@ -68,20 +87,26 @@ class RunState:
         self._lost &= not batch.chunks
         for item in batch.news:
             self._note(item)
-        for times, confidences in batch.readings:
-            for reading in zip(times.tolist(), confidences.tolist(), strict=True):
-                self._logs["readings"].append(reading)
+            if not isinstance(item, Annotation):
+                self.alarms.take(item)
+        for times, confidences, channels in batch.readings:
+            self._read(times, confidences, channels)
         piece = math.ceil(_PIECE_S * self._run.header.rate)
         for start, samples in batch.chunks:
+            self.alarms.advance((start + len(samples)) / self._run.header.rate)
             for offset in range(0, len(samples), piece):
                 chunk = Chunk(start + offset, in_microvolts(self._run.header, samples[offset : offset + piece]))
                 for clips in self._clips.values():
                     clips.save_until(chunk.start / self._run.header.rate)
-                self._tape.append(self._filter.push(chunk))
+                first, traces = self._filter.push(chunk)
+                self._tape.append(Chunk(first, np.hstack([traces, self._lead_filter.push(chunk).samples])))
                 self._waiting.append(chunk)
         self._measure()
         self._count(batch.health)
-        self._task, self.ended = batch.task, batch.ended
+        self._task, self.ended, self.start = batch.task, batch.ended, batch.start or self.start
+        for name, trend in self._trends.items():
+            for column in trend.take(math.inf if self.ended else self._tape.end / self._filter.rate - _TREND_LAG_S):
+                self._logs[name].append(column)
 
     def since(self, seen: Seen) -> tuple[dict[str, Any], NDArray[Any]]:
         """The next frame for a browser, whose `seen` moves on."""
@@ -89,57 +114,81 @@ class RunState:
         earliest = self._tape.end - round(_FIRST_FRAME_S * self._filter.rate)
         clip = self._tape.cut(max(seen.sample or 0, earliest), self._tape.end)
         seen.sample = self._tape.end
-        for name, log in self._logs.items():
-            message[name] = log.since(seen.counts.get(name, 0))
-            seen.counts[name] = log.count
+        for name in _LOGS_WITH_LEADS if seen.leads else _LOGS_WITH_TRACES:
+            message[name] = self._logs[name].since(seen.counts.get(name, 0))
+            seen.counts[name] = self._logs[name].count
+        if seen.alarms != self.alarms.version:
+            seen.alarms, message["alarms"] = self.alarms.version, self.alarms.summary()
+        message["start"] = self.start and self.start.isoformat(timespec="milliseconds")
         message |= {"first": clip.first, "signal": self._signal(), "state": self._state, "task": self._task}
         message |= {"health": self._health_now(), "seizure_count": self._logs["seizures"].count}
         if self._measures:
             _, coupling, synchrony = self._measures
             message |= {"qpc": coupling.latest, "icpc": synchrony.latest, "icpc_basis": synchrony.basis}
-        return message, clip.samples
+        return message, self._part(clip, seen.leads).samples
 
-    def clip(self, event_id: int) -> EventTraces | None:
-        """The traces around an event, if they are still kept."""
-        return self._clips["seizures"].get(event_id) or self._clips["others"].get(event_id)
+    def clip(self, event_id: int, leads: bool = False) -> EventTraces | None:
+        """The EEG around an event, if it is still kept."""
+        clip = self._clips["seizures"].get(event_id) or self._clips["others"].get(event_id)
+        return clip and self._part(clip, leads)
+
+    def _part(self, clip: EventTraces, leads: bool) -> EventTraces:
+        traces = len(self._layout.chains)
+        return EventTraces(clip.first, clip.samples[:, traces:] if leads else clip.samples[:, :traces])
 
     def _description(self) -> dict[str, Any]:
-        header, model, task, threshold = self._run
+        header, model, task, threshold, verdicts, _ = self._run
         return {
-            "source": _short(header.name),
+            "source": shortened(header.name),
             "source_rate": header.rate,
-            "model": model and _short(model),
+            "model": model and shortened(model),
             "task": task,
             "threshold": threshold,
             "montage": self._layout.title,
-            "names": [_short(name) for name in self._layout.montage.names],
+            "names": [shortened(name) for name in self._layout.montage.names],
             "chains": self._layout.chains,
             "rate": self._filter.rate,
             "band": self._filter.band,
             "tape_s": TAPE_S,
             "trend_s": TREND_S,
             "events_kept": _EVENTS,
+            "states_kept": _STATES,
+            "finds_seizures": TASKS[task].finds_seizures,
+            "whole_run_s": WHOLE_RUN_S,
+            "steps": {name: trend.step for name, trend in self._trends.items()},
+            "sides": list(sides_of(self._layout.montage.names)),
+            "table": verdicts and shortened(str(verdicts)),
+            **self._leads.description(),
         }
+
+    def _read(self, times: Floats, confidences: Floats, channels: tuple[str, ...]) -> None:
+        for reading in zip(times.tolist(), confidences.tolist(), strict=True):
+            self._logs["readings"].append(reading)
+        for trend in self._trends.values():
+            trend.readings(times, confidences)
+        if channels:
+            self._logs["involved"].append((times[-1] - INVOLVED_S, times[-1], self._leads.rows_of(channels)))
 
     def _note(self, item: Event | Annotation) -> None:
         entry: dict[str, Any] = {"id": next(self._ids), "rows": []}
         if isinstance(item, Annotation):
-            entry |= {"kind": "marker", "word": "marker", "onset": item.onset, "detail": _short(item.text)}
+            entry |= {"kind": "marker", "word": "marker", "onset": item.onset, "detail": shortened(item.text)}
         elif isinstance(item, StatusEvent):
-            entry |= {"kind": "status", "word": item.status, "onset": item.time, "detail": _short(item.detail)}
+            entry |= {"kind": "status", "word": item.status, "onset": item.time, "detail": shortened(item.detail)}
             self._heed(item)
         elif isinstance(item, CursorEvent):
-            entry |= {"kind": "cursor", "word": _short(item.direction), "onset": item.time, "detail": ""}
+            entry |= {"kind": "cursor", "word": shortened(item.direction), "onset": item.time, "detail": ""}
         else:
             entry |= {"kind": "state", "word": item.state, "onset": item.onset, "time": item.time}
-            entry |= {"detail": _short(", ".join(item.channels)), "rows": self._layout.rows_of(item.channels)}
+            entry |= {"detail": shortened(", ".join(item.channels)), "rows": self._layout.rows_of(item.channels)}
+            entry["montage_rows"] = self._leads.rows_of(item.channels)
             self._logs["states"].append((item.onset, item.state))
         if isinstance(item, StateEvent | CursorEvent):
             entry["confidence"] = item.confidence
             self._state = entry
         if math.isfinite(entry["onset"]):
             name = "seizures" if isinstance(item, StateEvent) and item.state == "ictal" else "others"
-            entry["faulty_rows"] = self._rows_using(self._faults)
+            entry |= {"faulty_rows": self._rows_using(self._faults), "faulty_leads": self._leads.named(self._faults)}
             self._logs[name].append(entry)
             self._clips[name].want(entry["id"], entry["onset"])
 
@@ -173,7 +222,10 @@ class RunState:
             chunk = self._waiting.popleft()
             coupling.push(chunk)
             synchrony.push(chunk)
-            for end, density in spectrogram.push(chunk):
+            times, densities = spectrogram.push(chunk)
+            for trend in self._trends.values():
+                trend.spectra(times, densities[:, 1:])
+            for end, density in zip(times.tolist(), densities[:, 0], strict=True):
                 if np.isfinite(density).all():
                     self._logs["spectra"].append((end, np.rint(10 * np.log10(density)).astype(int)))
 
@@ -209,14 +261,11 @@ class RunState:
             "missing_s": health.missing / header.rate,
             "skipped_s": health.skipped / header.rate,
             "silent_s": None if health.heard is None else time.monotonic() - health.heard,
-            "faults": [f"{_short(label)} ({why})" for label, why in faults.items()],
+            "faults": [f"{shortened(label)} ({why})" for label, why in faults.items()],
             "faulty_rows": self._rows_using(faults),
+            "faulty_leads": self._leads.named(faults),
         }
 
     def _rows_using(self, labels: Container[str]) -> list[int]:
         columns = np.array([label in labels for label in self._run.header.labels])
         return np.flatnonzero(self._layout.montage.weights[:, columns].any(axis=1)).tolist()
-
-
-def _short(text: str) -> str:
-    return printable(text[:_LONGEST_TEXT]) + "…" * (len(text) > _LONGEST_TEXT)

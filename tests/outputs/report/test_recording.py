@@ -1,6 +1,7 @@
 import json
 import pickle
 from dataclasses import replace
+from datetime import datetime
 
 import numpy as np
 import pytest
@@ -36,8 +37,8 @@ def seizure(onset, end, channels=("F7-T7",), confidence=0.9):
     return [StateEvent(onset + 3, "ictal", onset, confidence, channels), StateEvent(end + 3, "interictal", end, 0.8)]
 
 
-def report(path, recording, events, seizures=(), model=None, reached=None):
-    sink = ReportSink(path, recording, model or described(), 0.7, seizures, overwrite=False)
+def report(path, recording, events, seizures=(), model=None, reached=None, **options):
+    sink = ReportSink(path, recording, model or described(), 0.7, seizures, overwrite=False, **options)
     for event in events:
         sink.event(event)
     times = np.arange(1, int(4 * recording.duration)) / 4
@@ -69,6 +70,22 @@ def test_detections_the_reference_and_unjudged_time(tmp_path):
     assert {"events": 2, "reference": 2, "caught": 1, "unjudged": 24}.items() <= summary.items()
     assert json.loads(json.dumps(summary)) == summary == pickle.loads(pickle.dumps(summary))
     assert "folder" not in page.text
+
+
+def test_close_seizures_count_as_one_as_they_do_in_evaluate(tmp_path):
+    summary = report(tmp_path / "r.html", looped(noise(10), 300), seizure(20, 24), [(20, 30), (110, 120)])
+    assert (summary["caught"], summary["reference"]) == (1, 1)
+
+
+def test_the_time_of_day_is_shown_only_on_request(tmp_path):
+    recording = looped(noise(10), 60)
+    dated = replace(recording, header=replace(recording.header, start=datetime(2026, 3, 9, 23, 59, 38)))
+    for name, source, asked in (("private", dated, False), ("dated", dated, True), ("undated", recording, True)):
+        report(tmp_path / name, source, seizure(20, 30), time_of_day=asked)
+    assert not any(text in Page(tmp_path / "private").text for text in ("2026-", "23:59"))
+    assert ["1", "23:59:58.0", "10.0 s", "00:00:01.0", "0.90", "F7-T7"] in Page(tmp_path / "dated").rows
+    assert "2026-03-09" in Page(tmp_path / "dated").text
+    assert "does not say when it began" in Page(tmp_path / "undated").text
 
 
 def test_a_run_cut_short_or_never_judged_does_not_read_as_free_of_seizures(tmp_path):

@@ -30,12 +30,12 @@ def page(browser):
 
 
 @pytest.fixture
-def serve():
+def serve(tmp_path):
     """Start views, which are closed after the test."""
     with ExitStack() as closing:
 
         def start(header=None, task="seizure", at=None):
-            sink = ViewSink(header or header_of(), described(task), 0.7, at=at)
+            sink = ViewSink(header or header_of(), described(task), 0.7, at=at, verdicts=tmp_path / "run.verdicts.tsv")
             closing.callback(sink.close, 0.0)
             return sink
 

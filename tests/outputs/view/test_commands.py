@@ -53,8 +53,10 @@ def test_a_replayed_seizure_turns_the_state_and_a_killed_sender_shows_as_lost(pa
     monitor = start("rtdetect", "monitor", "--stream", name, "--view")
     page.goto(monitor.url)
     expect(page.locator("#source")).to_have_text(name)
-    for state in ("interictal", "ictal"):
-        page.wait_for_function("(word) => document.getElementById('state').textContent === word", arg=state)
+    for state in ("interictal", "ictal"):  # in the list, which a page that opens late also gets
+        expect(page.locator(f"#events [data-tone={state}]").first).to_be_attached()
+    expect(page).to_have_title(re.compile(r"⚠ \d+ seizure"))
+    page.wait_for_function("() => document.getElementById('state').textContent === 'ictal'")  # each loop has one
     expect(page.locator("#latency")).to_contain_text("ms")
     sender.kill()
     expect(page.locator("#state")).to_have_text("stream lost")

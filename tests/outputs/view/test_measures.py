@@ -6,7 +6,7 @@ from rtdetect.base.electrodes import TEN_TWENTY
 from rtdetect.base.signal import Chunk
 from rtdetect.condition.montage import LONGITUDINAL
 from rtdetect.outputs.view.measures import BandCoupling, Spectrogram, Synchrony
-from rtdetect.outputs.view.traces import layout_of
+from rtdetect.outputs.view.montages import layout_of
 from tests.outputs.view.signals import RATE, noise, sine
 
 
@@ -19,7 +19,7 @@ def test_the_spectrogram_agrees_with_welch(rate):
     resonance = signal.lfilter(*signal.iirpeak(9, 3, fs=rate), noise(30, 4, rate), axis=0)
     samples = 8 * resonance + noise(30, 4, rate, seed=1)
     spectrogram = measure(Spectrogram, "abcd", rate)
-    density = np.nanmean([column for _, column in spectrogram.push(Chunk(0, samples))], axis=0)
+    density = np.nanmean(spectrogram.push(Chunk(0, samples))[1][:, 0], axis=0)
     hertz, welch = signal.welch(samples, rate, nperseg=rate, axis=0)
     error = 10 * np.log10(density / np.interp(spectrogram.frequencies, hertz, welch.mean(axis=1)))
     assert np.abs(error[2:]).max() < 2
@@ -28,7 +28,8 @@ def test_the_spectrogram_agrees_with_welch(rate):
 def test_the_spectrogram_keeps_time_across_a_gap_and_shows_nothing_until_its_window_is_full():
     spectrogram = measure(Spectrogram, "ab")
     spectrogram.push(Chunk(0, noise(5, 2)))
-    times = [time for time, column in spectrogram.push(Chunk(100 * RATE, noise(5, 2))) if np.isfinite(column).all()]
+    times, densities = spectrogram.push(Chunk(100 * RATE, noise(5, 2)))
+    times = times[np.isfinite(densities).all(axis=(1, 2))]
     assert (times[0], times[-1]) == (102.25, 105)
 
 
@@ -36,7 +37,7 @@ def test_a_dead_channel_is_named_and_left_out_until_it_returns():
     samples = noise(10, 2)
     samples[:, 1] = 0
     both, alone = measure(Spectrogram, "ab"), measure(Spectrogram, "a")
-    np.testing.assert_allclose(both.push(Chunk(0, samples))[-1][1], alone.push(Chunk(0, samples[:, :1]))[-1][1])
+    np.testing.assert_allclose(both.push(Chunk(0, samples))[1][-1], alone.push(Chunk(0, samples[:, :1]))[1][-1])
     assert both.faults == {"b": "flat"}
     both.push(Chunk(len(samples), noise(3, 2)))
     assert both.faults == {}

@@ -77,7 +77,6 @@ def test_the_state_the_panels_and_the_sound(page, serve):
     expect(page.locator("[data-region=occipital]")).to_have_text(re.compile(r"0\.9|1\.0"))
     expect(page.locator("#faults")).to_have_text("Fz (flat)")
     expect(page.locator("#qpc span").nth(7)).to_contain_text("0.")
-    painted(page)
     threshold, confidence = extent(page, RED, 0.5, 0.6, "trend")[0], extent(page, INK, 0.2, 0.3, "trend")[0]
     assert threshold < confidence
 
@@ -138,6 +137,7 @@ def test_pause_holds_the_traces_but_not_the_state(page, serve):
 
     with streaming(sink, start=30 * RATE):
         expect(page.locator("#state")).to_have_text("unknown")
+        page.wait_for_function("() => document.getElementById('traces').dataset.start >= 20")
         page.keyboard.press("Space")
         held = picture()
         sink.event(StateEvent(900, "ictal", 900, 0.9))
@@ -165,7 +165,7 @@ def test_a_frozen_or_dead_server_is_unmistakable_and_the_next_run_is_joined(page
             expect(page.locator("#state")).to_have_text(word)
         sink._server.kill()
         expect(page.locator("#not-live")).to_contain_text("DISCONNECTED")
-    expect(page).to_have_title("DISCONNECTED · rtdetect")
+    expect(page).to_have_title("DISCONNECTED · amplifier · rtdetect")
     serve(header_of(name="second"), at=sink.url.split("/")[2])
     expect(page.locator("#source")).to_have_text("second")
     expect(page.locator("#state")).to_have_text("waiting")

@@ -1,5 +1,6 @@
 import json
 import time
+from base64 import b64decode
 
 import numpy as np
 import pytest
@@ -104,3 +105,36 @@ def test_any_signal_makes_frames_that_a_browser_can_parse(labels, rate, value):
     traces = np.frombuffer(data[4 + size :], "<f4").reshape(-1, len(message["run"]["names"]))
     assert (message["first"] + len(traces)) / message["run"]["rate"] == pytest.approx(1e6 + 3, abs=0.1)
     assert not np.isinf(traces).any()
+
+
+def test_the_released_frame_keeps_its_traces_and_a_page_gets_the_leads():
+    board, samples = board_of(), noise(3)
+    give(board, Chunk(0, samples))
+    (released, traces), (_, leads) = board.since(Seen()), board.since(Seen(leads=True))
+    assert {"readings", "spectra", "states", "seizures", "others", "seizure_count", "qpc", "health"} <= set(released)
+    assert (traces.shape, released["run"]["names"][0], leads.shape) == ((768, 18), "Fp1-F7", (768, 19))
+    assert np.corrcoef(leads[:, 4], samples[:, 4])[0, 1] > 0.98
+
+
+def test_the_trend_covers_a_day_and_no_more_and_tells_left_from_right():
+    board, samples = board_of(), noise(30)
+    samples[:, TEN_TWENTY.index("T8")] += sine(6, 30, 200)
+    give(board, Chunk(0, samples))
+    column = board.since(Seen(leads=True))[0]["whole"][1]
+    left, right = np.frombuffer(b64decode(column[2]), np.uint8).astype(int).reshape(2, -1)
+    assert ((right - left).argmax(), (right - left).max() > 8) == (5, True)
+    times = np.arange(31.0, 30 * 3600)
+    board.take(Delivery([], [Chunk(30 * 3600 * RATE, noise(1))], [(times, (times == 70_001) * 0.9, ())], Health()))
+    message = board.since(Seen(leads=True))[0]
+    assert (len(message["whole"]), message["whole"][0][0], len(message["recent"])) == (8640, 6 * 3600, 1200)
+    assert [time for time, peak, _ in message["whole"] if peak] == [70_000]
+
+
+def test_an_alarm_that_rings_while_another_is_acknowledged_stays():
+    board = board_of()
+    give(board, StateEvent(4, "ictal", 1, 0.9), StateEvent(9, "postictal", 7, 0.9), StateEvent(14, "ictal", 11, 0.9))
+    board.alarms.acknowledge(1)
+    alarms = give(board)["alarms"]
+    assert [(alarm["id"], alarm["end"]) for alarm in alarms["kept"]] == [(1, 7), (2, None)]
+    board.alarms.acknowledge(99)
+    assert (alarms["acknowledged"], give(board)["alarms"]["acknowledged"]) == (1, 2)

@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 from rtdetect.base.electrodes import TEN_TWENTY
 from rtdetect.base.signal import Chunk
 from rtdetect.condition.montage import LONGITUDINAL
-from rtdetect.outputs.view.traces import TraceFilter, layout_of
+from rtdetect.outputs.view.montages import layout_of
+from rtdetect.outputs.view.traces import TraceFilter
 from tests.outputs.view.signals import noise, sine
 
 

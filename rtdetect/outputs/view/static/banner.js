@@ -1,11 +1,7 @@
-// The state in words, and the sound. A verdict is shown only while the signal behind it is known to be fresh.
+// The state in words. A verdict is shown only while the signal behind it is known to be fresh.
 
-import { $, clock, setText } from "./dom.js";
-
-const TUNES = { ictal: [880, 880, 880], trouble: [440, 330], ended: [440, 330], ready: [660] };
-const REPEAT_MS = 5000;
-let audio = null;
-let sounded = { tone: null, at: 0, seizures: null };
+import { $, setText } from "./dom.js";
+import { clock } from "./times.js";
 
 /** The `word`, its `detail` and its `tone`, for the latest frame and whether the server is `down`. */
 export function verdictOf(frame, down) {
@@ -30,36 +26,11 @@ export function verdictOf(frame, down) {
   return { word: state.word, detail, tone: state.word };
 }
 
-export function showVerdict({ word, detail, tone }, seizures) {
+/** The tab's title begins with what `alarms` says, and names the `source`. */
+export function showVerdict({ word, detail, tone }, alarms, source) {
   setText($("state"), word);
   setText($("state-detail"), detail);
   if (document.body.dataset.tone !== tone) document.body.dataset.tone = tone;
-  const title = `${word.toUpperCase()} · rtdetect`;
+  const title = [alarms + word.toUpperCase(), source, "rtdetect"].filter(Boolean).join(" · ");
   if (document.title !== title) document.title = title;
-  // A seizure that began and ended between two frames sounds too.
-  const ended = word === "ended";
-  const tune = seizures > (sounded.seizures ?? seizures) ? "ictal" : ended ? word : tone;
-  if (tune !== sounded.tone || (!ended && performance.now() - sounded.at > REPEAT_MS)) {
-    play(TUNES[tune] ?? []);
-    sounded = { tone: tune, at: performance.now() };
-  }
-  sounded.seizures = seizures;
 }
-
-function play(pitches) {
-  if (!audio || !$("sound").checked) return;
-  pitches.forEach((frequency, i) => {
-    const start = audio.currentTime + 0.25 * i;
-    const voice = new OscillatorNode(audio, { frequency });
-    const loudness = new GainNode(audio, { gain: 0 });
-    loudness.gain.setTargetAtTime(0.3, start, 0.01).setTargetAtTime(0, start + 0.15, 0.01);
-    voice.connect(loudness).connect(audio.destination);
-    voice.start(start);
-    voice.stop(start + 0.22);
-  });
-}
-
-$("sound").onchange = () => {
-  audio ??= new AudioContext(); // browsers allow sound only after a click
-  play(TUNES.ready);
-};

@@ -16,15 +16,6 @@ export function fillSelect(select, values, label, chosen) {
   select.replaceChildren(...values.map((value) => new Option(label(value), value, false, value === chosen)));
 }
 
-/** Seconds since the first sample, as m:ss or h:mm:ss. */
-export function clock(seconds) {
-  const whole = Math.floor(Math.abs(seconds));
-  const two = (n) => String(n % 60).padStart(2, "0");
-  const minutes = Math.floor(whole / 60);
-  const head = minutes < 60 ? minutes : `${Math.floor(minutes / 60)}:${two(minutes)}`;
-  return `${seconds < 0 ? "−" : ""}${head}:${two(whole)}`;
-}
-
 /** A cleared canvas's context, in CSS pixels, with its size. */
 export function surface(canvas) {
   const { clientWidth: width, clientHeight: height } = canvas;

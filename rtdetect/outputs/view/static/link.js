@@ -3,6 +3,11 @@
 const SILENCE_MS = 3000;
 const RETRY_MS = 1000;
 const GIVE_UP_MS = 20000;
+const PATIENCE_MS = 120000; // a long recording in a slow format takes its time to open
+let key = "";
+
+/** The run's token, without which the server changes nothing. */
+export const useKey = (next) => (key = next);
 
 /** A frame is the size of its JSON in four bytes, the JSON, then float32 samples. */
 function decode(buffer) {
@@ -13,7 +18,7 @@ function decode(buffer) {
 }
 
 export function connect(onFrame, onDown) {
-  const address = new URL("live", location.href);
+  const address = new URL("live?leads", location.href);
   address.protocol = address.protocol.replace("http", "ws");
   const socket = new WebSocket(address);
   socket.binaryType = "arraybuffer";
@@ -44,12 +49,27 @@ export function connect(onFrame, onDown) {
   };
 }
 
-/** The traces that the server kept around an event, or null. */
-export async function fetchClip(id) {
+/** Throws an error whose message is for the user, and which is `refused` if the server said no. */
+async function request(route, options) {
+  let response;
   try {
-    const response = await fetch(`clip/${id}`, { signal: AbortSignal.timeout(GIVE_UP_MS) });
-    return response.ok ? decode(await response.arrayBuffer()) : null;
+    response = await fetch(route, { ...options, signal: AbortSignal.timeout(PATIENCE_MS) });
   } catch {
-    return null;
+    throw new Error("no answer from rtdetect");
   }
+  if (response.ok) return response;
+  const isJson = response.headers.get("Content-Type")?.includes("json");
+  const message = isJson ? (await response.json()).error : await response.text();
+  throw Object.assign(new Error(message), { refused: response.status === 400 });
 }
+
+/** Get JSON, or post a `body` and get the answer. */
+export async function ask(route, body) {
+  const headers = { "Content-Type": "application/json", "X-Rtdetect-Token": key };
+  return (await request(route, body && { method: "POST", headers, body: JSON.stringify(body) })).json();
+}
+
+export const fetchFrame = async (route) => decode(await (await request(route)).arrayBuffer());
+
+/** The leads that the server kept around an event, or null. */
+export const fetchClip = (id) => fetchFrame(`clip/${id}?leads`).catch(() => null);

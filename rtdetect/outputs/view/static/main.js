@@ -1,37 +1,62 @@
-// Holds what the server has sent, and what the user is looking at.
+// The live page. It holds what the server has sent, and what the user is looking at.
 
+import { acknowledge, seizures, showAlarms, sound, takeAlarms } from "./alarms.js";
 import { showVerdict, verdictOf } from "./banner.js";
-import { $, clock, fillSelect, setText } from "./dom.js";
-import { EventList } from "./events.js";
-import { connect, fetchClip } from "./link.js";
+import { $, fillSelect, setText } from "./dom.js";
+import { Judge } from "./judging.js";
+import { listenForKeys } from "./keys.js";
+import { connect, fetchClip, useKey } from "./link.js";
+import { rowEntries, selectedKey, showList } from "./list.js";
 import { showHealth, showMeasures } from "./panels.js";
+import { DISPLAY_KEYS, buildControls, display, keep, offer } from "./settings.js";
 import { Tape } from "./tape.js";
 import { showTask, taskIsShown, wireTask } from "./task.js";
-import { drawTraces } from "./traces.js";
-import { drawTrend } from "./trend.js";
+import { clock, inFull, lasting, setStart } from "./times.js";
+import { caption, drawTraces } from "./traces.js";
+import { drawTrend, unpack, verdictTrack } from "./trend.js";
+import { VerdictTable } from "./verdicts.js";
 
 const SLOW_PARTS_MS = 500;
 const LEAD_IN_S = 15; // what the server keeps before an event
+const INVOLVED_KEPT = 2400;
 
-let run, tape, events, history, frame;
+let run, tape, history, frame, timeOnTrend;
 let down = false;
-let review = null; // while not live: { tape, end, label, event }
+let review = null; // while not live: { tape, end, label, event, faulty }
 let drawing = false;
 let slowPartsAt = -Infinity;
 
 const isLive = () => frame.signal === "live" && !down;
+const newest = () => tape.end / run.rate;
+const pageEnd = () => review?.end ?? Math.max(newest(), display().span);
+const page = {
+  table: null,
+  plot: null,
+  alarms: () => seizures(newest()),
+  shown: () => [pageEnd() - display().span, pageEnd()],
+  limit: newest,
+  now: () => (review ? null : newest()),
+  reveal: (onset) => showMoment({ word: "verdict", onset }),
+  hold: () => review || togglePause(),
+  refresh,
+};
+const judge = new Judge(page);
 
 function onFrame(next) {
-  if (next.run) begin(next.run);
-  const changed = down || next.signal !== frame?.signal;
+  setStart(next.start);
+  useKey(next.key);
+  if (next.run) begin(next.run, next.key);
+  if (next.alarms && run.finds_seizures) takeAlarms(next.alarms);
+  if (next.run || next.edits !== frame.edits) page.table?.load();
+  const news = next.alarms || next.seizures.length || next.others.length;
+  const changed = down || next.signal !== frame?.signal || Boolean(news);
   [frame, down] = [next, false];
   tape.append(frame.first, frame.samples);
-  events.add(frame);
+  const { steps, events_kept: events } = run;
+  const kept = { recent: run.trend_s / steps.recent, whole: run.whole_run_s / steps.whole, involved: INVOLVED_KEPT };
   for (const [name, entries] of Object.entries(history)) {
-    entries.push(...frame[name]);
-    // The last entry from before the trend's span is kept, for a state lasts until the next.
-    const recent = entries.findIndex(([time]) => time >= tape.end / run.rate - run.trend_s);
-    entries.splice(0, (recent < 0 ? entries.length : recent) - 1);
+    entries.push(...(name in steps ? unpack(frame[name], steps[name]) : frame[name]));
+    entries.splice(0, entries.length - (kept[name] ?? (name === "states" ? run.states_kept : events)));
   }
   refresh(changed);
 }
@@ -42,24 +67,26 @@ function onDown() {
 }
 
 /** Each connection starts afresh: it may be to another run. */
-function begin(description) {
+function begin(description, key) {
   run = description;
-  tape = new Tape(Math.ceil(run.tape_s * run.rate), run.names.length);
-  events = new EventList(run.events_kept, showEvent);
-  history = { readings: [], spectra: [], states: [] };
-  review = null;
+  tape = new Tape(Math.ceil(run.tape_s * run.rate), run.leads);
+  history = { recent: [], whole: [], states: [], involved: [], seizures: [], others: [] };
+  [review, judge.selected] = [null, null];
+  page.table = run.table ? new VerdictTable("verdicts", key, refresh) : null;
   setText($("source"), run.source);
   setText($("model"), run.model ? `Model: ${run.model}` : "");
-  $("only").hidden = run.task !== "seizure";
-  const mains = [0, 50, 60].filter((hertz) => hertz < run.rate / 2);
-  fillSelect($("notch"), mains, (hertz) => (hertz ? `${hertz} Hz` : "off"), Number($("notch").value));
-  $("traces").setAttribute("aria-label", `EEG traces: ${run.names.join(", ")}`);
+  $("only").hidden = $("alarms").hidden = !run.finds_seizures;
+  $("judging").hidden = !run.table;
+  $("judging").title = `Saved in ${run.table}`;
+  offer(run);
 }
 
 /** Words change at once, also in a hidden tab. Pictures wait for the browser's next paint. */
 function refresh(everything = true) {
   const verdict = verdictOf(frame, down);
-  showVerdict(verdict, frame?.seizure_count);
+  const alarms = run?.finds_seizures ? showAlarms(newest(), frame.signal === "ended", showAlarm) : "";
+  showVerdict(verdict, alarms, run?.source);
+  sound(verdict);
   if (!frame) return;
   showTask(frame.task, verdict, frame.health.faults);
   document.body.classList.toggle("stale", !isLive());
@@ -79,42 +106,98 @@ function refresh(everything = true) {
 
 function draw(now) {
   drawing = false;
-  const [span, gain, mains] = ["span", "gain", "notch"].map((id) => Number($(id).value));
-  const newest = tape.end / run.rate;
-  const end = review?.end ?? Math.max(newest, span);
+  const settings = display();
   const slowParts = now - slowPartsAt >= SLOW_PARTS_MS;
   if (!review || slowPartsAt === -Infinity) {
-    const involved = (review ? review.event : frame.state)?.rows ?? [];
-    const faulty = review ? review.faulty : frame.health.faulty_rows;
-    const page = { tape: review?.tape ?? tape, end, span, gain, mains, involved, faulty };
-    drawTraces($("traces"), run, { ...page, events: events.all, states: history.states });
+    const onsets = history.seizures.map(({ onset, time, montage_rows: rows }) => [onset, time, rows]);
+    page.plot = drawTraces($("traces"), run, settings, {
+      tape: review?.tape ?? tape,
+      end: pageEnd(),
+      reached: (review?.tape ?? tape).end / run.rate,
+      involved: [...onsets, ...history.involved],
+      namedNow: review ? null : involvedNow(),
+      faulty: review?.faulty ?? frame.health.faulty_leads,
+      events: [...history.seizures, ...history.others],
+      states: history.states,
+      ...judge.overlay(),
+    });
   }
   if (!slowParts) return;
   slowPartsAt = now;
-  const band = run.band.map((hertz) => +hertz.toFixed(1)).join("–");
-  setText($("filters"), `${run.montage} · ${band} Hz · negative up · 1 s grid`);
-  drawTrend($("trend"), run, history, newest, review && [end - span, end]);
+  setText($("filters"), `${caption(run, settings)} · ${inFull(review ? page.shown()[0] : newest())}`);
+  showTrend();
+  showEvents();
+  if (page.table) judge.showPanel();
   showMeasures(frame);
   showHealth(run, frame.health, isLive());
 }
 
-function setReview(next, selected = null) {
-  review = next;
-  events.select(selected);
-  refresh();
+/** For each montage, the rows that the seizure involves at this moment. */
+function involvedNow() {
+  if (frame.state?.word !== "ictal") return [];
+  const [, time, rows] = history.involved.at(-1) ?? [];
+  return time >= frame.state.time ? rows : frame.state.montage_rows;
+}
+
+function showTrend() {
+  const longest = Number($("trend-span").value);
+  const roomy = [60, 120, 300, 600].find((seconds) => seconds >= newest()) ?? 300 * Math.ceil(newest() / 300);
+  const span = Math.min(roomy, longest);
+  const finer = history.recent[0]?.time ?? Infinity;
+  timeOnTrend = drawTrend($("trend"), {
+    start: Math.max(newest() - span, 0),
+    span,
+    reached: newest(),
+    columns: [...history.whole.filter(({ time }) => time < finer), ...history.recent],
+    states: history.states,
+    sides: run.sides,
+    threshold: run.threshold,
+    tracks: page.table ? [verdictTrack(page.table.rows)] : [],
+    shown: review && page.shown(),
+  });
+}
+
+/** Newest first. Seizures are kept apart, so that lesser events never push one out. */
+function showEvents() {
+  const alarms = page.alarms();
+  const entries = [...history.seizures, ...history.others].sort((a, b) => b.id - a.id).map((event) => {
+    const alarm = event.word === "ictal" ? alarms.find(({ onset }) => onset === event.onset) : undefined;
+    const row = alarm && page.table?.on(alarm);
+    const confidence = event.word === "ictal" || event.kind === "cursor" ? event.confidence?.toFixed(2) : "";
+    return {
+      key: alarm ? `alarm ${alarm.onset}` : `event ${event.id}`,
+      onset: event.onset,
+      tone: event.kind === "state" ? event.word : event.kind,
+      word: event.word.replace("_", " "),
+      detail: [alarm && lasting(alarm.end - alarm.onset), row?.[3], confidence, event.detail].filter(Boolean).join(" · "),
+      kind: row?.[2],
+      pick: () => showMoment(event, alarm),
+    };
+  });
+  const pick = (row) => showMoment({ word: "verdict", onset: row[0] }).then(() => judge.selectRow(row));
+  entries.push(...(page.table ? rowEntries(page.table, alarms, pick) : []));
+  const current = selectedKey(judge) ?? `event ${review?.event?.id}`;
+  showList($("events"), entries.sort((a, b) => b.onset - a.onset), current);
+}
+
+function showAlarm({ kind, onset }) {
+  const events = kind === "seizure" ? history.seizures : history.others;
+  const alarm = page.alarms().find((one) => kind === "seizure" && one.onset === onset);
+  showMoment(events.find((event) => event.onset === onset) ?? { word: kind, onset }, alarm);
 }
 
 function togglePause() {
   if (!frame) return;
-  const end = Math.max(tape.end / run.rate, Number($("span").value));
-  const paused = { label: "Not live: paused", event: frame.state, faulty: frame.health.faulty_rows };
-  setReview(review ? null : { ...paused, tape: tape.copy(), end });
+  const paused = { label: "Not live: paused", faulty: frame.health.faulty_leads, end: pageEnd() };
+  review = review ? null : { ...paused, tape: tape.copy() };
+  if (!review) judge.select(null);
+  refresh();
 }
 
 function turnPage(direction) {
   if (!review && direction < 0) togglePause();
   if (!review) return;
-  const span = Number($("span").value);
+  const { span } = display();
   const wanted = review.end + (direction * span) / 2;
   if (tape.start <= (wanted - span) * run.rate && direction > 0) review.tape = tape.copy(); // it has grown since
   const earliest = Math.min(review.tape.start / run.rate + span, review.end);
@@ -123,49 +206,53 @@ function turnPage(direction) {
   refresh();
 }
 
-async function showEvent(event) {
+/** Show the EEG at an event, or at any `onset` with a `word`, and select the `alarm` if there is one. */
+async function showMoment(event, alarm) {
   let source = tape.copy();
   const moments = [Math.max(event.onset - LEAD_IN_S, 0), event.onset];
   if (!moments.every((time) => tape.holds(Math.round(time * run.rate)))) {
-    const clip = await fetchClip(event.id);
-    if (clip?.samples.length) {
-      source = new Tape(clip.samples.length / run.names.length, run.names.length);
-      source.append(clip.first, clip.samples);
-    }
+    const near = [...history.seizures, ...history.others].find(({ onset }) => Math.abs(onset - event.onset) < LEAD_IN_S);
+    const id = event.id ?? near?.id;
+    const clip = id === undefined ? null : await fetchClip(id);
+    if (clip?.samples.length) source = Tape.of(clip, run.leads);
   }
-  const span = Number($("span").value);
+  const { span } = display();
   const name = `${event.word.replace("_", " ")} at ${clock(event.onset)}`;
   const label = source.start > (event.onset + 1) * run.rate ? `EEG no longer kept: ${name}` : `Not live: ${name}`;
-  setReview({ tape: source, end: Math.max(event.onset + 0.7 * span, span), label, event, faulty: event.faulty_rows }, event);
+  review = { tape: source, end: Math.max(event.onset + 0.7 * span, span), label, event, faulty: event.faulty_leads ?? [] };
+  if (alarm) judge.selectAlarm(alarm);
+  else judge.select(null);
 }
 
-function changeGain(steps) {
-  const { selectedIndex, length } = $("gain");
-  $("gain").selectedIndex = Math.min(Math.max(selectedIndex + steps, 0), length - 1);
-  refresh();
+/** On a day's trend a pixel is a minute, so a click beside a seizure means that seizure. */
+function clickTrend({ offsetX }) {
+  if (!timeOnTrend) return;
+  const [from, onset, to] = [-4, 0, 4].map((pixels) => Math.min(timeOnTrend(offsetX + pixels), newest()));
+  const alarm = page.alarms().find((one) => one.onset >= from && one.onset <= to);
+  if (alarm) showAlarm({ kind: "seizure", onset: alarm.onset });
+  else showMoment({ word: "EEG", onset });
 }
 
 const KEYS = {
+  ...DISPLAY_KEYS,
   " ": togglePause,
   ArrowLeft: () => turnPage(-1),
   ArrowRight: () => turnPage(1),
-  ArrowUp: () => changeGain(-1),
-  ArrowDown: () => changeGain(1),
+  a: () => acknowledge(down || frame?.signal === "ended").then(refresh),
 };
 
-fillSelect($("gain"), [10, 20, 30, 50, 70, 100, 150, 200, 300, 500, 1000, 2000], (uv) => `${uv} µV`, 150);
-fillSelect($("span"), [5, 10, 15, 20, 30, 60], (seconds) => `${seconds} s`, 10);
-for (const id of ["gain", "span", "notch", "band"]) $(id).onchange = () => refresh();
+buildControls(refresh);
+const spans = { 86400: "whole", 3600: "1 h", 600: "10 min" };
+fillSelect($("trend-span"), [86400, 3600, 600], (seconds) => spans[seconds], 86400);
+for (const id of ["band", "trend-span"]) keep($(id), refresh);
+$("only-seizures").onchange = ({ target }) => $("events").classList.toggle("only-seizures", target.checked);
 $("pause").onclick = togglePause;
 $("back").onclick = KEYS.ArrowLeft;
 $("forward").onclick = KEYS.ArrowRight;
-addEventListener("keydown", (press) => {
-  const taken = press.target.matches(press.key === " " ? "select, input, button" : "select");
-  if (!(press.key in KEYS) || taken || taskIsShown() || press.altKey || press.ctrlKey || press.metaKey) return;
-  press.preventDefault();
-  KEYS[press.key]();
-});
-addEventListener("resize", () => refresh());
-setInterval(() => down && refresh(), 1000); // so that the sound repeats
+$("acknowledge").onclick = KEYS.a;
+$("trend").onclick = clickTrend;
+listenForKeys(() => (taskIsShown() ? {} : { ...KEYS, ...(page.table && judge.keys) }));
+new ResizeObserver(() => refresh()).observe($("traces"));
+setInterval(() => (down || frame?.signal === "ended") && refresh(false), 1000); // so that the sound repeats
 wireTask(refresh);
 connect(onFrame, onDown);

@@ -1,55 +1,50 @@
-// The latest samples of the traces, in a ring. What is not held reads as NaN.
+// The latest samples of the leads, in a ring. What is not held reads as NaN.
 
 export class Tape {
-  constructor(length, traces) {
+  constructor(length, leads) {
     this.length = Math.max(length, 1);
-    this.traces = traces;
-    this.data = new Float32Array(this.length * traces).fill(NaN);
+    this.leads = leads;
+    this.data = new Float32Array(this.length * leads).fill(NaN);
     this.start = null;
     this.end = 0;
   }
 
-  /** `samples` holds rows of one value a trace, from sample `first` on. */
+  /** Just what a frame holds. */
+  static of({ first, samples }, leads) {
+    const tape = new Tape(samples.length / leads, leads);
+    tape.append(first, samples);
+    return tape;
+  }
+
+  /** `samples` holds rows of one value a lead, from sample `first` on. */
   append(first, samples) {
-    const { length, traces, data } = this;
+    const { length, leads, data } = this;
     for (let t = Math.max(this.end, first - length); t < first; t++) {
-      data.fill(NaN, (t % length) * traces, ((t % length) + 1) * traces);
+      data.fill(NaN, (t % length) * leads, ((t % length) + 1) * leads);
     }
-    const rows = samples.length / traces;
+    const rows = samples.length / leads;
     for (let row = 0; row < rows; row++) {
-      data.set(samples.subarray(row * traces, (row + 1) * traces), ((first + row) % length) * traces);
+      data.set(samples.subarray(row * leads, (row + 1) * leads), ((first + row) % length) * leads);
     }
     this.end = first + rows;
     this.start = Math.max(this.start ?? first, this.end - length);
   }
 
-  /** One trace from sample `first` on, into `out`. */
-  read(trace, first, out) {
+  /** One lead from sample `first` on. */
+  read(lead, first, count) {
+    const out = new Float32Array(count);
     for (let i = 0, t = first; i < out.length; i++, t++) {
-      out[i] = t >= this.start && t < this.end ? this.data[(t % this.length) * this.traces + trace] : NaN;
+      out[i] = t >= this.start && t < this.end ? this.data[(t % this.length) * this.leads + lead] : NaN;
     }
+    return out;
   }
 
   holds(t) {
-    const row = (t % this.length) * this.traces;
-    return t >= this.start && t < this.end && !this.data.subarray(row, row + this.traces).every(Number.isNaN);
+    const row = (t % this.length) * this.leads;
+    return t >= this.start && t < this.end && !this.data.subarray(row, row + this.leads).every(Number.isNaN);
   }
 
   copy() {
     return Object.assign(new Tape(0, 0), this, { data: this.data.slice() });
-  }
-}
-
-/** Take `hertz` out of `values` in place, with a causal notch about 4 Hz wide. */
-export function notch(values, hertz, rate) {
-  const angle = (2 * Math.PI * hertz) / rate;
-  const gain = 1 / (1 + Math.tan((Math.PI * 4) / rate));
-  const [b1, a2] = [-2 * gain * Math.cos(angle), 2 * gain - 1];
-  let [z1, z2] = [0, 0];
-  for (let i = 0; i < values.length; i++) {
-    const x = values[i];
-    const y = gain * x + z1;
-    [z1, z2] = Number.isNaN(x) ? [0, 0] : [b1 * (x - y) + z2, gain * x - a2 * y];
-    values[i] = y;
   }
 }

@@ -1,63 +1,107 @@
 // A page of EEG as it is read in the clinic: negative up, chains apart, a line each second, and a scale bar.
 
-import { STATE_COLOURS, box, clock, surface, write } from "./dom.js";
-import { notch } from "./tape.js";
+import { STATE_COLOURS, box, surface, write } from "./dom.js";
+import { bandOf } from "./filters.js";
+import { deriveTraces } from "./montage.js";
+import { clock, ticks } from "./times.js";
+import { KINDS } from "./verdicts.js";
 
+export const LABEL_COLOUR = "#1557a0";
 export const LEFT = 70;
 export const RIGHT = 58;
-const TOP = 18;
+const TOP = 22;
 const BOTTOM = 18;
 const CHAIN_GAP = 0.55; // in rows
 const REACH = 3; // rows that a trace may swing before it is clipped
-const INK = { plain: "#1b2330", right: "#1c4f94", involved: "#c01525", faulty: "#9299a4" };
+const INK = { plain: "#1b2330", right: "#1c4f94", involved: "#c01525", faulty: "#9299a4", ecg: "#23684a" };
+
+export function caption(run, settings) {
+  const band = bandOf(settings, run.rate).map((hertz) => +hertz.toFixed(1)).join("–");
+  return `${run.montages[settings.montage].title} · ${band} Hz · negative up`;
+}
 
 /**
- * `page` has the `tape`, the time of the right edge `end`, `span` in seconds, `gain` in µV between traces,
- * `mains` in Hz or 0, the rows that are `involved` and `faulty`, and the `events` and `states` to mark.
+ * `page` has the `tape`, the time of the right edge `end`, the time that detection has `reached`, the leads that are
+ * `faulty`, the `events`, `states` and `labelled` seizures to mark, and what `Judge.overlay` gives. `involved` lists
+ * [from, to, each montage's rows]. The names marked are those of `namedNow`, or else all involved on this page.
+ *
+ * Returns the plot, whose `x` and `time` turn one into the other.
  */
-export function drawTraces(canvas, run, page) {
+export function drawTraces(canvas, run, settings, page) {
   const { pen, width, height } = surface(canvas);
+  const { span, montage, gain } = settings;
+  const plot = { start: page.end - span, end: page.end, second: (width - LEFT - RIGHT) / span, bottom: height - BOTTOM };
+  plot.x = (time) => LEFT + (time - plot.start) * plot.second;
+  plot.time = (x) => plot.start + (x - LEFT) / plot.second;
+  /** The left edge and the width of as much of a span as is on the page. */
+  plot.across = (from, to) => {
+    const left = plot.x(Math.max(from, plot.start));
+    return [left, Math.max(plot.x(Math.min(to, plot.end)) - left, 0)];
+  };
+  const first = Math.ceil(plot.start * run.rate);
+  const traces = deriveTraces(run, page.tape, settings, first, Math.floor(span * run.rate), page.faulty);
   const places = [];
-  run.chains.forEach((chain, row) => {
-    places.push(row ? places[row - 1] + 1 + (chain === run.chains[row - 1] ? 0 : CHAIN_GAP) : 0.8);
+  traces.forEach(({ chain }, row) => {
+    places.push(row ? places[row - 1] + 1 + (chain === traces[row - 1].chain ? 0 : CHAIN_GAP) : 0.8);
   });
   const pitch = (height - TOP - BOTTOM) / (places.at(-1) + 0.8);
-  const plot = { start: page.end - page.span, second: (width - LEFT - RIGHT) / page.span, bottom: height - BOTTOM };
-  if (plot.second <= 0 || pitch <= 0) return;
-  plot.x = (time) => LEFT + (time - plot.start) * plot.second;
+  if (plot.second <= 0 || pitch <= 0) return null;
+  const label = `EEG traces: ${traces.map(({ name }) => name).join(", ")}`;
+  if (canvas.ariaLabel !== label) canvas.ariaLabel = label;
+  canvas.dataset.start = +plot.start.toFixed(3);
 
-  const settling = page.mains ? Math.ceil(run.rate) : 0;
-  const first = Math.ceil(plot.start * run.rate);
-  const values = new Float32Array(settling + Math.floor(page.span * run.rate));
-  const shown = values.subarray(settling);
-  const step = plot.second / run.rate;
-  shadeMissing(pen, page.tape, first, shown, plot.x(first / run.rate), step, plot.bottom);
-  drawGrid(pen, plot, page.end);
-
+  const [left, step] = [plot.x(first / run.rate), plot.second / run.rate];
+  shadeVerdicts(pen, plot, page.verdicts);
+  shadeMissing(pen, traces, left, step, plot.bottom);
+  drawGrid(pen, plot);
+  const involved = page.involved.filter(([from, to]) => from < plot.end && to > plot.start);
   pen.save();
   pen.beginPath();
   pen.rect(0, TOP - 4, width - RIGHT, plot.bottom - TOP + 4);
   pen.clip();
   pen.lineWidth = 1 / Math.ceil(window.devicePixelRatio); // browsers draw lines of one device pixel far faster
-  run.names.forEach((name, row) => {
+  traces.forEach((trace, row) => {
     const level = TOP + places[row] * pitch;
-    const kind = kindOf(row, name, page);
-    page.tape.read(row, first - settling, values);
-    if (page.mains) notch(values, page.mains, run.rate);
-    pen.strokeStyle = INK[kind];
-    const reach = kind === "faulty" ? pitch / 2 : REACH * pitch; // a bad electrode must not hide its neighbours
-    drawLine(pen, shown, plot.x(first / run.rate), step, level, pitch / page.gain, reach);
-    drawName(pen, name, kind, level, pitch);
+    const kind = kindOf(trace);
+    const red = trace.faulty ? [] : involved.filter(([, , rows]) => rows[montage].includes(row));
+    const reach = trace.faulty ? pitch / 2 : REACH * pitch; // a bad electrode must not hide its neighbours
+    const scale = trace.ecg ? -pitch / heightOf(trace.values) : pitch / gain;
+    for (const [from, to, isRed] of runsOf(red, first, trace.values.length, run.rate)) {
+      pen.strokeStyle = INK[isRed ? "involved" : kind];
+      drawLine(pen, trace.values.subarray(from, to + 1), left + from * step, step, level, scale, reach);
+    }
+    const named = page.namedNow ? !trace.faulty && page.namedNow[montage]?.includes(row) : red.length;
+    drawName(pen, trace.name, named ? "involved" : kind, level, pitch);
   });
   pen.restore();
-  drawMarks(pen, plot, page, Math.min(page.end, page.tape.end / run.rate));
-  drawScale(pen, width - RIGHT + 8, plot.bottom, pitch, page.gain);
+  drawMarks(pen, plot, page);
+  drawSelection(pen, plot, page);
+  drawScale(pen, width - RIGHT + 8, plot.bottom, pitch, gain);
+  return plot;
 }
 
-function kindOf(row, name, page) {
-  if (page.faulty.includes(row)) return "faulty";
-  if (page.involved.includes(row)) return "involved";
+function kindOf({ name, faulty, ecg }) {
+  if (faulty || ecg) return faulty ? "faulty" : "ecg";
   return /^(F|Fp|C|T|P|O)[2468]\b/.test(name) ? "right" : "plain";
+}
+
+/** The ECG is scaled to fill a row, positive up as a cardiologist reads it. */
+function heightOf(values) {
+  const sizes = values.filter((value) => !Number.isNaN(value)).map(Math.abs).sort();
+  return 1.2 * sizes[Math.floor(0.995 * sizes.length)] || 1;
+}
+
+/** The samples of a page as runs of [first, past the last, whether any of the `spans` covers it]. */
+function runsOf(spans, first, count, rate) {
+  const covered = new Uint8Array(count);
+  const index = (time) => Math.max(Math.round(time * rate) - first, 0);
+  for (const [from, to] of spans) covered.fill(1, index(from), index(to));
+  const runs = [];
+  for (let from = 0; from < count; from = runs.at(-1)[1]) {
+    const next = covered.indexOf(1 - covered[from], from);
+    runs.push([from, next < 0 ? count : next, covered[from]]);
+  }
+  return runs;
 }
 
 /** The canvas's y runs downwards, so negative is up. Each pixel column keeps its highest and its lowest value. */
@@ -97,11 +141,11 @@ function drawName(pen, name, kind, level, pitch) {
 }
 
 /** Time without samples is grey, so that it cannot pass for a quiet EEG. */
-function shadeMissing(pen, tape, first, scratch, left, step, bottom) {
-  const present = new Uint8Array(scratch.length);
-  for (let row = 0; row < tape.traces && present.includes(0); row++) {
-    tape.read(row, first, scratch);
-    for (let i = 0; i < scratch.length; i++) present[i] |= !Number.isNaN(scratch[i]);
+function shadeMissing(pen, traces, left, step, bottom) {
+  const present = new Uint8Array(traces[0].values.length);
+  for (const { values } of traces) {
+    if (!present.includes(0)) break;
+    for (let i = 0; i < values.length; i++) present[i] |= !Number.isNaN(values[i]);
   }
   for (let from = present.indexOf(0); from >= 0; ) {
     const next = present.indexOf(1, from);
@@ -112,21 +156,27 @@ function shadeMissing(pen, tape, first, scratch, left, step, bottom) {
   }
 }
 
-function drawGrid(pen, plot, end) {
-  const every = [1, 2, 5, 10, 20].find((seconds) => seconds * plot.second >= 60) ?? 30;
-  for (let time = Math.max(Math.ceil(plot.start), 0); time <= end; time++) {
-    box(pen, "#d3d9e1", Math.round(plot.x(time)), TOP, 1, plot.bottom - TOP);
-    if (time % every === 0) write(pen, clock(time), plot.x(time), plot.bottom + 10, { align: "center" });
+function shadeVerdicts(pen, plot, verdicts) {
+  for (const [onset, end, kind] of verdicts) {
+    const [left, width] = plot.across(onset, end);
+    if (width) box(pen, `${KINDS[kind].colour}14`, left, TOP, width, plot.bottom - TOP);
   }
 }
 
-/** The state as a band along the top, and a line with a word, where there is room, at each event. */
-function drawMarks(pen, plot, page, newest) {
-  page.states.forEach(([onset, state], i) => {
-    const from = plot.x(Math.max(onset, plot.start));
-    const to = plot.x(Math.min(newest, page.states[i + 1]?.[0] ?? Infinity));
-    if (to > from) box(pen, STATE_COLOURS[state], from, TOP - 4, to - from, 3);
-  });
+function drawGrid(pen, plot) {
+  for (const time of ticks(plot.start, plot.end, 1)) box(pen, "#d3d9e1", Math.round(plot.x(time)), TOP, 1, plot.bottom - TOP);
+  const every = [1, 2, 5, 10, 20].find((seconds) => seconds * plot.second >= 70) ?? 30;
+  for (const time of ticks(plot.start, plot.end, every)) write(pen, clock(time), plot.x(time), plot.bottom + 10, { align: "center" });
+}
+
+/** The state and the labelled seizures as bands along the top, and a line with a word, where there is room, at each event. */
+function drawMarks(pen, plot, page) {
+  const band = (from, to, colour, top) => {
+    const [left, width] = plot.across(from, to);
+    if (width) box(pen, colour, left, top, width, 3);
+  };
+  page.states.forEach(([onset, state], i) => band(onset, page.states[i + 1]?.[0] ?? page.reached, STATE_COLOURS[state], TOP - 8));
+  for (const [onset, end] of page.labelled ?? []) band(onset, end, LABEL_COLOUR, TOP - 4);
   const taken = [];
   const mark = (time, text, colour, bottom) => {
     if (time < plot.start || time > page.end) return;
@@ -138,6 +188,11 @@ function drawMarks(pen, plot, page, newest) {
     taken.push([x, right]);
     write(pen, text, x + 4, 7, { colour });
   };
+  for (const [onset, end, kind, note] of page.verdicts) {
+    const { word, colour } = KINDS[kind];
+    const text = kind === "note" ? note : [`marked ${word}`, note].filter(Boolean).join(": ");
+    if (end >= plot.start) mark(Math.max(onset, plot.start), text.slice(0, 60), colour, onset < plot.start ? 2 : plot.bottom);
+  }
   // Seizures get the first pick of the room for words. Markers may be many, so theirs is only a tick.
   const rank = ({ kind, word }) => (word === "ictal" ? 0 : kind === "marker" ? 2 : 1);
   for (const { kind, word, detail, onset, time } of page.events.sort((a, b) => rank(a) - rank(b))) {
@@ -146,6 +201,21 @@ function drawMarks(pen, plot, page, newest) {
     if (kind === "marker") mark(onset, detail.slice(0, 24), colour, TOP + 6);
     else mark(onset, word === "ictal" ? "onset" : word.replace("_", " "), colour, plot.bottom);
   }
+}
+
+/** Each end has a grip. A click leaves a dotted line. */
+function drawSelection(pen, plot, { selected, cursor }) {
+  const isShown = (time) => time >= plot.start && time <= plot.end;
+  if (selected) {
+    const [left, width] = plot.across(selected.onset, selected.end);
+    box(pen, "rgb(232 89 12 / 0.6)", left, plot.bottom - 3, width, 3);
+    for (const time of [selected.onset, selected.end].filter(isShown)) {
+      box(pen, "#e8590c", Math.round(plot.x(time)) - 1, TOP, 2, plot.bottom - TOP);
+      box(pen, "#e8590c", Math.round(plot.x(time)) - 4, plot.bottom - 22, 8, 22);
+    }
+  }
+  if (cursor === null || !isShown(cursor)) return;
+  for (let y = TOP; y < plot.bottom; y += 6) box(pen, INK.plain, Math.round(plot.x(cursor)), y, 1, 3);
 }
 
 function drawScale(pen, x, bottom, pitch, gain) {

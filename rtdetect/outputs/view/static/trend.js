@@ -1,94 +1,146 @@
-// The confidence with its threshold, and the Burg spectrogram, on one time axis.
+// The course of a run on one time axis: states, confidence, labels and verdicts, and each side's spectrogram.
 
-import { STATE_COLOURS, box, clock, surface, write } from "./dom.js";
+import { STATE_COLOURS, box, surface, write } from "./dom.js";
+import { clock, ticks } from "./times.js";
 import { LEFT, RIGHT } from "./traces.js";
+import { KINDS } from "./verdicts.js";
 
-const HOP_S = 0.25;
 const TOP_HZ = 32;
 const DECIBELS = [-10, 35];
+const LEVEL_OFFSET_DB = 100;
 const STOPS = [[20, 16, 50], [62, 74, 137], [38, 130, 142], [53, 183, 121], [180, 222, 44], [253, 240, 120]];
 const PALETTE = Array.from({ length: DECIBELS[1] - DECIBELS[0] + 1 }, (_, level) => {
   const place = (level / (DECIBELS[1] - DECIBELS[0])) * (STOPS.length - 1);
   const i = Math.min(Math.floor(place), STOPS.length - 2);
   return [...STOPS[i].map((low, c) => Math.round(low + (STOPS[i + 1][c] - low) * (place - i))), 255];
 });
+const TICKS_S = [1, 2, 5, 10, 20, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200];
+const TRACK = 11;
+const INK = "#1b2330";
 const picture = document.createElement("canvas");
 
-/** `history` has `readings`, `spectra` and `states`, each a list of [time, value]. `shown` is the traces' span. */
-export function drawTrend(canvas, run, history, now, shown) {
-  const { pen, width, height } = surface(canvas);
-  const span = [60, 120, 300].find((seconds) => seconds >= now) ?? run.trend_s;
-  const start = Math.max(now - span, 0);
-  const plot = { start, span, now, width: width - LEFT - RIGHT };
-  plot.x = (time) => LEFT + ((Math.max(time, start) - start) / span) * plot.width;
-  const [split, bottom] = [Math.round(height * 0.38), height - 15];
-  if (plot.width <= 0) return;
+/** Columns of `step` seconds, as the server sends them, made ready to draw. */
+export function unpack(columns, step) {
+  return columns.map(([time, peak, text]) => ({
+    time,
+    step,
+    peak,
+    levels: Uint8Array.from(atob(text), (character) => character.charCodeAt(0)),
+  }));
+}
 
-  drawConfidence(pen, plot, history, run, 6, split);
-  drawSpectrogram(pen, plot, history.spectra, split + 7, bottom);
-  const every = [10, 20, 30, 60, 120].find((seconds) => (seconds / span) * plot.width >= 60) ?? 300;
-  for (let time = Math.ceil(start / every) * every; time <= start + span; time += every) {
+/** A track of the verdicts in a table's rows. */
+export function verdictTrack(rows) {
+  const late = (row) => Number(row[2] !== "background");
+  const spans = rows.toSorted((a, b) => late(a) - late(b)).map(([onset, end, kind]) => [onset, end, KINDS[kind].colour]);
+  return { name: "Verdicts", spans };
+}
+
+/**
+ * `trend` has the axis's `start` and `span`, the time `reached`, the `columns`, the `states` as [onset, state], the
+ * `sides`' names, the `threshold`, `tracks` of [onset, end, colour] with their names, and the span `shown` as traces.
+ * Returns a function from a pixel to its time.
+ */
+export function drawTrend(canvas, trend) {
+  const { pen, width, height } = surface(canvas);
+  const { start, span, tracks, sides, shown } = trend;
+  const plot = { ...trend, width: Math.floor(width - LEFT - RIGHT) };
+  plot.x = (time) => LEFT + Math.min(Math.max((time - start) / span, 0), 1) * plot.width;
+  if (plot.width <= 0 || !(span > 0)) return null;
+  const [top, bottom] = [(tracks.length + 1) * TRACK + 3, height - 15];
+  const split = Math.round(top + (bottom - top) * 0.3);
+  const states = trend.states.map(([onset, state], i) => [onset, trend.states[i + 1]?.[0] ?? trend.reached, state]);
+  const seizuresLast = states.toSorted((a, b) => (a[2] === "ictal") - (b[2] === "ictal"));
+  const stateTrack = { name: "State", spans: seizuresLast.map(([from, to, state]) => [from, to, STATE_COLOURS[state]]) };
+  [stateTrack, ...tracks].forEach((track, i) => drawTrack(pen, plot, track, 1 + i * TRACK));
+
+  const pooled = pool(plot);
+  drawConfidence(pen, plot, pooled.peaks, top, split);
+  const each = (bottom - split) / sides.length;
+  sides.forEach((name, side) => {
+    const from = Math.round(split + side * each) + 3;
+    drawSpectrogram(pen, plot, pooled, side, name, from, Math.round(split + (side + 1) * each));
+  });
+  drawColourBar(pen, LEFT + plot.width + 6, split + 3, bottom);
+  const every = TICKS_S.find((seconds) => (seconds / span) * plot.width >= 70) ?? 86400 * Math.ceil(span / 864000);
+  for (const time of ticks(start, start + span, every)) {
     box(pen, "#556070", Math.round(plot.x(time)), bottom, 1, 3);
     write(pen, clock(time), plot.x(time), bottom + 10, { align: "center" });
   }
-  if (shown) box(pen, "rgb(21 87 160 / 0.25)", plot.x(shown[0]), 0, plot.x(shown[1]) - plot.x(shown[0]), bottom);
+  if (shown && shown[1] >= start) {
+    const [left, size] = [Math.round(plot.x(shown[0])), Math.max(Math.round(plot.x(shown[1]) - plot.x(shown[0])), 2)];
+    box(pen, "rgb(255 255 255 / 0.2)", left, 0, size, bottom);
+    Object.assign(pen, { strokeStyle: "#e8590c", lineWidth: 2 }).strokeRect(left - 1, 1, size + 2, bottom);
+  }
+  return (x) => start + Math.min(Math.max((x - LEFT) / plot.width, 0), 1) * span;
 }
 
-function drawConfidence(pen, plot, { readings, states }, { task, threshold }, top, bottom) {
+/** However brief, a span is two pixels wide. */
+function drawTrack(pen, plot, { name, spans }, top) {
+  box(pen, "#f3f5f8", LEFT, top, plot.width, TRACK - 2);
+  write(pen, name, 0, top + TRACK / 2, { size: 10 });
+  for (const [from, to, colour] of spans) {
+    if (to < plot.start || from > plot.start + plot.span) continue;
+    box(pen, colour, plot.x(from), top, Math.max(plot.x(to) - plot.x(from), 2), TRACK - 2);
+  }
+}
+
+/** Each pixel keeps the highest value of the columns under it, so that a day's strip hides no seizure. */
+function pool({ columns, start, span, width }) {
+  const size = columns.find(({ levels }) => levels.length)?.levels.length ?? 0;
+  const [peaks, levels] = [new Float32Array(width).fill(-1), new Uint8Array(width * size)];
+  for (const column of columns) {
+    const first = Math.round(((column.time - start) / span) * width);
+    const last = Math.max(Math.round(((column.time + column.step - start) / span) * width), first + 1);
+    for (let x = Math.max(first, 0); x < Math.min(last, width); x++) {
+      peaks[x] = Math.max(peaks[x], column.peak ?? -1);
+      for (let i = 0; i < column.levels.length; i++) levels[x * size + i] = Math.max(levels[x * size + i], column.levels[i]);
+    }
+  }
+  return { peaks, levels, size };
+}
+
+function drawConfidence(pen, plot, peaks, top, bottom) {
   const y = (confidence) => bottom - confidence * (bottom - top);
   box(pen, "#f3f5f8", LEFT, top, plot.width, bottom - top);
-  states.forEach(([onset, state], i) => {
-    const [from, to] = [plot.x(onset), plot.x(states[i + 1]?.[0] ?? plot.now)];
-    if (to <= from) return;
-    box(pen, STATE_COLOURS[state], from, 0, to - from, 4);
-    if (state !== "interictal") box(pen, `${STATE_COLOURS[state]}30`, from, top, to - from, bottom - top);
+  peaks.forEach((peak, x) => {
+    if (peak < 0) return;
+    box(pen, "#b4c6dc", LEFT + x, y(peak), 1, bottom - y(peak));
+    box(pen, INK, LEFT + x, Math.round(y(peak)) - 1, 1, 1);
   });
-  pen.beginPath();
-  readings.forEach(([time, confidence], i) => {
-    if (time < plot.start || confidence === null) return;
-    const [before, value] = readings[i - 1] ?? [0, null];
-    const usualStep = before - (readings[i - 2]?.[0] ?? -Infinity);
-    if (value === null || time - before > 2 * usualStep) pen.moveTo(plot.x(time) - 2, y(confidence));
-    pen.lineTo(plot.x(time), y(confidence));
-  });
-  pen.strokeStyle = "#1b2330";
-  pen.lineWidth = 1.5;
-  pen.stroke();
-  write(pen, task === "seizure" ? "Seizure" : "Direction", 0, y(0.5) - 11, { colour: "#1b2330" });
-  write(pen, "confidence", 0, y(0.5) + 1, { colour: "#1b2330" });
-  write(pen, "1", LEFT - 5, top + 1, { align: "right", size: 10 });
-  write(pen, "0", LEFT - 5, bottom - 2, { align: "right", size: 10 });
-  if (threshold === null) return;
-  for (let x = 0; x < plot.width; x += 8) box(pen, "#c01525", LEFT + x, Math.round(y(threshold)), 4, 1);
-  const middle = Math.min(Math.max(y(threshold), top + 6), bottom - 10);
+  write(pen, "Confidence", 0, y(0.5), { colour: INK });
+  if (plot.threshold === null) return;
+  for (let x = 0; x < plot.width; x += 8) box(pen, "#c01525", LEFT + x, Math.round(y(plot.threshold)), 4, 1);
+  const middle = Math.min(Math.max(y(plot.threshold), top + 6), bottom - 10);
   write(pen, "threshold", LEFT + plot.width + 4, middle - 5, { colour: "#c01525", size: 10 });
-  write(pen, threshold.toFixed(2), LEFT + plot.width + 4, middle + 6, { colour: "#c01525", size: 10 });
+  write(pen, plot.threshold.toFixed(2), LEFT + plot.width + 4, middle + 6, { colour: "#c01525", size: 10 });
 }
 
-function drawSpectrogram(pen, plot, spectra, top, bottom) {
+function drawSpectrogram(pen, plot, { levels, size }, side, name, top, bottom) {
   box(pen, "#e9edf2", LEFT, top, plot.width, bottom - top);
-  if (spectra.length) {
-    const [columns, rows] = [plot.span / HOP_S, spectra[0][1].length];
-    const image = new ImageData(columns, rows);
-    for (const [time, levels] of spectra) {
-      const column = Math.ceil((time - plot.start) / HOP_S - 1e-3) - 1;
-      if (column < 0 || column >= columns) continue;
-      levels.forEach((level, bin) => {
-        const colour = PALETTE[Math.min(Math.max(level, DECIBELS[0]), DECIBELS[1]) - DECIBELS[0]];
-        image.data.set(colour, ((rows - 1 - bin) * columns + column) * 4);
-      });
+  const bins = size / plot.sides.length;
+  if (bins) {
+    const image = new ImageData(plot.width, bins);
+    for (let x = 0; x < plot.width; x++) {
+      for (let bin = 0; bin < bins; bin++) {
+        const level = levels[x * size + side * bins + bin];
+        const place = Math.min(Math.max(level - LEVEL_OFFSET_DB - DECIBELS[0], 0), PALETTE.length - 1);
+        if (level) image.data.set(PALETTE[place], ((bins - 1 - bin) * plot.width + x) * 4);
+      }
     }
-    Object.assign(picture, { width: columns, height: rows }).getContext("2d").putImageData(image, 0, 0);
-    pen.drawImage(picture, LEFT, top, plot.width, (bottom - top) * (1 - 0.5 / TOP_HZ));
+    Object.assign(picture, { width: plot.width, height: bins }).getContext("2d").putImageData(image, 0, 0);
+    pen.drawImage(picture, LEFT, top, plot.width, bottom - top);
   }
-  for (const hertz of [10, 20, 30]) {
+  for (const hertz of [10, 25]) {
     const y = bottom - (hertz / TOP_HZ) * (bottom - top);
     box(pen, "#556070", LEFT - 3, Math.round(y), 3, 1);
-    write(pen, hertz, LEFT - 5, y + 1, { align: "right", size: 10 });
+    write(pen, `${hertz} Hz`, LEFT - 5, y + 1, { align: "right", size: 9 });
   }
-  write(pen, "Burg", 0, (top + bottom) / 2 - 6, { colour: "#1b2330" });
-  write(pen, "Hz", 0, (top + bottom) / 2 + 7);
-  const [x, step] = [LEFT + plot.width + 6, (bottom - top) / PALETTE.length];
+  write(pen, name, 0, (top + bottom) / 2, { colour: INK });
+}
+
+function drawColourBar(pen, x, top, bottom) {
+  const step = (bottom - top) / PALETTE.length;
   PALETTE.forEach(([r, g, b], i) => box(pen, `rgb(${r} ${g} ${b})`, x, bottom - (i + 1) * step, 7, step + 0.5));
   write(pen, `${DECIBELS[1]} dB`, x + 11, top + 5, { size: 10 });
   write(pen, "µV²/Hz", x + 11, (top + bottom) / 2, { size: 10 });
