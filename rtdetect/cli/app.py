@@ -13,6 +13,7 @@ from rtdetect.cli.commands.evaluate import evaluate
 from rtdetect.cli.commands.info import info
 from rtdetect.cli.commands.models import models
 from rtdetect.cli.commands.monitor import monitor
+from rtdetect.cli.commands.review import review
 from rtdetect.cli.commands.streams import streams
 from rtdetect.cli.commands.train_cursor import train_cursor
 from rtdetect.cli.commands.train_segments import train_segments
@@ -21,7 +22,7 @@ from rtdetect.cli.commands.train_seizure import train_seizure
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 train = typer.Typer(help="Train a model on your own recordings.", no_args_is_help=True)
 
-for _command in (demo, streams, monitor, detect, info, evaluate, cursor, models):
+for _command in (demo, streams, monitor, detect, review, info, evaluate, cursor, models):
     app.command()(_command)
 train.command("seizure")(train_seizure)
 train.command("cursor")(train_cursor)

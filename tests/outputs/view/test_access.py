@@ -1,13 +1,17 @@
+import asyncio
 import http.client
+import json
 import socket
 import sys
 from contextlib import closing
 from urllib.parse import urlsplit
 
+import aiohttp
 import pytest
 
 from rtdetect.base.errors import InputError
-from rtdetect.outputs.view.access import Access, parse_address
+from rtdetect.outputs.view.access import KEY_HEADER, Access, parse_address
+from tests.app.review.test_server import ROW, call
 
 UPGRADE = {
     "Connection": "Upgrade",
@@ -89,3 +93,21 @@ def test_a_malformed_request_prints_nothing_among_the_events(serve, capfd):
         assert b" 400 " in connection.recv(100)
     assert get(url, "/").status == 200
     assert capfd.readouterr() == ("", "")
+
+
+def test_the_live_view_takes_no_verdict_without_the_runs_token_or_from_elsewhere(serve):
+    sink, change = serve(), {"add": [ROW], "id": 1}
+
+    async def key_of_run():
+        async with aiohttp.ClientSession() as session, session.ws_connect(f"{sink.url}live?leads") as connection:
+            await connection.send_str("next")
+            data = await connection.receive_bytes()
+            return json.loads(data[4 : 4 + int.from_bytes(data[:4], "little")])["key"]
+
+    key = {KEY_HEADER: asyncio.run(key_of_run())}
+    for path in ("/verdicts", "/acknowledge"):
+        for headers in ({}, {KEY_HEADER: "wrong"}, {**key, "Origin": "http://elsewhere.example"}):
+            assert call(sink.url, path, change, **headers)[0] == 403
+    assert not sink.verdicts.exists()
+    assert call(sink.url, "/verdicts", {"add": [ROW]}, **key)[0] == 200
+    assert sink.verdicts.exists()

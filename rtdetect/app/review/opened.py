@@ -1,0 +1,85 @@
+"""One recording as the page reads it: its description, any span of its EEG, and what the detector has found."""
+
+from pathlib import Path
+from typing import Any
+
+from rtdetect.app.review.scan import ReviewSettings, ScanResult, column_seconds
+from rtdetect.base.arrays import Floats
+from rtdetect.base.errors import InputError
+from rtdetect.engine.matching import match
+from rtdetect.outputs.view.montages import Leads, layout_of, shortened, sides_of
+from rtdetect.outputs.view.thinning import read_thinned, thinning_step
+from rtdetect.outputs.view.verdict_book import VerdictBook
+from rtdetect.sources.labels.seizures import seizures_of
+
+LONGEST_PAGE_S = 80.0
+_BANKS = 8
+_ANNOTATIONS = 2000
+
+
+class OpenedRecording:
+    def __init__(self, path: Path, table: Path, settings: ReviewSettings) -> None:
+        self._recording = recording = settings.open(path)
+        self._leads = Leads(recording.header.labels, _BANKS)
+        self._warnings = list(recording.warnings)
+        self.book = VerdictBook(table, path, recording.header.start, recording.duration)
+        self.scan = ScanResult()
+        try:
+            self._labelled = seizures_of(path, recording)
+        except InputError as error:
+            self._labelled = ()
+            self._warnings.append(f"its seizure labels cannot be used: {error}")
+
+    def description(self) -> dict[str, Any]:
+        recording, header = self._recording, self._recording.header
+        return {
+            "duration": recording.duration,
+            "start": header.start and header.start.isoformat(timespec="milliseconds"),
+            "rate": header.rate / thinning_step(header.rate),
+            "step": column_seconds(recording.duration),
+            "sides": list(sides_of(layout_of(header.labels).montage.names)),
+            "labelled": self._labelled,
+            "annotations": [(onset, shortened(text)) for onset, _, text in recording.annotations[:_ANNOTATIONS]],
+            "table": shortened(str(self.book.table)),
+            **self._leads.description(),
+        }
+
+    def page(self, start: float, stop: float) -> tuple[dict[str, Any], Floats]:
+        """The leads from `start` to `stop` seconds, with NaN in gaps, and which are involved or faulty when."""
+        if not 0 <= stop - start <= LONGEST_PAGE_S:
+            raise InputError(f"a page runs forwards, for at most {LONGEST_PAGE_S:g} s")
+        start, stop = (min(max(time, 0.0), self._recording.duration) for time in (start, stop))
+        first, samples = read_thinned(self._recording, start, stop)
+        involved = [(a, b, self._leads.rows_of(names)) for a, b, names in self.scan.involved if a < stop and b > start]
+        faults = [(a, b, self._leads.named([label])) for a, b, label in self.scan.faults(start, stop)]
+        return {"first": first, "involved": involved, "faults": faults}, samples[:, self._leads.columns]
+
+    def findings(self, columns_held: int) -> dict[str, Any]:
+        """All that the detector has found so far, but of the trend only the columns that the page lacks."""
+        scan = self.scan
+        alarms = scan.alarms()
+        matching = match(self._labelled, [(start, end) for start, end, _ in alarms], self._recording.duration)
+        hits = {index for seizure in matching.seizures for index in seizure.alarms}
+        return {
+            "reached": scan.reached,
+            "done": scan.done,
+            "error": scan.error and shortened(scan.error),
+            "threshold": scan.threshold,
+            "warnings": [shortened(warning) for warning in (*self._warnings, *scan.warnings)],
+            "columns": scan.columns[columns_held:],
+            "states": [(start, event.state) for start, _, event in scan.stretches() if start < scan.reached],
+            "alarms": [
+                {
+                    "onset": start,
+                    "end": end,
+                    "time": event.time,
+                    "confidence": event.confidence,
+                    "detail": shortened(", ".join(event.channels)),
+                    "montage_rows": self._leads.rows_of(event.channels),
+                    "labelled": index in hits,
+                }
+                for index, (start, end, event) in enumerate(alarms)
+            ],
+            "missed": [(seizure.onset, seizure.end) for seizure in matching.seizures if not seizure.alarms],
+            "caught": (matching.caught, len(matching.seizures)),
+        }

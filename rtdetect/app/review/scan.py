@@ -1,0 +1,148 @@
+"""Detection over one recording, in the background process, and what the server has heard of it so far."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from rtdetect.base.errors import InputError
+from rtdetect.base.events import Event, StateEvent, StatusEvent
+from rtdetect.base.signal import Chunk
+from rtdetect.outputs.report.run_log import Stretch, stretches_of
+from rtdetect.outputs.view.trend import INVOLVED_S, Column, TrendColumns
+from rtdetect.sources.columns import Overrides
+from rtdetect.sources.files.opening import open_recording
+from rtdetect.sources.recording import Recording
+
+if TYPE_CHECKING:
+    from rtdetect.engine.detector import Detector
+    from rtdetect.engine.model import Model
+
+_MOST_COLUMNS = 8640
+_FINEST_COLUMN_S = 0.5
+_NEWS_EVERY_S = 0.25
+
+
+@dataclass(frozen=True)
+class ReviewSettings:
+    """How recordings are read and judged, and the folder that verdicts go to if not beside them."""
+
+    model: str = "seizure"
+    sensitivity: str = "default"
+    told: Overrides = field(default_factory=Overrides)
+    out: Path | None = None
+
+    def open(self, path: Path) -> Recording:
+        return open_recording(path, **vars(self.told))
+
+    def detector(self, model: "Model", recording: Recording) -> "Detector":
+        from rtdetect.engine.detector import Detector
+
+        header = recording.header
+        return Detector(model, header.rate, header.labels, header.units, sensitivity=self.sensitivity)
+
+
+@dataclass
+class ScanNews:
+    """All since the news before. `involved` has the start, the end and the channels of each part of a seizure."""
+
+    reached: float = 0.0
+    threshold: float | None = None
+    is_last: bool = False
+    events: list[Event] = field(default_factory=list)
+    columns: list[Column] = field(default_factory=list)
+    involved: list[tuple[float, float, tuple[str, ...]]] = field(default_factory=list)
+
+
+def column_seconds(duration: float) -> float:
+    return _FINEST_COLUMN_S * max(math.ceil(duration / _MOST_COLUMNS / _FINEST_COLUMN_S), 1)
+
+
+def seizure_model(name: str) -> "Model":
+    from rtdetect.engine.model import load_model
+    from rtdetect.engine.tasks import TASKS
+
+    model = load_model(name)
+    if not TASKS[model.task].finds_seizures:
+        raise InputError(f"{model.name} finds no seizures, so it has no alarms to review; give a seizure model")
+    return model
+
+
+def check_model(tell: Callable[[str], None], name: str) -> None:
+    tell(seizure_model(name).name)
+
+
+def scan(tell: Callable[[ScanNews], None], path: Path, settings: ReviewSettings) -> None:
+    from rtdetect.outputs.view.measures import Spectrogram
+    from rtdetect.outputs.view.montages import layout_of
+    from rtdetect.outputs.view.traces import in_microvolts
+
+    recording = settings.open(path)
+    header, trend = recording.header, TrendColumns(column_seconds(recording.duration))
+    detector = settings.detector(seizure_model(settings.model), recording)
+    spectrogram = Spectrogram(header.rate, header.labels, layout_of(header.labels).montage)
+    piece, news, due = math.ceil(INVOLVED_S * header.rate), ScanNews(), 0.0
+    for start, samples in recording.chunks():
+        for offset in range(0, len(samples), piece):  # as the channels are named only at the end of a push
+            news.events += detector.push(samples[offset : offset + piece], start + offset)
+            readings = detector.readings
+            trend.readings(readings.times, readings.confidence)
+            if readings.channels:
+                news.involved.append((readings.times[-1] - INVOLVED_S, readings.times[-1], readings.channels))
+        if len(samples):
+            times, densities = spectrogram.push(Chunk(start, in_microvolts(header, samples)))
+            trend.spectra(times, densities[:, 1:])
+        if time.monotonic() >= due:
+            tell(replace(news, reached=detector.time, threshold=detector.threshold, columns=trend.take(detector.time)))
+            news, due = ScanNews(), time.monotonic() + _NEWS_EVERY_S
+    news.events += detector.finish()
+    tell(replace(news, reached=detector.time, threshold=detector.threshold, columns=trend.take(), is_last=True))
+
+
+class ScanResult:
+    """Grows as news comes. It is `done` at the recording's end, or at an `error`."""
+
+    def __init__(self) -> None:
+        self.reached = 0.0
+        self.threshold: float | None = None
+        self.done = False
+        self.error: str | None = None
+        self.columns: list[Column] = []
+        self.involved: list[tuple[float, float, tuple[str, ...]]] = []
+        self.warnings: list[str] = []
+        self._states: list[StateEvent] = []
+        self._faults: list[list[Any]] = []
+        self._open_faults: dict[str, list[Any]] = {}
+
+    def take(self, news: ScanNews) -> None:
+        self.reached, self.threshold = news.reached, news.threshold
+        self.columns += news.columns
+        self.involved += news.involved
+        for event in news.events:
+            if isinstance(event, StateEvent):
+                self._states.append(event)
+            elif isinstance(event, StatusEvent):
+                self._heed(event)
+        self.done = news.is_last
+
+    def stretches(self) -> list[Stretch]:
+        return stretches_of(self._states, self.reached, self.reached)
+
+    def alarms(self) -> list[Stretch]:
+        return [stretch for stretch in self.stretches() if stretch.event.state == "ictal"]
+
+    def faults(self, start: float, stop: float) -> list[tuple[float, float, str]]:
+        """When, within that time, which channel was set aside."""
+        return [(first, min(last, stop), label) for first, last, label in self._faults if first < stop and last > start]
+
+    def _heed(self, event: StatusEvent) -> None:
+        if event.status in ("amplitude", "montage") and event.detail not in self.warnings:
+            self.warnings = [*self.warnings, event.detail][:5]
+        for label in event.channels:
+            if event.status == "bad_channel" and label not in self._open_faults:
+                self._faults.append([event.time, math.inf, label])
+                self._open_faults[label] = self._faults[-1]
+            elif event.status == "good_channel" and label in self._open_faults:
+                self._open_faults.pop(label)[1] = event.time

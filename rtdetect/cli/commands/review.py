@@ -1,0 +1,44 @@
+"""`rtdetect review`."""
+
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rtdetect.cli import options
+
+
+def review(
+    path: Annotated[Path, typer.Argument(metavar="FILE_OR_FOLDER", help="A recording, or a folder of them.")],
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            "--out", metavar="FOLDER", help="Keep verdicts and adapted models there, not beside the recordings."
+        ),
+    ] = None,
+    model: options.Model = "seizure",
+    sensitivity: options.Sensitivity = options.Level.default,
+    view_at: options.ViewAt = None,
+    rate: options.Rate = None,
+    unit: options.Unit = None,
+    channels: options.Channels = None,
+) -> None:
+    """Read recordings in the browser, judge their alarms, and adapt the model to the verdicts."""
+    import asyncio
+
+    from rtdetect.outputs.view.access import Access, listen, parse_address, require_server
+
+    require_server("the review page")
+    host, port = parse_address(view_at)
+
+    from rtdetect.app.review.scan import ReviewSettings
+    from rtdetect.app.review.server import ReviewServer
+    from rtdetect.sources.columns import Overrides
+    from rtdetect.sources.files.opening import find_recordings
+
+    told = Overrides.checked(rate, unit, options.split_channels(channels))
+    settings = ReviewSettings(model, sensitivity.value, told, out)
+    server = ReviewServer(path, find_recordings([path]), settings, Access.at(host, private=True))
+    with listen(host, port) as listener, suppress(KeyboardInterrupt):
+        asyncio.run(server.run(listener))
