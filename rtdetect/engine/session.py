@@ -2,11 +2,30 @@
 
 from collections.abc import Sequence
 from contextlib import ExitStack
+from typing import Protocol
 
+from rtdetect.base.arrays import Floats
 from rtdetect.base.events import Event
 from rtdetect.base.signal import Annotation, Chunk, Source
-from rtdetect.engine.detector import Detector
 from rtdetect.engine.pipeline import Readings
+
+
+class Decider(Protocol):
+    """What a run needs of a `Detector`, which describes each member. The closed loop has deciders that also learn."""
+
+    @property
+    def time(self) -> float: ...
+
+    @property
+    def readings(self) -> Readings: ...
+
+    def push(self, samples: Floats, start: int) -> list[Event]: ...
+
+    def mark(self, time: float, text: str) -> list[Event]: ...
+
+    def interrupt(self) -> list[Event]: ...
+
+    def finish(self) -> list[Event]: ...
 
 
 class Sink:
@@ -28,7 +47,7 @@ class Sink:
         """Called once with the seconds of signal seen, also when the run fails or is interrupted."""
 
 
-def run(source: Source, detector: Detector, sinks: Sequence[Sink]) -> None:
+def run(source: Source, detector: Decider, sinks: Sequence[Sink]) -> None:
     """Pass everything from `source` on until it ends, then close every sink."""
 
     def publish(events: Sequence[Event]) -> None:
