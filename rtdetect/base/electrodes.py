@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 TEN_TWENTY = (
@@ -22,6 +23,7 @@ _SITE = re.compile(r"(FP|AFF?|AFP|FFC|FFT|FCC|FTT|TTP|CCP|CPP|TPP|PPO|POO|F[CT]?
 _OFF_GRID = re.compile(r"(A|M|SP|CB)[12](?![0-9A-Z])")
 _PREFIX = re.compile(r"^(EEG|RAW|POL)[\s._:-]*")
 _NUMBERING = re.compile(r"^(CH\s?\d+|[1-9]\d*)[\s.:_-]+(?=[A-Z])")
+_COUNT = re.compile(r"(?<=[\dZ])(_|\.| ?#| (?!0[12]$))\d{1,3}$")
 _END = r"(?:FP|FT|[FCTPO])(?:Z|10|[1-9])"
 _UNSEPARATED = re.compile(rf"(?P<first>{_END})[ .]*(?P<second>{_END}|[AM][12]|REF|AVG|AV|LE)")
 _ABOUT_A_SITE = re.compile(r"CQ|QUALITY|IMP(EDANCE)?|DELTA|THETA|ALPHA|BETA|GAMMA")
@@ -43,27 +45,37 @@ class Derivation(NamedTuple):
 
 def electrode_name(text: str) -> str | None:
     """The usual spelling of a 10-20, 10-10 or 10-5 site, with T3 to T6 under their modern names."""
-    name = text.strip(" .").upper()
-    name = _ALIASES.get(name, name)
+    name = _modern(text.strip(" .").upper())
     if not _SITE.fullmatch(name):
         return None
     return name.replace("FP", "Fp").replace("Z", "z").replace("H", "h")
 
 
 def parse_label(label: str) -> Derivation | None:
-    """Read labels such as `EEG FP1-REF`, `Fp1.`, `F7-CS2` and `T8-P8-0`. None if no site is named."""
+    """Read labels such as `EEG FP1-REF`, `Fp1.`, `F7-CS2`, `T3/T7` and `T8-P8-0`. None if no site is named."""
     text = label.strip(" \t\x00\ufeff\"'").upper()
     text = re.sub(r"\s*[(\[][^()\[\]]*[)\]]$", "", text[:_LONGEST])  # a unit in brackets
     text = _PREFIX.sub("", _NUMBERING.sub("", text)).removesuffix(" EEG")
+    text = _COUNT.sub("", text)
     parts = [_PREFIX.sub("", part.strip(" .")) for part in re.split(r"[-–−:_/]", text)]
+    parts = [part for before, part in pairwise(["", *parts]) if before == part or _modern(before) != _modern(part)]
     if joined := _UNSEPARATED.fullmatch(parts[0]):
         parts = [joined["first"], joined["second"], *parts[1:]]
     electrode = electrode_name(parts[0])
     if electrode is None or any(map(_ABOUT_A_SITE.fullmatch, parts[1:])):
         return None
-    if len(parts) == 1 or not parts[1] or re.fullmatch(r"\d", parts[1]):  # a digit numbers a repeated label
+    is_occipital = parts[1:2] in (["01"], ["02"]) and not electrode.startswith("F")
+    if len(parts) == 1 or not parts[1] or (parts[1].isdigit() and not is_occipital):  # a number counts the channels
         return Derivation(electrode, COMMON_REFERENCE)
     return Derivation(electrode, electrode_name(parts[1]) or parts[1])
+
+
+def _modern(name: str) -> str:
+    return _ALIASES.get(name, name)
+
+
+def is_ecg(label: str) -> bool:
+    return re.search("E[CK]G", label.upper()) is not None
 
 
 def is_auxiliary(label: str) -> bool:

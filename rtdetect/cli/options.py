@@ -54,8 +54,24 @@ Channels = Annotated[
     typer.Option(
         "--channels",
         metavar="A,B,...",
-        help="A label for each channel, in order; - skips one.",
+        help="A label for each channel in order (- skips one), a file of labels, or a cap such as biosemi64.",
         rich_help_panel=_SOURCE,
+    ),
+]
+FileStream = Annotated[
+    str | None,
+    typer.Option("--stream", metavar="NAME", help="The EEG stream to read from an XDF file.", rich_help_panel=_SOURCE),
+]
+LabelTable = Annotated[
+    Path | None,
+    typer.Option("--labels", metavar="TABLE", help="A table of the seizures' times, or a folder of verdicts."),
+]
+LabelMeanings = Annotated[
+    str | None,
+    typer.Option(
+        "--label-map",
+        metavar="TEXT=MEANING,...",
+        help="What your own texts or columns mean: seizure, onset, end or ignore. As in 'Anfall=onset,Ende=end'.",
     ),
 ]
 

@@ -1,25 +1,58 @@
-"""A recording on disk, read piece by piece."""
+"""A recording, read piece by piece."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 import numpy as np
 
+from rtdetect.base.arguments import checked_arguments
 from rtdetect.base.arrays import Floats
 from rtdetect.base.errors import InputError
 from rtdetect.base.signal import Annotation, Chunk, Header, Item
 from rtdetect.base.units import microvolts_per_unit
+from rtdetect.sources.columns import Overrides, Selection
 
 MAX_READ_VALUES = 1 << 29  # 4 GB as float64
 
 
 @dataclass(frozen=True)
-class Recording:
-    """The EEG channels of one file, at one rate.
+class FileOverrides(Overrides):
+    """What the user says about a file. `stream` chooses among the EEG streams of an XDF file."""
 
-    `length` counts sample periods from the first sample to the last, gaps included. `reader(first, last)`
-    yields the samples in that span as chunks of bounded size. `set_aside` pairs each column that is not
-    used with the reason, and `warnings` says what was wrong with the file but could be read around.
+    stream: str | None = None
+
+
+@dataclass(frozen=True)
+class Recording:
+    """The EEG channels of one file or array, at one rate. `open_recording` makes one.
+
+    Parameters
+    ----------
+    header
+        The name, the rate, the channels' labels and units, and the time of the first sample.
+    format
+        The name of the file's format.
+    length
+        Sample periods from the first sample to the last, gaps included.
+    reader
+        Given two sample indices, yields the samples from one up to the other as chunks of bounded size.
+    annotations
+        Marks, cues and notes, in order of time.
+    set_aside
+        The label of each column that is not used, with the reason.
+    warnings
+        What was wrong with the file, but could be read around.
+    gaps
+        The index of the first missing sample of each gap, and that of the first sample after it.
+    padding
+        Sample periods of filler that the file holds after its last sample.
+    ecg
+        The first ECG channel as a recording of its own, if the file has one.
+    path
+        The file that it was opened from, if any.
+    told
+        The options that it was opened with.
     """
 
     header: Header
@@ -29,18 +62,47 @@ class Recording:
     annotations: tuple[Annotation, ...] = ()
     set_aside: tuple[tuple[str, str], ...] = ()
     warnings: tuple[str, ...] = ()
+    gaps: tuple[tuple[int, int], ...] = ()
+    padding: int = 0
+    ecg: "Recording | None" = None
+    path: Path | None = None
+    told: FileOverrides = field(default_factory=FileOverrides)
 
     @property
     def duration(self) -> float:
         """Seconds, gaps included."""
         return self.length / self.header.rate
 
+    @checked_arguments
     def chunks(self, start: float = 0.0, stop: float | None = None) -> Iterator[Chunk]:
-        """The samples from `start` to `stop` seconds, in the header's units."""
+        """Read a span piece by piece, in bounded memory.
+
+        Parameters
+        ----------
+        start, stop
+            Seconds since the first sample. Without `stop`, the span runs to the end.
+
+        Yields
+        ------
+        Chunk
+            The index of a first sample, and samples of shape (samples, channels) in the header's units.
+        """
         return self.reader(*self._span(start, stop))
 
+    @checked_arguments
     def read(self, start: float = 0.0, stop: float | None = None) -> Floats:
-        """The samples from `start` to `stop` seconds in µV, shape (samples, channels), with NaN in gaps."""
+        """Read a span as one array.
+
+        Parameters
+        ----------
+        start, stop
+            Seconds since the first sample. Without `stop`, the span runs to the end.
+
+        Returns
+        -------
+        ndarray
+            Shape (samples, channels), in µV, with NaN in gaps.
+        """
         first, last = self._span(start, stop)
         if (last - first) * len(self.header.labels) > MAX_READ_VALUES:
             raise InputError(
@@ -55,7 +117,13 @@ class Recording:
         return samples
 
     def items(self) -> Iterator[Item]:
-        """Every chunk, each after the annotations that begin within it."""
+        """Read the whole recording with its annotations.
+
+        Yields
+        ------
+        Chunk or Annotation
+            Every chunk, each after the annotations that begin within it.
+        """
         waiting = sorted(self.annotations, reverse=True)
         for chunk in self.chunks():
             end = (chunk.start + len(chunk.samples)) / self.header.rate
@@ -65,5 +133,15 @@ class Recording:
         yield from reversed(waiting)
 
     def _span(self, start: float, stop: float | None) -> tuple[int, int]:
-        last = self.length if stop is None else min(max(round(stop * self.header.rate), 0), self.length)
-        return min(max(round(start * self.header.rate), 0), last), last
+        last = self.length if stop is None else round(min(max(stop * self.header.rate, 0), self.length))
+        return round(min(max(start * self.header.rate, 0), last)), last
+
+
+def with_channels(recording: Recording, chosen: Selection) -> Recording:
+    """The same recording with some of its channels, under the chosen labels and units."""
+
+    def read(first: int, last: int) -> Iterator[Chunk]:
+        return (Chunk(start, samples.take(chosen.indices, axis=1)) for start, samples in recording.reader(first, last))
+
+    header = replace(recording.header, labels=chosen.labels, units=chosen.units)
+    return replace(recording, header=header, reader=read, set_aside=recording.set_aside + chosen.set_aside)

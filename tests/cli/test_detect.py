@@ -1,4 +1,4 @@
-"""`detect` on one recording. Archives are tested in tests/archive."""
+"""`detect` on one recording. Archives are tested in tests/app/test_batch.py."""
 
 import json
 
@@ -25,7 +25,7 @@ def states(cli):
         assert done.returncode == 0, done.stderr
         events = [json.loads(line) for line in done.stdout.splitlines()]
         assert {event.pop("source") for event in events} == {str(path)}
-        return [event for event in events if event["type"] == "state"]
+        return [event | {"clock": None} for event in events if event["type"] == "state"]  # few formats have a date
 
     return detect
 
@@ -58,6 +58,8 @@ def test_every_format_gives_the_same_events(states, samples, expected, tmp_path)
 def test_every_naming_gives_the_same_events(states, samples, expected, tmp_path):
     namings = [[form.format(site) for site in TEN_TWENTY] for form in ("{}.", "EEG.{}", "{}-LE", "{}-Avg", "{}-CS2")]
     namings += [[f"EEG {OLD_NAMES.get(site, site).upper()}-REF" for site in TEN_TWENTY]]
+    namings += [[f"{OLD_NAMES[site]}/{site}" if site in OLD_NAMES else site for site in TEN_TWENTY]]
+    namings += [[f"{site}_{number:02}" for number, site in enumerate(TEN_TWENTY, 1)]]
     for labels in namings:
         assert states(write_edf(tmp_path / "a.edf", samples[:, ::-1], labels[::-1])) == expected, labels
     site = dict(zip(TEN_TWENTY, samples.T, strict=True))

@@ -15,16 +15,18 @@ from rtdetect.app.detect.saved_results import SavedResults
 from rtdetect.app.terminal import TerminalSink
 from rtdetect.base.atomic import check_target, whole_file
 from rtdetect.base.errors import InputError
+from rtdetect.base.signal import Header
 from rtdetect.base.text import printable
+from rtdetect.engine.tasks import TASKS
 from rtdetect.outputs.szcore import cursor_table, szcore_table
 from rtdetect.parallel.pool import map_files
-from rtdetect.sources.files.opening import bids_stem, split_name
+from rtdetect.sources.files.names import bids_stem, split_name
 
 
 class Batch:
     def __init__(self, plan: OutputPlan, job: Job, *, as_json: bool, overwrite: bool) -> None:
         self._plan, self._job, self._json, self._overwrite = plan, job, as_json, overwrite
-        self._ledger = SavedResults(plan.folder, job) if plan.folder else None
+        self._saved = SavedResults(plan.folder, job) if plan.folder else None
         self._reports: list[tuple[str, dict[str, Any]]] = []
         self._failures: list[tuple[str, str]] = []
 
@@ -33,6 +35,10 @@ class Batch:
         tasks, index = self._plan.tasks, self._plan.index
         if index:
             check_target(index, self._may_replace(index))
+        if passed_over := self._plan.contents.passed_over():
+            note(passed_over)
+        for warning in self._plan.contents.unread():
+            warn(warning)
         states = [self._state(task) for task in tasks]
         skipped = states.count(True)
         if skipped:
@@ -50,12 +56,12 @@ class Batch:
     def _state(self, task: PlannedFile) -> bool | InputError:
         """Whether a task is finished, or why its results cannot be written."""
         try:
-            if self._ledger:
-                self._ledger.origin(task)
-                if not self._overwrite and self._ledger.is_finished(task):
+            if self._saved:
+                self._saved.origin(task)
+                if not self._overwrite and self._saved.is_finished(task):
                     return True
             for output in task.outputs:
-                check_target(output, self._overwrite or self._ledger is not None)
+                check_target(output, self._overwrite or self._saved is not None)
         except InputError as error:
             return error
         return False
@@ -89,9 +95,9 @@ class Batch:
     def _result(
         self, task: PlannedFile, finished: bool, results: Iterator[tuple[Entry, Detection | InputError]]
     ) -> Detection | InputError:
-        if not (finished and self._ledger):
+        if not (finished and self._saved):
             return next(results)[1]
-        return self._ledger.outcome(task) or InputError("its finished result has vanished; run again")
+        return self._saved.outcome(task) or InputError("its finished result has vanished; run again")
 
     def _finish(self, task: PlannedFile, outcome: Detection, *, printed: bool = False, finished: bool = False) -> None:
         name = task.entry.name
@@ -99,7 +105,7 @@ class Batch:
             self._write(task, outcome)
         if not printed:
             show_warnings(name, outcome.warnings)
-            terminal = TerminalSink(name, json=self._json, live=False)
+            terminal = TerminalSink(Header(name, 0.0, (), (), outcome.start), json=self._json, live=False)
             for event in outcome.events:
                 terminal.event(event)
         if not self._json:
@@ -111,27 +117,28 @@ class Batch:
         contents: dict[Path, bytes] = {}
         if task.page and outcome.page is not None:
             contents[task.page] = outcome.page
-        if task.table and self._job.model.task == "cursor":
+        if task.table and TASKS[self._job.model.task].steers:
             contents[task.table] = cursor_table(outcome.events)
         elif task.table:
-            contents[task.table] = szcore_table(outcome.events, outcome.start, outcome.duration)
-        if self._ledger:
+            contents[task.table] = szcore_table(outcome.events, outcome.start, outcome.duration + outcome.padding)
+        if self._saved:
             if not self._overwrite:
-                self._ledger.is_finished(task)  # refuses a file that has appeared since the start
-            self._ledger.note(task, outcome, contents.values())
+                self._saved.is_finished(task)  # refuses a file that has appeared since the start
+                self._saved.check_unchanged(task, contents)
+            self._saved.note(task, outcome, contents.values())
         for path, content in contents.items():
-            with whole_file(path, self._overwrite or self._ledger is not None) as unfinished:
+            with whole_file(path, self._overwrite or self._saved is not None) as unfinished:
                 unfinished.write_bytes(content)
 
     def _may_replace(self, index: Path) -> bool:
-        return self._overwrite or bool(self._ledger and self._ledger.owns_index(index))
+        return self._overwrite or bool(self._saved and self._saved.owns_index(index))
 
     def _write_index(self, index: Path) -> None:
         from rtdetect.outputs.report.index import write_index
 
         write_index(index, self._reports, self._failures, self._may_replace(index))
-        if self._ledger:
-            self._ledger.note_index(index)
+        if self._saved:
+            self._saved.note_index(index)
 
     def _warn_of_labels(self) -> None:
         for task in self._plan.tasks:

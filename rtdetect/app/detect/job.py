@@ -15,10 +15,15 @@ from rtdetect.engine.detector import Detector
 from rtdetect.engine.model import Model
 from rtdetect.engine.pipeline import Readings
 from rtdetect.engine.session import Sink, run
+from rtdetect.engine.tasks import TASKS
 from rtdetect.sources.columns import Overrides
 from rtdetect.sources.files.opening import open_recording
-from rtdetect.sources.labels.seizures import seizures_of
+from rtdetect.sources.labels.seizures import LabelReader
+from rtdetect.sources.labels.spans import Span
 from rtdetect.sources.recording import Recording
+
+# A report gets passed on, so it does not quote the notes that the doubts are about.
+_DOUBTED = "its seizure labels leave doubt; `rtdetect info` tells what it is and how to settle it"
 
 
 class Entry(NamedTuple):
@@ -33,7 +38,10 @@ class Entry(NamedTuple):
 
 @dataclass
 class Detection:
-    """`page` is the report, if one was asked for, and `summary` its line in the index."""
+    """`page` is the report, if one was asked for, and `summary` its line in the index.
+
+    `padding` is the seconds of filler after the signal, which scoring programs count as part of the recording.
+    """
 
     events: list[Event] = field(default_factory=list)
     duration: float = 0.0
@@ -41,17 +49,21 @@ class Detection:
     warnings: tuple[str, ...] = ()
     page: bytes | None = None
     summary: dict[str, Any] | None = None
+    padding: float = 0.0
 
 
 @dataclass(frozen=True)
 class Job:
-    """All that decides the result for a recording."""
+    """All that decides the result for a recording. The last three fields matter only to its report."""
 
     model: Model
     sensitivity: str = "default"
     continuous: bool = False
     overrides: Overrides = field(default_factory=Overrides)
     report: bool = False
+    table: Path | None = None
+    label_map: str | None = None
+    time_of_day: bool = False
 
     def __call__(self, entry: Entry, watch: Callable[[Recording], Sink] | None = None) -> Detection:
         """`watch` makes a sink that follows the run."""
@@ -72,17 +84,21 @@ class Job:
             sensitivity=self.sensitivity,
             continuous=self.continuous,
         )
-        seizures: tuple[tuple[float, float], ...] = ()
-        if self.report and self.model.task == "seizure":
+        seizures: Sequence[Span] = ()
+        doubts: tuple[str, ...] = ()
+        if self.report and TASKS[self.model.task].finds_seizures:
             try:
-                seizures = seizures_of(entry.path, recording)
+                labels = LabelReader(self.table, self.label_map).read(recording)
+                seizures, doubts = labels.seizures if labels.stated else (), labels.warnings
             except InputError as error:
                 warning = f"its seizure labels cannot be used: {_without_folders(error, entry.path)}"
                 recording = replace(recording, warnings=(*recording.warnings, warning))
-        outcome = Detection(duration=recording.duration, start=header.start, warnings=recording.warnings)
-        sinks = [_Collector(outcome.events), *([watch(recording)] if watch else [])]
+        warnings = (*recording.warnings, *doubts)
+        outcome = Detection([], recording.duration, header.start, warnings, padding=recording.padding / header.rate)
+        sinks = [_Collector(outcome.events), *([watch(replace(recording, warnings=warnings))] if watch else [])]
         if self.report:
-            outcome.page, outcome.summary = _run_with_report(recording, detector, sinks, seizures)
+            shown = replace(recording, warnings=(*recording.warnings, *[_DOUBTED] * bool(doubts)))
+            outcome.page, outcome.summary = _run_with_report(shown, detector, sinks, seizures, self.time_of_day)
         else:
             run(recording, detector, sinks)
         return outcome
@@ -94,13 +110,21 @@ def _without_folders(error: InputError, path: Path) -> str:
 
 
 def _run_with_report(
-    recording: Recording, detector: Detector, sinks: list[Sink], seizures: Sequence[tuple[float, float]]
+    recording: Recording, detector: Detector, sinks: list[Sink], seizures: Sequence[Span], time_of_day: bool
 ) -> tuple[bytes, dict[str, Any]]:
     from rtdetect.outputs.report.recording import ReportSink
 
     with TemporaryDirectory(prefix="rtdetect-") as folder:
         page = Path(folder, "report.html")
-        report = ReportSink(page, recording, detector.model, detector.threshold, seizures, False)
+        report = ReportSink(
+            page,
+            recording,
+            detector.model,
+            detector.threshold,
+            seizures,
+            False,
+            **({"time_of_day": True} if time_of_day else {}),
+        )
         run(recording, detector, [*sinks, _Unclosed(report)])
         report.close(detector.time)
         return page.read_bytes(), report.summary

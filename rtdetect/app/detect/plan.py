@@ -10,7 +10,8 @@ from pathlib import Path
 from rtdetect.app.detect.job import Entry
 from rtdetect.base.atomic import check_target
 from rtdetect.base.errors import InputError
-from rtdetect.sources.files.opening import absolute, bids_stem, find_recordings, split_name
+from rtdetect.sources.files.folders import Contents, scan
+from rtdetect.sources.files.names import absolute, bids_stem, split_name
 
 _FILE_SUFFIXES = (".tsv", ".csv", ".txt")
 
@@ -30,15 +31,19 @@ class PlannedFile:
 
 @dataclass(frozen=True)
 class OutputPlan:
-    """`folder` is set if the tables go to a folder, and `index` if the reports have a page that lists them."""
+    """`folder` is set if the tables go to a folder, and `index` if the reports have a page that lists them.
+
+    `contents` tells what else the input folders hold.
+    """
 
     tasks: list[PlannedFile]
     folder: Path | None
     index: Path | None
+    contents: Contents
 
 
 def make_plan(given: Sequence[str], out: str | None, report: Path | None) -> OutputPlan:
-    entries = _entries(given)
+    entries, contents = _entries(given)
     alone = len(entries) == 1 and len(given) == 1 and entries[0].name == given[0]
     table, folder = _destination(out, alone, len(entries))
     index = None if alone else report
@@ -47,19 +52,22 @@ def make_plan(given: Sequence[str], out: str | None, report: Path | None) -> Out
         page = index.with_name(f"{index.stem}_files") / f"{base}.html" if index and index.name else report
         tasks.append(PlannedFile(entry, folder / f"{base}_events.tsv" if folder else table, page))
     _check_distinct(tasks, index)
-    return OutputPlan(tasks, folder, index)
+    return OutputPlan(tasks, folder, index, contents)
 
 
-def _entries(given: Sequence[str]) -> list[Entry]:
+def _entries(given: Sequence[str]) -> tuple[list[Entry], Contents]:
     """Each recording once. Its name is the argument as typed, continued by the way down from a folder."""
     entries: dict[Path, Entry] = {}
+    others: dict[Path, Path] = {}
     for argument in given:
         if not argument:
             raise InputError("a path is empty; give a recording or a folder")
-        for path in find_recordings([argument]):
+        found = scan([argument])
+        others |= {absolute(path): path for path in found.others}
+        for path in found.recordings:
             below = path.relative_to(argument).parts
             entries.setdefault(absolute(path), Entry(path.absolute(), os.path.join(argument, *below)))  # noqa: PTH118
-    return list(entries.values())
+    return list(entries.values()), Contents(others=[path for place, path in others.items() if place not in entries])
 
 
 def _destination(out: str | None, alone: bool, count: int) -> tuple[Path | None, Path | None]:

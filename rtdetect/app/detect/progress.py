@@ -4,6 +4,7 @@ import math
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from itertools import pairwise
 
 from rtdetect.app.console import progress_bars, warn
@@ -13,6 +14,7 @@ from rtdetect.base.events import CursorEvent, Event, StateEvent
 from rtdetect.base.signal import Chunk
 from rtdetect.base.text import printable
 from rtdetect.engine.session import Sink
+from rtdetect.engine.tasks import TASKS
 from rtdetect.outputs.szcore import seizure_spans
 from rtdetect.sources.recording import Recording
 
@@ -35,7 +37,7 @@ class Follower(Sink):
 
     def __init__(self, name: str, as_json: bool, recording: Recording) -> None:
         show_warnings(name, recording.warnings)
-        self._terminal = TerminalSink(name, json=as_json, live=False)
+        self._terminal = TerminalSink(replace(recording.header, name=name), json=as_json, live=False)
         self._per_minute = 60 * recording.header.rate
         self._closing = ExitStack()
         self._advance = None
@@ -61,7 +63,7 @@ def show_warnings(name: str, warnings: Iterable[str]) -> None:
 def tally(outcome: Detection, task: str) -> str:
     """A recording's result in a few words. Time that could not be judged is never left unsaid."""
     duration = outcome.duration
-    if task == "cursor":
+    if TASKS[task].steers:
         count = sum(isinstance(event, CursorEvent) for event in outcome.events)
         return f"{count} decision{'s' * (count != 1)} in {duration:.1f} s"
     states = [event for event in outcome.events if isinstance(event, StateEvent)]

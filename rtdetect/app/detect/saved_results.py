@@ -2,12 +2,14 @@
 
 A result counts as finished only if the recording, the model, the settings and rtdetect's version are those
 that made it, and the output still has the bytes that were written. The record is stored before the output is.
+Another version may read a recording differently, so its result is worked out again, and stands if it is the same.
 """
 
 import hashlib
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from datetime import datetime
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -17,43 +19,62 @@ from rtdetect.app.detect.plan import PlannedFile
 from rtdetect.base.atomic import whole_file
 from rtdetect.base.errors import InputError
 from rtdetect.base.events import CursorEvent, StateEvent, StatusEvent
-from rtdetect.sources.labels.seizures import label_files
+from rtdetect.engine.tasks import TASKS
+from rtdetect.sources.files.bids import channels_table, events_table
+from rtdetect.sources.files.names import parts_of
+from rtdetect.sources.labels.finding import label_files
+from rtdetect.sources.labels.label_map import LabelMap
+from rtdetect.sources.labels.verdicts import find_verdicts
 
 FOLDER = ".rtdetect"
 _EVENT_TYPES: dict[str, Any] = {kind.type: kind for kind in (StateEvent, CursorEvent, StatusEvent)}
-_COMPANIONS = {".vhdr": (".eeg", ".dat", ".vmrk"), ".set": (".fdt",)}
+_VERSION, _TABLES = "version of rtdetect", "state of the recording's BIDS tables"
 
 
 class SavedResults:
     def __init__(self, folder: Path, job: Job) -> None:
-        self._folder = folder
+        self._folder, self._job = folder, job
         model = hashlib.sha256(json.dumps(dict(job.model.meta), sort_keys=True).encode())
         for name, array in sorted(job.model.arrays.items()):
             model.update(name.encode() + array.tobytes())
-        settings = json.dumps([job.sensitivity, job.continuous, vars(job.overrides)])
-        self._maker = {"version of rtdetect": version("rtdetect"), "model": model.hexdigest(), "setting": settings}
+        told = {name: value for name, value in vars(job.overrides).items() if name != "stream" or value}
+        settings = json.dumps([job.sensitivity, job.continuous, told])
+        self._maker = {_VERSION: version("rtdetect"), "model": model.hexdigest(), "setting": settings}
         self._origins: dict[PlannedFile, dict[str, Any]] = {}
 
     def is_finished(self, task: PlannedFile) -> bool:
         """Whether every output is there and current. Raises InputError if one is in the way and is not."""
         record = self._load(task.table)
-        changed = [what for what, value in self.origin(task).items() if record.get("origin", {}).get(what) != value]
+        changed = self._changes(task, record)
         for output in task.outputs:
             if output.exists() and (changed or not self._is_ours(output, record)):
                 known = changed and self._is_ours(output, record)
                 why = f"is from another {changed[0]}" if known else "exists, and was not written by this command"
                 raise InputError(f"{output} {why}; choose another folder, or pass --overwrite")
-        if task.page and record.get("labels") != _labels(task):
+        if self._is_of_another_version(record) or (task.page and record.get("labels") != self._labelling(task)):
             return False
         return all(output.exists() for output in task.outputs) and self.outcome(task) is not None
+
+    def check_unchanged(self, task: PlannedFile, contents: Mapping[Path, bytes]) -> None:
+        """Raises InputError if a table that another version wrote would be replaced by a different one."""
+        table = task.table
+        differs = table and table.exists() and table.read_bytes() != contents[table]
+        if differs and self._is_of_another_version(self._load(table)):
+            raise InputError(
+                f"{table} is from another {_VERSION}, and this one gives another result; "
+                "choose another folder, or pass --overwrite"
+            )
 
     def origin(self, task: PlannedFile) -> dict[str, Any]:
         """Noted at the first call, before the work, so that a recording that changes meanwhile is not current."""
         path = task.entry.path
-        parts = [path, *map(path.with_suffix, _COMPANIONS.get(path.suffix.lower(), ()))]
         if task not in self._origins:
-            files = _stamps(sorted(path.iterdir()) if path.is_dir() else parts)
-            self._origins[task] = {**self._maker, "recording, or an earlier state of it": files}
+            files = _stamps(sorted(path.iterdir()) if path.is_dir() else [path, *parts_of(path)])
+            tables = (channels_table(path), events_table(path) if TASKS[self._job.model.task].steers else None)
+            self._origins[task] = self._maker | {
+                "recording, or an earlier state of it": files,
+                _TABLES: _stamps(filter(None, tables)),
+            }
         return self._origins[task]
 
     def outcome(self, task: PlannedFile) -> Detection | None:
@@ -63,20 +84,22 @@ class SavedResults:
                 _EVENT_TYPES[kind](**{name: tuple(v) if isinstance(v, list) else v for name, v in fields.items()})
                 for kind, fields in record["events"]
             ]
-            return Detection(events, record["duration"], None, tuple(record["warnings"]), None, record["summary"])
+            start = record["start"] and datetime.fromisoformat(record["start"])
+            return Detection(events, record["duration"], start, tuple(record["warnings"]), None, record["summary"])
         except (KeyError, TypeError, ValueError, AttributeError):
             return None
 
     def note(self, task: PlannedFile, outcome: Detection, contents: Iterable[bytes]) -> None:
         """Record a result whose outputs are about to be written with these contents."""
         earlier = self._load(task.table)
-        kept = earlier.get("written", []) if earlier.get("origin") == self.origin(task) else []
+        kept = [] if self._changes(task, earlier) else earlier.get("written", [])
         record = {
             "origin": self.origin(task),
-            "labels": _labels(task) if task.page else None,
+            "labels": self._labelling(task) if task.page else None,
             "written": sorted({*kept, *map(_digest, contents)}),
             "events": [(event.type, vars(event)) for event in outcome.events],
             "duration": outcome.duration,
+            "start": outcome.start and outcome.start.isoformat(),
             "warnings": outcome.warnings,
             "summary": outcome.summary,
         }
@@ -87,6 +110,21 @@ class SavedResults:
 
     def note_index(self, index: Path) -> None:
         self._store(None, {"written": [*self._load(None).get("written", [])[-7:], _digest(index.read_bytes())]})
+
+    def _changes(self, task: PlannedFile, record: dict[str, Any]) -> list[str]:
+        """What the record's result was made from and this run's is not, apart from the version."""
+        then = {**self.origin(task), **record["origin"]} if isinstance(record.get("origin"), dict) else {}
+        return [what for what, now in self.origin(task).items() if what != _VERSION and then.get(what) != now]
+
+    def _is_of_another_version(self, record: dict[str, Any]) -> bool:
+        origin = record.get("origin", {})
+        return origin.get(_VERSION) != self._maker[_VERSION] or _TABLES not in origin
+
+    def _labelling(self, task: PlannedFile) -> list[object]:
+        """All that decides a report besides the events."""
+        job, path = self._job, task.entry.path
+        files = [job.table, find_verdicts(path, job.table), *label_files(path, LabelMap(job.label_map))]
+        return [_stamps(filter(None, files)), job.label_map, job.time_of_day]
 
     def _is_ours(self, output: Path, record: dict[str, Any]) -> bool:
         return output.is_file() and _digest(output.read_bytes()) in record.get("written", ())
@@ -118,7 +156,3 @@ def _stamps(paths: Iterable[Path]) -> list[list[object]]:
             status = path.stat()
             stamps.append([_digest(bytes(path.resolve())), status.st_size, status.st_mtime_ns])
     return stamps
-
-
-def _labels(task: PlannedFile) -> list[list[object]]:
-    return _stamps(label_files(task.entry.path))

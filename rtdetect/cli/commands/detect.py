@@ -3,6 +3,7 @@ from typing import Annotated
 
 import typer
 
+from rtdetect.base.errors import InputError
 from rtdetect.cli import options
 
 Paths = Annotated[
@@ -27,6 +28,9 @@ def detect(
     model: options.Model = "seizure",
     out: Out = None,
     report: Report = None,
+    clock: Annotated[bool, typer.Option("--clock", help="Show the time of day in the report.")] = False,
+    labels: options.LabelTable = None,
+    label_map: options.LabelMeanings = None,
     jobs: options.Jobs = 1,
     scheduler: options.Scheduler = None,
     sensitivity: options.Sensitivity = options.Level.default,
@@ -36,15 +40,29 @@ def detect(
     rate: options.Rate = None,
     unit: options.Unit = None,
     channels: options.Channels = None,
+    stream: options.FileStream = None,
 ) -> None:
     """Run a model over recordings and print its events."""
     from rtdetect.app.detect.batch import Batch
     from rtdetect.app.detect.job import Job
     from rtdetect.app.detect.plan import make_plan
     from rtdetect.engine.model import load_model
-    from rtdetect.sources.columns import Overrides
+    from rtdetect.sources.files.opening import file_overrides
+    from rtdetect.sources.labels.seizures import LabelReader
 
-    told = Overrides.checked(rate, unit, options.split_channels(channels))
+    if report is None and (clock or labels or label_map):
+        raise InputError("--clock, --labels and --label-map change only the report, so they need --report")
+    LabelReader(labels, label_map)  # refuses a bad table or map once, and not for every recording
+    told = file_overrides(rate, unit, options.split_channels(channels), stream)
     plan = make_plan(paths, out, report)
-    job = Job(load_model(model), sensitivity.value, continuous, told, report is not None)
+    job = Job(
+        load_model(model),
+        sensitivity.value,
+        continuous,
+        told,
+        report is not None,
+        labels and labels.absolute(),
+        label_map,
+        clock,
+    )
     Batch(plan, job, as_json=as_json, overwrite=overwrite).run(jobs, scheduler)

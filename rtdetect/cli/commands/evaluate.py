@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+from rtdetect.app.console import note
 from rtdetect.base.errors import InputError
 from rtdetect.classifiers.names import Kind
 from rtdetect.cli import options
@@ -24,6 +25,7 @@ def evaluate(
         str | None,
         typer.Option(metavar="TABLE", help="A table of the seizures' times; for a cursor model, T1=left,T2=right."),
     ] = None,
+    label_map: options.LabelMeanings = None,
     cv: Annotated[
         Split | None,
         typer.Option(help="Cross-validate. person: train anew without each fold. seizure: adapt without each seizure."),
@@ -42,6 +44,7 @@ def evaluate(
     rate: options.Rate = None,
     unit: options.Unit = None,
     channels: options.Channels = None,
+    stream: options.FileStream = None,
 ) -> None:
     """Score a model on labelled recordings, or cross-validate the training on them."""
     if (classifier or preictal) and cv != Split.person:
@@ -54,7 +57,7 @@ def evaluate(
 
     loaded = load_model(model)
     told: dict[str, Any] = {"rate": rate, "unit": unit, "channels": options.split_channels(channels)}
-    if loaded.task == "cursor" or (labels is None and is_segment_folder(paths)):
+    if loaded.task == "cursor" or (labels is None and label_map is None and is_segment_folder(paths)):
         if cv or plot:
             raise InputError("--cv and --plot are for recordings with seizures; `rtdetect train` cross-validates these")
         if loaded.task == "cursor":
@@ -69,7 +72,7 @@ def evaluate(
 
     from rtdetect.app.train.progress import workers
     from rtdetect.app.train.seizure_tables import print_scores
-    from rtdetect.sources.columns import Overrides
+    from rtdetect.sources.files.opening import file_overrides
     from rtdetect.training.seizure import jobs as work
     from rtdetect.training.seizure.corpus import find_pieces
     from rtdetect.training.seizure.recipe import SeizureRecipe
@@ -77,7 +80,8 @@ def evaluate(
     from rtdetect.training.seizure.validation import run_folds
 
     with workers(jobs, scheduler) as team:
-        pieces, unread = find_pieces(paths, Overrides.checked(**told), Path(labels) if labels else None, team)
+        table = Path(labels) if labels else None
+        pieces, unread = find_pieces(paths, file_overrides(**told, stream=stream), table, team, label_map, note)
         if cv == Split.person:
             recipe = SeizureRecipe(classifier or Kind.elm, seed)
             method = f"{recipe.classifier}, cross-validated by person"

@@ -11,15 +11,20 @@ from rtdetect.cli import options
 def info(
     file: Annotated[str, typer.Argument(metavar="FILE", help="A recording.", show_default=False)],
     as_json: options.Json = False,
+    labels: options.LabelTable = None,
+    label_map: options.LabelMeanings = None,
     rate: options.Rate = None,
     unit: options.Unit = None,
     channels: options.Channels = None,
+    stream: options.FileStream = None,
 ) -> None:
     """Show how a recording is understood, what is set aside and why, and which models fit."""
     from rtdetect.app.info import overview
     from rtdetect.sources.files.opening import open_recording
+    from rtdetect.sources.labels.seizures import LabelReader
 
-    facts = overview(open_recording(file, rate=rate, unit=unit, channels=options.split_channels(channels)))
+    recording = open_recording(file, rate=rate, unit=unit, channels=options.split_channels(channels), stream=stream)
+    facts = overview(recording, LabelReader(labels, label_map))
     for warning in facts["warnings"]:
         warn(printable(f"{file}: {warning}"))
     if as_json:
@@ -37,7 +42,9 @@ def _show(facts: dict[str, Any]) -> None:
         "Start": facts["start"],
         "Gaps": listed([f"{gap['duration']:.2f} s at {gap['onset']:.2f} s" for gap in facts["gaps"]], 8),
         "Annotations": listed([f"{text[:40]} ({count})" for text, count in facts["annotations"].items()], 8),
+        "Labels": facts["labels"] and facts["labels"]["account"],
         "Seizures": listed([f"{span['onset']:g} to {span['end']:g} s" for span in facts["seizures"]], 8),
+        "Judged": _partly_judged(facts),
     }
     for name, value in lines.items():
         if value:
@@ -50,6 +57,13 @@ def _show(facts: dict[str, Any]) -> None:
     print()
     models = [(model["name"], "yes" if model["fits"] else "no", model["detail"]) for model in facts["models"]]
     print_table(["Model", "Fits", "Note"], models)
+
+
+def _partly_judged(facts: dict[str, Any]) -> str:
+    spans = [(span["onset"], span["end"]) for span in facts["labels"]["judged"]] if facts["labels"] else None
+    if spans is None or spans == [(0, facts["duration_s"])]:
+        return ""
+    return f"only {listed([f'{onset:g} to {end:g} s' for onset, end in spans], 8)}" if spans else "no part of it"
 
 
 def _channel_row(channel: dict[str, Any]) -> tuple[str, ...]:

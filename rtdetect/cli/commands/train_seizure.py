@@ -17,7 +17,8 @@ def train_seizure(
     paths: options.Labelled,
     out: Annotated[Path, typer.Option("--out", metavar="MODEL", help="The model file to write.")],
     classifier: Annotated[Kind | None, typer.Option(help="By default elm.")] = None,
-    labels: Annotated[Path | None, typer.Option(metavar="TABLE", help="A table of the seizures' times.")] = None,
+    labels: options.LabelTable = None,
+    label_map: options.LabelMeanings = None,
     adapt: Annotated[
         bool, typer.Option("--adapt", help="Adapt --model to one patient, rather than start anew.")
     ] = False,
@@ -32,6 +33,7 @@ def train_seizure(
     rate: options.Rate = None,
     unit: options.Unit = None,
     channels: options.Channels = None,
+    stream: options.FileStream = None,
 ) -> None:
     """Train a seizure model on labelled recordings, or adapt one to a patient."""
     check_target(out, overwrite)
@@ -42,20 +44,21 @@ def train_seizure(
     from rtdetect.app.train.progress import workers
     from rtdetect.engine.model import load_model
     from rtdetect.sources.columns import Overrides
+    from rtdetect.sources.files.opening import file_overrides
     from rtdetect.training.segments.train import is_segment_folder
     from rtdetect.training.seizure.corpus import find_pieces
     from rtdetect.training.seizure.jobs import adapt_model, train_model
     from rtdetect.training.seizure.recipe import SeizureRecipe
 
     told = Overrides.checked(rate, unit, options.split_channels(channels))
-    if not adapt and labels is None and is_segment_folder(paths):
+    if not adapt and labels is None and label_map is None and is_segment_folder(paths):
         from rtdetect.app.train.segments import train_segments
 
         train_segments(paths, out, classifier=classifier, overwrite=overwrite, as_json=as_json, **vars(told))
         return
     base = load_model(model or "seizure") if adapt else None
     with workers(jobs, scheduler) as team:
-        pieces, _ = find_pieces(paths, told, labels, team)
+        pieces, _ = find_pieces(paths, file_overrides(**vars(told), stream=stream), labels, team, label_map, note)
         if base:
             trained = adapt_model(base, pieces, out.stem, hours, seed, team)
         else:

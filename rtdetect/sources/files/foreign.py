@@ -1,5 +1,6 @@
 """Calling other libraries' readers, which fail in ways of their own."""
 
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -19,7 +20,7 @@ def optional_reader(module: str, kind: str) -> Any:
 
 @contextmanager
 def foreign_reader(kind: str) -> Iterator[None]:
-    """Turn whatever a library raises on a damaged file into an InputError, and keep its warnings to itself."""
+    """Turn whatever a library raises into an InputError, and keep its warnings to itself."""
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
@@ -28,7 +29,14 @@ def foreign_reader(kind: str) -> Iterator[None]:
     except FileNotFoundError as error:
         raise InputError(f"a file that belongs to it is missing ({error}); keep its parts together") from None
     except MemoryError:
-        raise InputError("it is damaged, or too large for this machine's memory; export it as EDF") from None
+        raise InputError("it claims more than this machine's memory holds; export it as EDF") from None
     except Exception as error:
         cause = " ".join(str(error).split())[:300] or type(error).__name__
-        raise InputError(f"it is damaged, or not {kind} ({cause}); copy or export it again") from None
+        if isinstance(error, ImportError) or re.search(r"module \S+ is needed|pip install", cause):
+            raise InputError(f"reading {kind} needs another library ({cause})") from None
+        if re.search(r"number of trials is|No raw data in|Only continuous|is epoched", cause):
+            raise InputError("it holds epochs or averages; save the continuous recording that they are from") from None
+        raise InputError(
+            f"it cannot be read as {kind} ({cause}); if the program that wrote it opens it, export it as EDF, "
+            "and otherwise copy it again"
+        ) from None

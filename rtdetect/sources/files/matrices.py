@@ -15,9 +15,10 @@ from rtdetect.base.errors import InputError
 from rtdetect.base.signal import Header
 from rtdetect.base.text import listed
 from rtdetect.sources.columns import Column, Overrides, check_width, select
-from rtdetect.sources.files.foreign import foreign_reader
-from rtdetect.sources.files.stretches import length_of, row_reader
-from rtdetect.sources.files.text.layout import TIME_COLUMN, numbered, role_by_values
+from rtdetect.sources.files.foreign import foreign_reader, optional_reader
+from rtdetect.sources.files.numbering import numbered
+from rtdetect.sources.files.stretches import gaps_of, length_of, row_reader
+from rtdetect.sources.files.text.layout import TIME_COLUMN, role_by_values
 from rtdetect.sources.files.time_column import table_timing
 from rtdetect.sources.recording import Recording
 
@@ -27,6 +28,7 @@ _RATE_NAMES = ("fs", "sfreq", "srate", "rate", "fsample", "samplerate", "samplin
 _LABEL_NAMES = ("chnames", "channelnames", "channels", "channellabels", "labels", "label", "chanlocs", "electrodes")
 _TIME_NAMES = ("time", "times", "t", "timestamps")
 _UNIT_NAMES = ("unit", "units")
+_NOT_ABOUT_THE_SIGNAL = ("elec", "grad", "opto", "cfg", "chaninfo", "urchanlocs")  # sensors' places, and history
 _FIRST_ROWS = 300
 
 Variables = Mapping[str, Any]
@@ -37,11 +39,12 @@ def open_matrix(path: Path, overrides: Overrides) -> Recording:
     with foreign_reader(kind):
         variables = {"NPY": _npy, "NPZ": _npz, "MAT": _mat}[kind](path)
     name = _signal_name(variables)
+    variables = _beside(name, variables)
     shape = tuple(size for size in variables[name].shape if size != 1)
     if len(shape) > 2:
         raise InputError(f"its array has shape {variables[name].shape}; save a recording as (samples, channels)")
     labels = _texts(variables, _LABEL_NAMES)
-    rows, count, width = _rows(path, variables[name], len(labels) or len(overrides.channels or ()))
+    rows, count, width = _rows(path, variables[name], len(labels) or overrides.label_count or 0)
     check_width(width)
     columns = _columns(rows, count, width, labels, _texts(variables, _UNIT_NAMES))
     chosen = select(columns, overrides)
@@ -59,6 +62,7 @@ def open_matrix(path: Path, overrides: Overrides) -> Recording:
         row_reader(lambda first, last: rows(first, last)[:, chosen.indices], timing.runs, len(chosen.indices)),
         set_aside=chosen.set_aside,
         warnings=warnings,
+        gaps=gaps_of(timing.runs),
     )
 
 
@@ -93,22 +97,46 @@ def _array_header(file: IO[bytes], size: int) -> np.dtype[Any]:
 
 
 def _mat(path: Path) -> Variables:
-    from scipy.io import loadmat, matlab, whosmat
+    from scipy.io import loadmat, whosmat
 
+    if is_mat_73(path):
+        return dict(_flattened(optional_reader("pymatreader", "MAT 7.3").read_mat(path)))
     with path.open("rb") as file:
-        if matlab.matfile_version(file)[0] == 2:
-            raise InputError("it is a MAT file of version 7.3, which is not read; save it again with -v7")
         _check_size(sum(8 * math.prod(shape) for _, shape, _ in whosmat(file)))
         return dict(_flattened(loadmat(file, simplify_cells=True)))
+
+
+def is_mat_73(path: Path) -> bool:
+    """Whether a file is of MATLAB's version 7.3, which is HDF5. If so, it is checked to be whole and not too large."""
+    with path.open("rb") as file:
+        if file.read(128)[124:] not in (b"\0\2IM", b"\2\0MI"):
+            return False
+    sizes: list[int] = []
+    try:
+        with optional_reader("h5py", "MAT 7.3").File(path, "r") as file:
+            file.visititems(lambda _, item: sizes.append(getattr(item, "nbytes", 0)))
+    except OSError:
+        raise InputError(
+            "it begins as a MAT file of version 7.3, but the data after that header are missing or cut off; "
+            "copy it again, or save it again with -v7"
+        ) from None
+    _check_size(sum(sizes))
+    return True
 
 
 def _flattened(variables: Variables, depth: int = 0) -> Iterator[tuple[str, Any]]:
     """The fields of structures too, as EEGLAB and FieldTrip nest their data."""
     for name, value in variables.items():
-        if isinstance(value, dict) and depth < 2 and name != "chanlocs":
-            yield from ((f"{name}.{field}", inner) for field, inner in _flattened(value, depth + 1))
-        elif name == "chanlocs":
-            yield name, [site.get("labels") for site in np.ravel(value) if isinstance(site, dict)]
+        if name == "chanlocs":
+            sites = [site.get("labels") for site in np.ravel(value) if isinstance(site, dict)]
+            yield name, sites[0] if sites and isinstance(sites[0], list) else sites
+        elif isinstance(value, dict):
+            if depth < 2 and name not in _NOT_ABOUT_THE_SIGNAL:
+                yield from ((f"{name}.{field}", inner) for field, inner in _flattened(value, depth + 1))
+        elif name in ("trial", "time") and (isinstance(value, list) or np.asarray(value).dtype.hasobject):
+            if len(value) > 1:
+                raise InputError(f"it is cut into {len(value)} trials; save the continuous recording")
+            yield from ((name, only) for only in value)
         elif not name.startswith("__"):
             yield name, value
 
@@ -120,6 +148,18 @@ def _check_size(size: int) -> None:
 
 def _key(name: str) -> str:
     return re.sub(r"[^a-z]", "", name.rpartition(".")[2].lower())
+
+
+def _beside(signal: str, variables: Variables) -> Variables:
+    """Leave out what another structure says, wherever the signal's own says it too.
+
+    FieldTrip's `hdr`, for one, describes the file from before any resampling or choice of channels.
+    """
+    home = signal.rpartition(".")[0]
+    own = {name for name in variables if name.rpartition(".")[0] == home}
+    groups = (_RATE_NAMES + _TIME_NAMES, _LABEL_NAMES, _UNIT_NAMES)
+    said = {key for group in groups if any(_key(name) in group for name in own) for key in group}
+    return {name: value for name, value in variables.items() if name in own or _key(name) not in said}
 
 
 def _named(variables: Variables, keys: tuple[str, ...]) -> Iterator[Any]:

@@ -1,87 +1,115 @@
-"""BrainVision, EEGLAB, GDF and FIF, through MNE."""
+"""The formats that MNE reads: BrainVision, EEGLAB, GDF, FIF, Nihon Kohden, Persyst, Nicolet, CNT, Curry and EGI."""
 
 import re
+import shutil
+from collections.abc import Iterator
 from contextlib import suppress
-from datetime import datetime, timedelta
+from dataclasses import replace
+from datetime import datetime
+from itertools import pairwise
 from pathlib import Path
+from tempfile import mkdtemp
 from typing import Any
 
-from rtdetect.base.arrays import Floats
 from rtdetect.base.errors import InputError
-from rtdetect.base.limits import check_signal
-from rtdetect.base.signal import Annotation, Header
-from rtdetect.sources.columns import Column, Overrides, check_width, select
+from rtdetect.sources.columns import Overrides, check_width
+from rtdetect.sources.files import persyst
 from rtdetect.sources.files.foreign import foreign_reader, optional_reader
-from rtdetect.sources.files.opening import split_name
-from rtdetect.sources.files.stretches import Stretch, row_reader
+from rtdetect.sources.files.matrices import is_mat_73
+from rtdetect.sources.files.mne_raw import from_raw
+from rtdetect.sources.files.names import MNE_FORMATS, named_parts, parts_of, split_name
+from rtdetect.sources.files.packed import remove_with
 from rtdetect.sources.recording import Recording
 
-_KINDS = {".vhdr": "BrainVision", ".set": "EEGLAB", ".gdf": "GDF", ".fif": "FIF", ".fif.gz": "FIF"}
-_EEG_TYPES = ("eeg", "seeg", "ecog", "dbs")
+_LIBRARY_OF = {".cdt": "curryreader", ".dap": "curryreader", ".mff": "mffpy"}
+_SEGMENT = re.compile(r"^Mk\d+=New Segment,[^,]*,(\d+),[^,]*,[^,]*,(\d{20})", re.MULTILINE)
+_SHORTEST_PAUSE_S = 0.1  # less is the jitter of a computer's clock
 
 
 def open_mne(path: Path, overrides: Overrides) -> Recording:
-    kind = _KINDS[split_name(path)[1]]
+    suffix = split_name(path)[1]
+    kind = MNE_FORMATS[suffix]
     mne = optional_reader("mne", kind)
-    _check_claims(path, kind)
-    with foreign_reader(kind):
-        packed = path.suffix.lower() == ".gz"  # would be unpacked from its start for every piece
-        raw = getattr(mne.io, f"read_raw_{kind.lower()}")(path.absolute(), preload=packed, verbose="critical")
-    rate, count = float(raw.info["sfreq"]), int(raw.n_times)
-    check_signal(rate, len(raw.ch_names))
-    if count < 1:
-        raise InputError("it holds no samples")
+    reader = kind.split()[0].lower() if path.is_dir() else _checked_reader(path, kind)
+    if suffix in _LIBRARY_OF:
+        optional_reader(_LIBRARY_OF[suffix], kind)
+    options: dict[str, Any] = {"ch_type": "eeg"} if kind == "Nicolet" else {}
+    options["preload"] = suffix.endswith(".gz")  # or it would be unpacked from its start for every piece
+    links = _links(path, always=kind == "Persyst")
+    source = links / (split_name(path)[0] + suffix) if links else path.absolute()
+    try:
+        if kind == "Persyst":
+            source.unlink()  # the link, which must not be written through
+            source.write_bytes(persyst.layout_for_mne(path))
+        with foreign_reader(kind):
+            raw = getattr(mne.io, f"read_raw_{reader}")(source, **options, verbose="critical")
+    except InputError:
+        if links:
+            shutil.rmtree(links)
+        raise
+    if links:
+        remove_with(raw, links)
     # MNE gives volts. FIF stores those; the others store microvolts as a rule, which --unit must refer to.
-    unit, scale = ("V", 1.0) if kind == "FIF" else ("uV", 1e6)
-    chosen = select(_columns(raw, unit), overrides)
-
-    def rows(first: int, last: int) -> Floats:
-        try:
-            with foreign_reader(kind):
-                volts: Floats = raw.get_data(list(chosen.indices), first, last, verbose="critical")
-                return volts.T * scale
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from None
-
-    rows(count - 1, count)  # a cut-off file fails now, rather than at the end of a run
-    notes = zip(
-        raw.annotations.onset - raw.first_time, raw.annotations.duration, raw.annotations.description, strict=True
-    )
-    return Recording(
-        Header(str(path), rate, chosen.labels, chosen.units, _start(raw)),
-        kind,
-        count,
-        row_reader(rows, [Stretch(0, 0, count)], len(chosen.indices)),
-        tuple(sorted(Annotation(float(onset), float(span), str(text)) for onset, span, text in notes)),
-        chosen.set_aside,
-        chosen.warnings,
-    )
+    unit = "V" if kind == "FIF" else "uV"
+    lateness = [(row, clock - row / raw.info["sfreq"]) for row, clock in _clock_readings(path, kind)]
+    steps = {row: late - before for (_, before), (row, late) in pairwise(lateness)}
+    pauses = {row: step for row, step in steps.items() if step >= _SHORTEST_PAUSE_S}
+    recording = from_raw(raw, str(path), kind, unit, overrides, pauses)
+    if kind == "Persyst":
+        recording = replace(recording, header=replace(recording.header, start=persyst.start_of(path)))
+    if back := [row for row, step in steps.items() if step < -1]:
+        warning = f"its clock jumps back at sample {back[0] + 1}; the parts are read end to end"
+        return replace(recording, warnings=(*recording.warnings, warning))
+    return recording
 
 
-def _check_claims(path: Path, kind: str) -> None:
-    """MNE allocates for the channels that a header claims before it looks for them."""
-    if kind not in ("BrainVision", "GDF"):
-        return
+def _checked_reader(path: Path, kind: str) -> str:
+    """The name of MNE's reader. MNE allocates for the channels that a header claims before it looks for them."""
     with path.open("rb") as file:
         head = file.read(1 << 16)
     if kind == "GDF":
         check_width(int.from_bytes(head[252 : 256 if head.startswith(b"GDF 1") else 254], "little"))
-    elif claim := re.search(rb"NumberOfChannels\s*=\s*(\d{1,30})", head, re.IGNORECASE):
+    elif kind == "BrainVision" and (claim := re.search(rb"NumberOfChannels\s*=\s*(\d{1,30})", head, re.IGNORECASE)):
         check_width(int(claim[1]))
+    elif kind == "EEGLAB" and is_mat_73(path):
+        optional_reader("pymatreader", "MAT 7.3")
+    elif kind == "CNT" and head.startswith((b"RIFF", b"RF64")):  # ANT Neuro's, not Neuroscan's
+        return "ant"
+    elif kind == "Nihon Kohden" and not re.match(rb"EEG-\d|QI-\d|DAE-\d", head):
+        raise InputError(
+            "it is not Nihon Kohden's, and no BrainVision header (.vhdr) lies beside it; "
+            "keep a recording's parts together, or export it as EDF"
+        )
+    return kind.split()[0].lower()
 
 
-def _columns(raw: Any, unit: str) -> list[Column]:
-    columns = []
-    for label, kind in zip(raw.ch_names, raw.get_channel_types(), strict=True):
-        if kind not in _EEG_TYPES:
-            columns.append(Column(label, unusable=f"not EEG: its type is {kind}"))
-        else:
-            columns.append(Column(label, unit, unlikely="marked as bad" if label in raw.info["bads"] else ""))
-    return columns
+def _links(path: Path, always: bool) -> Path | None:
+    """A temporary folder in which a recording's parts have the case that MNE insists on, if they do not have it."""
+    stem, suffix = split_name(path)
+    parts = parts_of(path)
+    wanted = {stem + suffix: path} | {
+        stem + p.name[len(stem) :].lower(): p for p in parts if p.stem.lower() == stem.lower()
+    }
+    wanted |= {name: part for name in named_parts(path) for part in parts if part.name.lower() == name.lower()}
+    fits = suffix == ".eeg" or (path.name == stem + suffix and all(path.with_name(name).exists() for name in wanted))
+    if fits and not always:
+        return None
+    folder = Path(mkdtemp(prefix="rtdetect-"))
+    for name, part in ({part.name: part for part in parts} | wanted).items():
+        if not (folder / name).exists():
+            try:
+                (folder / name).symlink_to(part.absolute())
+            except OSError:  # Windows lets few users make links
+                shutil.copyfile(part, folder / name)
+    return folder
 
 
-def _start(raw: Any) -> datetime | None:
-    began: datetime | None = raw.info["meas_date"]
-    with suppress(OverflowError):
-        return began and began.replace(tzinfo=None) + timedelta(seconds=float(raw.first_time))
-    return None
+def _clock_readings(path: Path, kind: str) -> Iterator[tuple[int, float]]:
+    """The samples at which recording began or was resumed, each with the clock's seconds then. MNE ignores these."""
+    if kind == "BrainVision":
+        for markers in [part for part in parts_of(path) if part.suffix.lower() in (".vmrk", ".amrk")][-1:]:
+            for place, stamp in _SEGMENT.findall(markers.read_text("latin-1")):
+                with suppress(ValueError):
+                    yield int(place) - 1, (datetime.strptime(stamp, "%Y%m%d%H%M%S%f") - datetime.min).total_seconds()
+    elif kind == "Persyst":
+        yield from persyst.sample_times(path)

@@ -1,7 +1,8 @@
 """Stored samples laid out in time: unbroken runs with gaps between them."""
 
 from bisect import bisect_right
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +34,25 @@ def chunk_rows(channels: int) -> int:
 def length_of(runs: Sequence[Stretch]) -> int:
     """Sample periods from the first sample to the last."""
     return runs[-1].start + runs[-1].count
+
+
+def gaps_of(runs: Sequence[Stretch]) -> tuple[tuple[int, int], ...]:
+    """Where each gap begins and ends, in sample periods."""
+    return tuple((a.start + a.count, b.start) for a, b in pairwise(runs) if a.start + a.count < b.start)
+
+
+def runs_around(missing: Mapping[int, float], rate: float, count: int) -> list[Stretch]:
+    """Lay out `count` stored rows, given the seconds that are missing before some of them."""
+    runs, skipped = [], 0
+    for row, end in pairwise([0, *sorted(missing), count]):
+        skipped += round(missing.get(row, 0.0) * rate)
+        runs.append(Stretch(row + skipped, row, end - row))
+    return runs
+
+
+def runs_at(runs: Sequence[Stretch], ratio: float) -> list[Stretch]:
+    """The same runs for a signal with `ratio` times as many samples."""
+    return [Stretch(*(round(value * ratio) for value in run)) for run in runs]
 
 
 def check_duration(seconds: float) -> None:

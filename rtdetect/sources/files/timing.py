@@ -11,7 +11,7 @@ import numpy as np
 
 from rtdetect.base.arrays import Floats, Ints
 from rtdetect.base.errors import InputError
-from rtdetect.sources.files.stretches import Stretch, check_duration
+from rtdetect.sources.files.stretches import Stretch, check_duration, runs_around
 
 _USUAL_RATES = np.array([100, 125, 128, 160, 200, 220, 250, 256, 300, 400, 500, 512, 1000, 1024, 2000, 2048, 4096])
 _BURST_GAP_S = 0.25  # the shortest gap that stamps taken in bursts can show
@@ -19,6 +19,8 @@ _CATCH_UP_S = 2.0
 _RESET_S = 1.0
 _RATE_TOLERANCE = 0.02
 _UNIX_TIME = 1e8
+_MOST_STRAYS = 256  # in a row: one packet
+_FAR_S = 60.0
 
 
 class Timing(NamedTuple):
@@ -29,7 +31,7 @@ class Timing(NamedTuple):
 
 def from_stamps(stamps: Floats, rate: float | None = None) -> Timing:
     """Lay out samples by their stamps in seconds, of which some may be NaN. A known `rate` is kept."""
-    stamps = _filled(stamps)
+    stamps, strays = mended(stamps)
     steps = np.diff(stamps)
     period, steady = typical_step(steps)
     if not period > 0:
@@ -41,14 +43,35 @@ def from_stamps(stamps: Floats, rate: float | None = None) -> Timing:
     gaps = _gaps(stamps, steps, period, steady, resets)
     period, doubt = _fitted(stamps, sorted({0, *gaps, *resets.tolist(), len(stamps)}), period)
     gaps = gaps and _gaps(stamps, steps, period, steady, resets)  # measured again, with the better period
-    warnings = []
+    warnings = [f"{strays} of its time stamps lay far from their neighbours, and are ignored"] * bool(strays)
     if rate is None:
         rate = _rounded(1 / period, doubt, steady, wall_clock=stamps[0] > _UNIX_TIME)
     elif abs(period * rate - 1) > _RATE_TOLERANCE + 3 * doubt:
         warnings.append(f"its time stamps advance at {1 / period:.4g} Hz, but it is read at {rate:g} Hz")
     if len(resets):
         warnings.append(f"its time stamps jump back, first at sample {resets[0] + 1}; the parts are read end to end")
-    return Timing(rate, _runs(gaps, rate, len(stamps)), tuple(warnings))
+    return Timing(rate, runs_around(gaps, rate, len(stamps)), tuple(warnings))
+
+
+def mended(stamps: Floats) -> tuple[Floats, int]:
+    """The stamps with missing and stray ones filled in, and how many strayed.
+
+    A stamp strays if those after it go on where those before it left off, or if it lies alone and far off at an end.
+    """
+    stamps = _filled(stamps)
+    steps = np.diff(stamps)
+    period, _ = typical_step(steps)
+    jumps = np.flatnonzero(np.abs(steps) > max(_RESET_S, 10 * period)).tolist()
+    stray = np.zeros(len(stamps), bool)
+    for index, out in enumerate(jumps):
+        for back in () if stray[out] else jumps[index + 1 : index + 9]:
+            expected = stamps[out] + (back + 1 - out) * period
+            if back - out <= _MOST_STRAYS and abs(stamps[back + 1] - expected) < _RESET_S:
+                stray[out + 1 : back + 1] = True
+                break
+    for end, inner in ((0, 1), (-1, -2)) if len(steps) > 2 else ():
+        stray[end] = abs(steps[end]) > _FAR_S and not stray[inner] and abs(steps[inner]) < _RESET_S
+    return (_filled(np.where(stray, np.nan, stamps)) if stray.any() else stamps), int(stray.sum())
 
 
 def typical_step(steps: Floats) -> tuple[float, bool]:
@@ -122,14 +145,6 @@ def _rounded(rate: float, doubt: float, steady: bool, wall_clock: bool) -> float
         return usual
     candidates = (round(rate, digits) for digits in range(6))
     return next((simple for simple in candidates if abs(simple / rate - 1) <= slack), rate)
-
-
-def _runs(gaps: dict[int, float], rate: float, count: int) -> list[Stretch]:
-    runs, skipped = [], 0
-    for row, end in pairwise([0, *gaps, count]):
-        skipped += round(gaps.get(row, 0.0) * rate)
-        runs.append(Stretch(row + skipped, row, end - row))
-    return runs
 
 
 def positions(runs: list[Stretch], rows: Ints) -> Ints:

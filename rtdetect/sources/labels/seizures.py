@@ -1,129 +1,169 @@
-"""When a recording's seizures are, and whose recording it is."""
+"""Reading the labels of a run's recordings: which source counts for each, and which labels reach none."""
 
-import re
-import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain
-from pathlib import Path, PurePosixPath
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
 
 from rtdetect.base.errors import InputError
-from rtdetect.base.signal import Annotation
-from rtdetect.sources.files.opening import absolute, bids_stem, find_recordings, split_name
-from rtdetect.sources.labels.tables import Row, is_label_table, names_seizure, read_labels
+from rtdetect.base.text import listed
+from rtdetect.sources.files.folders import scan
+from rtdetect.sources.files.names import absolute, files_in
+from rtdetect.sources.labels import verdicts
+from rtdetect.sources.labels.finding import (
+    in_named_folder,
+    is_label_file,
+    is_named_for,
+    label_files,
+    record_key,
+    record_keys,
+)
+from rtdetect.sources.labels.interpreting import OWN_ANNOTATIONS, Labels, corrected, interpret
+from rtdetect.sources.labels.label_map import LabelMap
+from rtdetect.sources.labels.reading import read_label_file
+from rtdetect.sources.labels.spans import Span, within
+from rtdetect.sources.labels.times import LabelFile, Row, placed
+from rtdetect.sources.labels.wording import OTHER, is_routine
 from rtdetect.sources.recording import Recording
 
-Span = tuple[float, float]
 
-_OWN_ENDINGS = ("_events.tsv", "_events.csv", "_seizures.csv", "_seizures.tsv", "_labels.csv", ".seizures.csv")
-_SAME_STEM = (".csv_bi", ".csv", ".tsv")
-_SHARED_TABLES = ("seizures.csv", "seizures.tsv")
-_END = re.compile(r"(?<![a-z])(end(s|ed)?|off(set)?|stop(s|ped)?|over)(?![a-z])", re.IGNORECASE)
-_CASE = re.compile(r"chb\d\d(?=[a-z]?_\d)|\w{8}(?=_s\d{3}_t\d{3})")
-_SAME_PERSON = {"chb21": "chb01", "sub-chb21": "sub-chb01"}  # recorded again a year and a half later
+class LabelReader:
+    """Reads the labels of the recordings of one run, and knows afterwards which labels reached none.
+
+    `given` is the user's table, or a folder of a reviewer's verdicts.
+    """
+
+    def __init__(self, given: Path | str | None = None, label_map: Mapping[str, str] | str | None = None) -> None:
+        self._map = LabelMap(label_map)
+        self._given = None if given is None else Path(given)
+        self._files: dict[Path, tuple[LabelFile, dict[str | None, list[Row]]]] = {}
+        self._reached: dict[Path, set[str | None]] = defaultdict(set)
+        self._served: Counter[Path] = Counter()
+        self._table = None
+        if self._given and not self._given.exists():
+            hint = "; to say what texts mean, use --label-map" * ("=" in str(given))
+            raise InputError(f"{given}: no such file or folder of labels{hint or '; check the path'}")
+        if self._given and not (self._given.is_dir() or verdicts.is_verdict_table(self._given)):
+            self._table = self._given
+            self._file(self._given)
+
+    @property
+    def gives_verdicts(self) -> bool:
+        return self._given is not None and self._table is None
+
+    def read(self, recording: Recording, *, with_verdicts: bool = True) -> Labels:
+        """The first source that says anything about seizures counts, and a reviewer's verdicts correct it.
+
+        The order is: the user's table, the files beside the recording, and its own annotations.
+        """
+        readings = list(self._readings(recording))
+        labels = next((labels for labels in readings if labels.stated), readings[0])
+        for other in readings:
+            if unseen := [s for s in other.seizures if not within(labels.seizures, *s)]:
+                warning = (
+                    f"{other.origin} has a seizure at {unseen[0][0]:g} s, which {labels.origin} lacks, and is passed "
+                    "over; remove the wrong one of the two, or give the right one with --labels"
+                )
+                labels = replace(labels, warnings=(*labels.warnings, warning))
+        if with_verdicts and recording.path and (table := verdicts.find_verdicts(recording.path, self._given)):
+            self._served[absolute(table)] += 1
+            return corrected(labels, table, recording.duration)
+        return labels
+
+    def unreached(self, others: Iterable[Path], recordings: Iterable[Path]) -> list[str]:
+        """Once all are read, a warning for each label file among `others`, row and entry of the map that none used."""
+        warnings = []
+        given = [] if self._given is None else [self._given]
+        candidates = [*given, *filter(lambda file: is_label_file(file, self._map), others)]
+        candidates += filter(verdicts.is_verdict_table, others)
+        strays = [file for file in candidates if not file.is_dir() and absolute(file) not in self._served]
+        twins = {(file.parent, file.name.partition(".")[0]) for file in self._served}  # the same labels in other forms
+        if strays := [str(f) for f in strays if (absolute(f).parent, f.name.partition(".")[0]) not in twins]:
+            warnings.append(
+                f"{listed(strays, 8)}: reached no recording; name such a file for its recording, as X_seizures.csv, "
+                "or give it with --labels and a column `record`"
+            )
+        folders = {absolute(file).parent for file in (*recordings, *self._served)}
+        nearby = {key for folder in folders for file in files_in(folder).values() for key in record_keys(file)}
+        for file, count in self._served.items():
+            rows = self._files[file][0].rows if file in self._files else []
+            named = [row.record for row in rows if row.record and row.onset and row.record not in self._reached[file]]
+            if lost := [name for name in named if record_key(name) not in nearby or "/" in name]:
+                warnings.append(f"{file.name}: its rows for {listed(lost, 8)} reached no recording; check those names")
+            if count > 1 and rows and rows[0].record is None and self._table and file == absolute(self._table):
+                warnings.append(f"{file.name} names no record, so it applies to all {count}; add a column `record`")
+        if self._map.unused:
+            warnings.append(f"--label-map: no text or column is called {listed(map(repr, self._map.unused))}")
+        return warnings
+
+    def _readings(self, recording: Recording) -> Iterator[Labels]:
+        """The labels by each source that covers the recording. The user's table has no rival."""
+        path, missed = recording.path, ()
+        if self._table:
+            if (rows := self._rows(self._table, recording)) is not None:
+                yield replace(self._from_rows(self._table, rows, recording), stated=True)
+                return
+            missed = (f"{self._table.name} has no row for it; to say that it has no seizure, add a row without times",)
+        found = []
+        for file in label_files(path, self._map) if path else ():
+            try:
+                if (rows := self._rows(file, recording)) is not None:
+                    found.append(self._from_rows(file, rows, recording))
+            except InputError:
+                if not any(labels.stated for labels in found):
+                    raise
+        found.append(
+            interpret(recording.annotations, OWN_ANNOTATIONS * bool(recording.annotations), recording, self._map)
+        )
+        unlisted = missed if not any(labels.stated for labels in found) else ()
+        yield from (replace(labels, warnings=(*labels.warnings, *unlisted)) for labels in found)
+
+    def _file(self, path: Path) -> tuple[LabelFile, dict[str | None, list[Row]]]:
+        """A file, and its rows by the key of their record. One table may serve thousands of recordings."""
+        if absolute(path) not in self._files:
+            content, index = read_label_file(path, self._map), defaultdict(list)
+            for row in content.rows:
+                index[row.record and record_key(row.record)].append(row)
+            self._files[absolute(path)] = content, dict(index)
+        return self._files[absolute(path)]
+
+    def _rows(self, file: Path, recording: Recording) -> list[Row] | None:
+        """The recording's rows, or None if the file does not cover it."""
+        index, path = self._file(file)[1], recording.path or Path(recording.header.name)
+        if index.keys() - {None}:
+            rows = [row for key in sorted(record_keys(path)) for row in index.get(key, ())]
+            rows = [row for row in rows if in_named_folder(row.record or "", path)]
+            if not rows:
+                return None
+        else:
+            rows = index.get(None, [])
+            if file != self._table and not is_named_for(file, path):
+                several = bool(rows) and len(scan([file.parent]).recordings) > 1
+                if not rows or (several and file.suffix.lower() == ".txt"):  # another recording's MNE annotations
+                    return None
+                if several:
+                    raise InputError(f"{file}: it lies among several recordings, but names none; add a column `record`")
+        self._reached[absolute(file)] |= {row.record for row in rows}
+        self._served[absolute(file)] += 1
+        return rows
+
+    def _from_rows(self, file: Path, rows: Sequence[Row], recording: Recording) -> Labels:
+        content = self._file(file)[0]
+        try:
+            for row in rows:
+                if row.fault and self._map.meaning_of(row.text, content.is_list).kind != OTHER:
+                    raise InputError(row.fault)
+            marks, doubts = placed([row for row in rows if not row.fault], recording)
+            if backwards := [mark for mark in marks if mark.duration < 0 and not is_routine(mark.text)]:
+                raise InputError(f"a seizure must end after it begins, unlike the one at {backwards[0].onset:g} s")
+        except InputError as error:
+            raise InputError(f"{file}: {error}") from None
+        labels = interpret(marks, file.name, recording, self._map, content.is_list)
+        stated = labels.stated or not content.is_events or any(mark.text == "bckg" for mark in marks)
+        warnings = (*content.warnings, *doubts, *labels.warnings)
+        return replace(labels, stated=stated, warnings=tuple(f"{file.name}: {warning}" for warning in warnings))
 
 
 def seizures_of(path: Path, recording: Recording, table: Path | None = None) -> tuple[Span, ...]:
-    """The (onset, end) of each seizure in seconds: sorted, merged where they overlap, and within the recording.
-
-    The first source that covers the recording counts: `table`, a label file beside it, a CHB-MIT summary, a
-    `seizures.csv` in its folder or the one above, and last its own annotations.
-    """
-    path = Path(path)
-    for source in chain([Path(table)] if table else [], label_files(path)):
-        spans = _spans_for(path, read_labels(source), source)
-        if spans is not None:
-            return _tidy(spans, recording, source)
-    spans = _annotated(recording.annotations, path)  # a recording that was cut may keep those of the rest
-    return _tidy([(onset, end) for onset, end in spans if onset < recording.duration and end > 0], recording, path)
-
-
-def label_files(path: Path) -> Iterator[Path]:
-    """The side files that may hold a recording's labels, the most specific first."""
-    stem = split_name(path)[0]
-    for base in dict.fromkeys((bids_stem(stem), stem)):
-        yield from filter(Path.is_file, (path.with_name(base + ending) for ending in _OWN_ENDINGS))
-    for twin in (path.with_name(stem + suffix) for suffix in _SAME_STEM):
-        if twin != path and twin.is_file() and is_label_table(twin):
-            yield twin
-    folder = path.absolute().parent
-    if case := re.match(r"chb\d\d", stem):
-        yield from filter(Path.is_file, [folder / f"{case[0]}-summary.txt"])
-    yield from filter(Path.is_file, (place / name for place in (folder, folder.parent) for name in _SHARED_TABLES))
-
-
-def person_of(path: Path, roots: Iterable[Path] = ()) -> str:
-    """The BIDS subject, else the name of the file's folder. Folders above the given `roots` are not looked at.
-
-    The people of CHB-MIT and of the TUH corpus are known by their files' names.
-    """
-    path = absolute(path)
-    depth = min((len(root.parts) for root in map(absolute, roots) if root in path.parents), default=1)
-    for part in reversed(path.parts[depth - 1 :]):
-        if subject := re.match(r"sub-[A-Za-z0-9]+", part):
-            return _SAME_PERSON.get(subject[0], subject[0])
-    case = _CASE.match(path.name)
-    name = case[0] if case else path.parent.name
-    return _SAME_PERSON.get(name, name)
-
-
-def _spans_for(path: Path, rows: Sequence[Row], source: Path) -> list[Span] | None:
-    """None if the rows name records, and this is not among them."""
-    if all(row.record is None for row in rows):
-        if source.name in _SHARED_TABLES and not rows:
-            return None
-        if source.name in _SHARED_TABLES and len(find_recordings([source.parent])) > 1:
-            raise InputError(f"{source}: it lies among several recordings, but names none; add a column `record`")
-        return [row.span for row in rows if row.span]
-    own = [row for row in rows if _is_record(row.record or "", path)]
-    return [row.span for row in own if row.span] if own else None
-
-
-def _is_record(record: str, path: Path) -> bool:
-    """Whether a table's `chb01_03`, `chb01_03.edf` or `chb01/chb01_03.edf` is this file."""
-    *folders, name = PurePosixPath(_folded(record.replace("\\", "/"))).parts or ("",)
-    stem = _folded(split_name(path)[0])
-    if name not in (_folded(path.name), stem, bids_stem(stem), f"{stem}.edf"):
-        return False
-    above = [_folded(part) for part in absolute(path).parent.parts]
-    return all(
-        ours == theirs or theirs in ("..", "/") for ours, theirs in zip(above[::-1], folders[::-1], strict=False)
-    )
-
-
-def _folded(name: str) -> str:
-    return unicodedata.normalize("NFC", name).casefold()
-
-
-def _annotated(annotations: Sequence[Annotation], path: Path) -> list[Span]:
-    """Seizures marked with a duration, or with a mark at each end."""
-    marks = sorted(a for a in annotations if names_seizure(a.text))
-    spans = [(a.onset, a.onset + a.duration) for a in marks if a.duration > 0 and not _END.search(a.text)]
-    opened: Annotation | None = None
-    for mark in marks:
-        if _END.search(mark.text):
-            spans += [(opened.onset, mark.onset)] if opened else []
-            opened = None
-        elif not opened and not any(onset <= mark.onset <= end for onset, end in spans):
-            opened = mark
-    if opened:
-        raise InputError(
-            f"{path}: the annotation {opened.text!r} at {opened.onset:g} s has no duration, and no later one marks "
-            f"its end; list the seizures' onsets and ends in {bids_stem(split_name(path)[0])}_seizures.csv beside it"
-        )
-    return spans
-
-
-def _tidy(spans: Iterable[Span], recording: Recording, source: Path) -> tuple[Span, ...]:
-    merged: list[Span] = []
-    for onset, end in sorted(spans):
-        if onset >= recording.duration or end <= 0:
-            raise InputError(
-                f"{source}: a seizure from {onset:g} to {end:g} s lies outside {recording.header.name}, which lasts "
-                f"{recording.duration:g} s; times must be seconds from the recording's start"
-            )
-        onset, end = max(float(onset), 0.0), min(float(end), recording.duration)
-        if merged and onset <= merged[-1][1]:
-            merged[-1] = merged[-1][0], max(merged[-1][1], end)
-        elif onset < end:
-            merged.append((onset, end))
-    return tuple(merged)
+    """Just the seizures that the labels of the recording at `path` give, without a reviewer's verdicts."""
+    return LabelReader(table).read(replace(recording, path=Path(path)), with_verdicts=False).seizures

@@ -1,29 +1,49 @@
 """Labelled recordings: whose they are, and which state holds when."""
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+import os
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from rtdetect.base.arrays import Floats, Ints
 from rtdetect.base.errors import InputError
+from rtdetect.base.text import listed, printable
 from rtdetect.parallel.pool import map_files
 from rtdetect.pipelines.seizure.decision import ICTAL, INTERICTAL, POSTICTAL, PREICTAL
 from rtdetect.sources.columns import Overrides
-from rtdetect.sources.files.opening import find_recordings, open_recording
-from rtdetect.sources.labels.seizures import Span, person_of, seizures_of
+from rtdetect.sources.files.folders import scan
+from rtdetect.sources.files.in_memory import portable
+from rtdetect.sources.files.names import absolute, bids_stem, split_name
+from rtdetect.sources.files.opening import open_recording
+from rtdetect.sources.labels.interpreting import Labels
+from rtdetect.sources.labels.people import person_of
+from rtdetect.sources.labels.seizures import LabelReader
+from rtdetect.sources.labels.spans import Span, within, without
 from rtdetect.sources.recording import Recording
 
 POSTICTAL_S = 300.0
 _POSTICTAL_ENDINGS = ("_post", "_postictal")
+_LEAD_IN_S = 60.0
+_LONG_GAP_S = 90.0  # scoring joins no alarms across this, so cutting a recording there changes no score
+_SHORTEST_S = 1.0
+_ONE_BY_ONE = 20
+
+Labelled = str | os.PathLike[str] | Recording
 
 
 @dataclass(frozen=True)
 class Piece:
-    """A recording from `start` to `stop` seconds. `seizures` lists all in the file, in the file's time."""
+    """A recording from `start` to `stop` seconds. `seizures` lists all in the file, in the file's time.
+
+    The truth is known from `start` to `stop`. A detector may warm up on the `lead_in` seconds before `start`, which
+    are neither scored nor learnt from. `held` is the recording itself, if there is no file to open it from.
+    """
 
     path: Path
     person: str
@@ -31,9 +51,14 @@ class Piece:
     stop: float
     seizures: tuple[Span, ...]
     told: Overrides
+    lead_in: float = 0.0
+    held: Recording | None = field(default=None, compare=False, repr=False)
+
+    def __str__(self) -> str:
+        return str(self.path)
 
     def open(self) -> Recording:
-        return open_recording(self.path, **vars(self.told))
+        return self.held or open_recording(self.path, **vars(self.told))
 
     @property
     def duration(self) -> float:
@@ -46,7 +71,7 @@ class Piece:
     @property
     def follows_seizure(self) -> bool:
         """Whether the file's name says that it begins just after a seizure."""
-        return self.path.stem.lower().endswith(_POSTICTAL_ENDINGS)
+        return split_name(self.path)[0].lower().endswith(_POSTICTAL_ENDINGS)
 
     def states(self, times: Floats, horizon: float = 0.0) -> Ints:
         """The true state at each time, as an index into STATES. `horizon` seconds before an onset are preictal."""
@@ -70,31 +95,110 @@ class Workers:
     warn: Callable[[str], None] = lambda message: None
 
 
+class _Read(NamedTuple):
+    path: Path
+    labels: Labels
+    pieces: list[Piece]
+    warnings: tuple[str, ...]
+
+
 def find_pieces(
-    paths: Sequence[Path], told: Overrides, table: Path | None, workers: Workers
+    sources: Labelled | Iterable[Labelled],
+    told: Overrides,
+    table: Path | None,
+    workers: Workers,
+    label_map: Mapping[str, str] | str | None = None,
+    show: Callable[[str], None] = lambda line: None,
 ) -> tuple[list[Piece], int]:
-    """Each recording under `paths` as one piece, and the count of those that could not be read."""
-    files = find_recordings(paths)
-    pieces, errors = [], []
-    for done, (_, result) in enumerate(map_files(partial(_piece, told, table, paths), files), 1):
+    """The labelled time of files, folders and opened recordings, and the count of recordings that are left out.
+
+    A recording is one piece, unless it has a long gap or time whose truth is not known. `told` applies to the files,
+    and `table` is the user's table of labels or folder of verdicts. `show` hears how the labels were read.
+    """
+    given = _checked(sources)
+    roots = [Path(source) for source in given if not isinstance(source, Recording)]
+    reader, contents = LabelReader(table, label_map), scan(roots)
+    items = list(enumerate([*contents.recordings, *(source for source in given if isinstance(source, Recording))], 1))
+    read, errors = [], []
+    for (done, _), result in map_files(partial(_read, reader, told, roots, workers), items):
         if isinstance(result, InputError):
             errors.append(result)
         else:
-            pieces.append(result[0])
-            for message in result[1]:
-                workers.warn(message)
-        workers.progress("Reading labels", done, len(files))
-    if not pieces:
+            read.append(result)
+        workers.progress("Reading labels", done, len(items))
+    read = _without_unreviewed(read, reader.gives_verdicts)
+    for line in filter(None, [contents.passed_over(), *_accounts(read)]):
+        show(printable(line))
+    warnings = [f"{one.path}: {warning}" for one in read for warning in (*one.warnings, *one.labels.warnings)]
+    for warning in (*warnings, *contents.unread(), *reader.unreached(contents.others, [one.path for one in read])):
+        workers.warn(printable(warning))
+    errors += [InputError(f"{one.path}: no part of it is labelled or reviewed") for one in read if not one.pieces]
+    if len(errors) == len(items):
         raise errors[0]
     for error in errors:
         workers.warn(f"left out: {error}")
-    return pieces, len(errors)
+    return [piece for one in read for piece in one.pieces], len(errors)
 
 
-def _piece(told: Overrides, table: Path | None, roots: Sequence[Path], path: Path) -> tuple[Piece, list[str]]:
-    recording = open_recording(path, **vars(told))
-    piece = Piece(path, person_of(path, roots), 0.0, recording.duration, seizures_of(path, recording, table), told)
-    return piece, [f"{path}: {warning}" for warning in recording.warnings]
+def _checked(sources: Labelled | Iterable[Labelled]) -> list[Labelled]:
+    given = list(sources) if isinstance(sources, Iterable) and not isinstance(sources, str) else [sources]
+    if not given or not all(isinstance(source, str | os.PathLike | Recording) for source in given):
+        raise InputError(
+            "give files, folders, or recordings from open_recording, which also takes an MNE Raw or an array"
+        )
+    return given
+
+
+def _read(
+    reader: LabelReader, told: Overrides, roots: Sequence[Path], workers: Workers, item: tuple[int, Path | Recording]
+) -> _Read:
+    number, source = item
+    recording = source if isinstance(source, Recording) else open_recording(source, **vars(told))
+    labels = reader.read(recording)
+    path, held = recording.path, None
+    if path is None:  # it is nobody's in particular, unless it is named for a file, as an MNE Raw may be
+        named = os.path.isfile(recording.header.name)  # noqa: PTH113 (never raises)
+        path = Path(recording.header.name if named else f"recording {number}")
+        held = portable(recording) if workers.jobs > 1 or workers.scheduler else recording
+    person = person_of(path, roots) if held is None or path.is_file() else path.name
+    gaps = [(first / recording.header.rate, last / recording.header.rate) for first, last in recording.gaps]
+    pieces = [
+        Piece(path, person, start, stop, labels.seizures, recording.told, min(start - begun, _LEAD_IN_S), held)
+        for begun, ended in without([(0.0, recording.duration)], (g for g in gaps if g[1] - g[0] > _LONG_GAP_S))
+        for start, stop in within(labels.judged, begun, ended)
+        if stop - start >= min(_SHORTEST_S, recording.duration)
+    ]
+    lost = [
+        f"its seizure at {onset:g} s lies in a gap, and is left out"
+        for onset, end in labels.seizures
+        if any(first <= onset and end <= last and last - first > _LONG_GAP_S for first, last in gaps)
+    ]
+    return _Read(path, labels, pieces, (*recording.warnings, *lost))
+
+
+def _without_unreviewed(read: list[_Read], verdicts_given: bool) -> list[_Read]:
+    """Where verdicts are the only labels, a recording that has none was not looked at, and is not free of seizures."""
+    labelled = {absolute(one.path).parent for one in read if one.labels.stated}
+    reviewed = {absolute(one.path).parent for one in read if one.labels.reviewed} - labelled
+    return [
+        one
+        if one.labels.stated or one.labels.reviewed or not (verdicts_given or absolute(one.path).parent in reviewed)
+        else one._replace(pieces=[])
+        for one in read
+    ]
+
+
+def _accounts(read: Sequence[_Read]) -> Iterator[str]:
+    """A line for each recording, or among many, for each group of them whose labels were read alike."""
+    groups = defaultdict(list)
+    for one in filter(lambda one: one.pieces, read):
+        account = one.labels.account(counts=False)
+        if len(read) > _ONE_BY_ONE:
+            account = account.replace(f"from {bids_stem(split_name(one.path)[0])}", "from *", 1)
+        groups[account, one.path if len(read) <= _ONE_BY_ONE else None].append(one)
+    for (account, _), group in groups.items():
+        count = sum(len(one.labels.seizures) for one in group)
+        yield f"{listed((str(one.path) for one in group), 3)}: {count} seizure{'s' * (count != 1)}; {account}"
 
 
 def split_between_seizures(piece: Piece) -> list[Piece]:

@@ -60,7 +60,10 @@ def test_a_mat_structure_and_a_bare_vector(tmp_path):
         ("a.npz", lambda path: np.savez(path, left=X, right=X), "left, right may be the signal"),
         ("a.mat", lambda path: path.write_bytes(b"MATLAB 7.3".ljust(124) + b"\0\2IM"), "-v7"),
         *((f"a.{end}", lambda path: path.write_bytes(b"junk" * 99), "not") for end in ("npy", "npz", "mat", "xdf")),
-        *((f"a.{end}", lambda path: path.write_bytes(b"junk" * 9), "damaged") for end in ("set", "fif", "vhdr", "gdf")),
+        *(
+            (f"a.{end}", lambda path: path.write_bytes(b"junk" * 9), "cannot be read as")
+            for end in ("set", "fif", "vhdr", "gdf")
+        ),
     ],
 )
 def test_the_cause_is_named(tmp_path, name, write, message):

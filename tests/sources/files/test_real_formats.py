@@ -58,7 +58,17 @@ def test_edf_and_bdf_equal_edfio(data):
                 np.testing.assert_allclose(column[:: int(recording.header.rate)], signals[label].data[::step], atol=0.1)
         if path.name != "MB0400FU.EDF":  # edfio takes its run-together stamps for texts
             expected = [(pytest.approx(a.onset), a.text) for a in reference.annotations]
-            assert [(a.onset, a.text) for a in recording.annotations] == expected
+            assert [(a.onset, a.text) for a in recording.annotations if not a.text.isdigit()] == expected
+
+
+def test_trigger_channels_equal_mnes_events(data):
+    import mne
+
+    for path in files(data, "bdf/Newtest17*", "bdf/*stim_channel*"):
+        raw = mne.io.read_raw(path, verbose="error")
+        events = mne.find_events(raw, consecutive=True, shortest_event=1, mask=255, verbose="error")
+        found = [(round(a.onset * raw.info["sfreq"]), int(a.text)) for a in open_recording(path).annotations]
+        assert found == [(place, code) for place, _, code in events.tolist()] != []
 
 
 def test_brainvision_eeglab_and_gdf_equal_mne(data):
@@ -91,7 +101,7 @@ def test_text_equals_the_csv_module(data, folder):
     rows = list(csv.reader(path.read_text().splitlines()[skipped:], delimiter=delimiter))
     recording = open_recording(path, rate=rate if path.name in REFUSED else None)
     np.testing.assert_array_equal(recording.read(), [[float(row[column]) for column in columns] for row in rows])
-    assert (recording.header.rate, recording.warnings) == (rate, ())
+    assert recording.header.rate == rate and all("--channels openbci8" in warning for warning in recording.warnings)
 
 
 def test_bonn_and_delhi(data):

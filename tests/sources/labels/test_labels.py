@@ -1,4 +1,5 @@
 import csv
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -7,8 +8,10 @@ from hypothesis import strategies as st
 
 from rtdetect import InputError, open_recording
 from rtdetect.sources.files.opening import find_recordings
-from rtdetect.sources.labels.seizures import person_of, seizures_of
-from rtdetect.sources.labels.tables import read_labels
+from rtdetect.sources.labels.label_map import LabelMap
+from rtdetect.sources.labels.people import person_of
+from rtdetect.sources.labels.reading import read_label_file
+from rtdetect.sources.labels.seizures import LabelReader, seizures_of
 from tests.sources.making import eeg, write_edf
 
 X = eeg(100, 1)
@@ -41,11 +44,6 @@ def seizures(path, annotations=None, table=None):
 )
 def test_annotations(tmp_path, annotations):
     assert seizures(tmp_path / "a.edf", annotations) == BOTH
-
-
-def test_an_onset_without_an_end_is_not_guessed(tmp_path):
-    with pytest.raises(InputError, match="no later one marks its end"):
-        seizures(tmp_path / "a.edf", [(10, None, "seizure")])
 
 
 @pytest.mark.parametrize(
@@ -89,8 +87,6 @@ def test_a_given_table_wins_for_the_records_that_it_lists(tmp_path):
         ("onset,end\n10,soon\n", "line 2: the end 'soon'"),
         ("onset,end\n10,5,20,5\n", "line 2 has 4 cells"),
         ("onset;end\n1,200;1,300\n", "decimal comma or a thousands separator"),
-        ("onset,end\n500,600\n", "lies outside"),
-        ("onset,end,type\n10,20,IAS\n", "none of its rows is marked"),
         ("when,what\n1,x\n", "no header"),
         (SUMMARY.replace("File: 2", "File: 3"), "not all listed"),
     ],
@@ -120,10 +116,10 @@ def test_any_text_gives_sound_spans_or_a_message(tmp_path, text, edits):
     for place, piece in edits:
         text = text[: place % (len(text) + 1)] + piece + text[place % (len(text) + 1) :]
     (tmp_path / "t.csv").write_bytes(text.encode())
+    recording = replace(open_recording(X, rate=256), path=tmp_path / "a.edf")
     try:
-        assert all(
-            abs(row.span[0]) < 1e309 > row.span[1] > row.span[0] for row in read_labels(tmp_path / "t.csv") if row.span
-        )
+        labels = LabelReader(tmp_path / "t.csv").read(recording)
+        assert all(0 <= onset < end <= 100 for onset, end in labels.seizures + labels.judged)
     except InputError as error:
         assert "t.csv: " in str(error)
 
@@ -153,8 +149,8 @@ def test_chb_mit_summaries_list_the_198_seizures(data):
     with (folder / "seizures.csv").open() as file:
         expected = sorted((name, float(a), float(b)) for name, a, b in list(csv.reader(file))[1:])
     for sources in (sorted(folder.glob("*-summary.txt")), [folder / "seizures.csv"]):
-        rows = [row for source in sources for row in read_labels(source) if row.span]
-        assert sorted((row.record.removesuffix(".edf"), *row.span) for row in rows) == expected
+        rows = [row for source in sources for row in read_label_file(source, LabelMap()).rows if row.onset]
+        assert sorted((row.record.removesuffix(".edf"), row.onset.value, row.end.value) for row in rows) == expected
     assert len(expected) == 198
 
 

@@ -13,7 +13,7 @@ from rtdetect.base.arrays import Floats
 from rtdetect.base.errors import InputError
 from rtdetect.base.signal import Chunk
 from rtdetect.sources.files.edf.header import EdfHeader, Signal
-from rtdetect.sources.files.stretches import Stretch, chunk_rows, pieces
+from rtdetect.sources.files.stretches import Stretch, chunk_rows, length_of, pieces, runs_at
 
 _MOST_BYTES = 4 << 20  # read at once; a larger record is read signal by signal
 _SINC_LOBES = 32
@@ -45,6 +45,14 @@ class SampleReader:
             for piece in pieces(self._runs, first, last, self._rows):
                 read = self._from_records if self._by_record else self._from_signals
                 yield Chunk(piece.start, read(file, piece.row, piece.row + piece.count))
+
+    def digital(self, signal: Signal) -> Iterator[Chunk]:
+        """Any one signal's stored values, counted in its own samples."""
+        with self._path.open("rb") as file:
+            runs = runs_at(self._runs, signal.samples / self._per_record)
+            for piece in pieces(runs, 0, length_of(runs), chunk_rows(1)):
+                values = self._span(file, signal, piece.row, piece.row + piece.count)
+                yield Chunk(piece.start, values.astype(np.float64)[:, None])
 
     def _from_records(self, file: BinaryIO, first: int, last: int) -> Floats:
         record, skip = divmod(first, self._per_record)

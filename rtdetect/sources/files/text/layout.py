@@ -7,15 +7,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtdetect.base.arrays import Floats
-from rtdetect.base.electrodes import parse_label
+from rtdetect.base.electrodes import is_auxiliary, parse_label
 from rtdetect.base.units import parse_unit
 from rtdetect.sources.columns import Column
 from rtdetect.sources.files.decoding import is_missing, parse_number
+from rtdetect.sources.files.numbering import numbered
 from rtdetect.sources.files.text.dialect import Dialect
 
 CLOCK = re.compile(r"(?:(\d{1,4}):)?(\d{1,2}):(\d\d(?:[.,]\d+)?)\s*([AP]M)?", re.ASCII | re.IGNORECASE)
 TIME_COLUMN = "the time column"
+TRUTH_VALUES = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 _COUNTER = "a counter"
+_LABELS = "a column of labels"
 _TIME_NAME = re.compile(
     r"((lsl|unix|elapsed|date|eeg|original)[ _.-]?)?"
     r"(time[ _]?(stamps?)?|times|ts?|sec(ond)?s?|ms|elapsed)([ :(\[/].*|_[a-z].*)?"
@@ -26,9 +29,10 @@ _COUNTER_NAME = re.compile(
 _MARKER_NAME = re.compile(
     r"(markers?|events?|trig(ger)?s?|stim(ulus)?|annotations?|elements)[ _]?(\d|channel|id)?(\W.*)?"
 )
+_LABEL_NAME = re.compile(r"(.*[ _.-])?(seizures?|seiz|sz|ictal|labels?|class|target)([ _.-].*)?|(is|has)(seizure|sz)")
 _OTHER_NAME = re.compile(
     r"(not used|other|(digital|analog) channel.*|(eeg\.)?interpolated|tick|.*quality.*|(cq|eq|hsi|pow|mot|pm)[._].*"
-    r"|(delta|theta|alpha|beta|gamma)_.*|label|class|target|epoch|trial|subject|headbandon|date|unnamed: \d+)"
+    r"|(delta|theta|alpha|beta|gamma)_.*|epoch|trial|subject|headbandon|date|unnamed: \d+)"
 )
 _NUMBER = r"(\d+(?:[.,]\d+)?)"
 _RATE_NOTE = re.compile(
@@ -44,12 +48,13 @@ _FEWEST_ROWS = 16  # to tell a counter or a clock from a signal
 
 @dataclass(frozen=True)
 class ColumnRoles:
-    """`time` and `markers` are column numbers. `rate` is what the notes or the header state."""
+    """`time`, `markers` and `labels` are column numbers. `rate` is what the notes or the header state."""
 
     format: str
     columns: list[Column]
     time: int | None
     markers: tuple[int, ...]
+    labels: tuple[int, ...]
     rate: float | None
 
 
@@ -74,17 +79,8 @@ def lay_out(dialect: Dialect) -> ColumnRoles:
         columns[0] = Column("", unusable=_COUNTER)
         columns = _only_first(columns, _BRAINFLOW_EEG.get(dialect.width, dialect.width - 3))
     clocks = [i for i, column in enumerate(columns) if column.unusable == TIME_COLUMN and len(set(cells[i])) > 1]
-    return ColumnRoles(kind, numbered(columns), clocks[0] if clocks else None, markers, _stated_rate(notes))
-
-
-def numbered(columns: Sequence[Column]) -> list[Column]:
-    """Give labels to the columns without: the signals count from `ch1`, and the others go by their place."""
-    labelled, signals = [], 0
-    for place, column in enumerate(columns, 1):
-        is_signal = not (column.unusable or column.unlikely)
-        signals += is_signal
-        labelled.append(column._replace(label=column.label or (f"ch{signals}" if is_signal else f"column {place}")))
-    return labelled
+    labels = tuple(i for i, column in enumerate(columns) if _LABELS in (column.unusable, column.unlikely))
+    return ColumnRoles(kind, numbered(columns), clocks[0] if clocks else None, markers, labels, _stated_rate(notes))
 
 
 def role_by_values(values: Floats, place: int, width: int) -> str:
@@ -112,6 +108,8 @@ def _column(name: str, unit: str, cells: Sequence[str], values: Floats, place: i
     filled = [cell for cell in cells if not is_missing(cell)]
     is_text = 2 * np.count_nonzero(~np.isnan(values)) < len(filled)
     suffixed = _UNIT_IN_NAME.fullmatch(name)
+    if width > 1 and _holds_labels(name, filled):
+        return Column(name, unusable=_LABELS) if is_text else Column(name, unit, unlikely=_LABELS)
     if is_text:
         return Column(name, unusable=TIME_COLUMN if all(map(CLOCK.search, filled[:20])) else "text")
     if _TIME_NAME.fullmatch(lowered) and width > 1:
@@ -130,6 +128,19 @@ def _column(name: str, unit: str, cells: Sequence[str], values: Floats, place: i
     if _OTHER_NAME.fullmatch(lowered) or _MARKER_NAME.fullmatch(lowered):
         return Column(name, unit, unlikely="not EEG")
     return Column(name, "" if role else unit, role)
+
+
+def _holds_labels(name: str, cells: Sequence[str]) -> bool:
+    """By its name; or, in any language, by holding only 0 and 1 under a word that names no channel."""
+    lowered = name.lower()
+    if parse_label(name) or _MARKER_NAME.fullmatch(lowered):
+        return False
+    is_flag = len(cells) >= _FEWEST_ROWS and {cell.lower() for cell in cells} <= {"0", "1", "0.0", "1.0", *TRUTH_VALUES}
+    is_word = name.isalpha() and not (
+        is_auxiliary(name) or _OTHER_NAME.fullmatch(lowered) or _TIME_NAME.fullmatch(lowered)
+    )
+    is_signal = len(set(cells)) > _FEWEST_ROWS
+    return (is_flag and is_word) or (_LABEL_NAME.fullmatch(lowered) is not None and not is_signal)
 
 
 def _only_first(columns: Sequence[Column], count: int) -> list[Column]:

@@ -1,7 +1,7 @@
 """Delimited text, as Bonn, OpenBCI, BrainFlow, muse-lsl, Emotiv and spreadsheets write it."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing, suppress
 from datetime import datetime
 from itertools import islice
@@ -15,13 +15,13 @@ from rtdetect.base.signal import Annotation, Header
 from rtdetect.sources.columns import Overrides, select
 from rtdetect.sources.files.decoding import is_missing, numbered_lines, parse_number
 from rtdetect.sources.files.spool import Spool
-from rtdetect.sources.files.stretches import length_of, row_reader
+from rtdetect.sources.files.stretches import gaps_of, length_of, row_reader
 from rtdetect.sources.files.text.dialect import TRANSPOSED, Dialect, Line, has_numbers, sniff
-from rtdetect.sources.files.text.layout import ColumnRoles, lay_out
+from rtdetect.sources.files.text.layout import TRUTH_VALUES, ColumnRoles, lay_out
 from rtdetect.sources.files.text.rows import Block, RowParser
 from rtdetect.sources.files.time_column import table_timing
-from rtdetect.sources.files.timing import positions
-from rtdetect.sources.labels.tables import is_label_table
+from rtdetect.sources.files.timing import Timing, positions
+from rtdetect.sources.labels.headers import is_label_table
 from rtdetect.sources.recording import Recording
 
 _HEAD_LINES = 2000
@@ -37,7 +37,7 @@ def open_text(path: Path, overrides: Overrides) -> Recording:
     """Parses the file once, into a spool, so that every fault shows now and not in the middle of a run."""
     if is_label_table(path):
         raise InputError("it is a table of events, not a signal; give the recording that it belongs to")
-    dialect = sniff(_head(path), len(overrides.channels) if overrides.channels else None)
+    dialect = sniff(_head(path), overrides.label_count)
     layout = lay_out(dialect)
     chosen = select(layout.columns, overrides)
     if not dialect.names and _is_transposed(path, dialect.width):
@@ -46,8 +46,10 @@ def open_text(path: Path, overrides: Overrides) -> Recording:
         table_timing(None, "", 0, overrides.rate, layout.rate)
     channels = len(chosen.indices)
     wanted = [*chosen.indices, *([] if layout.time is None else [layout.time])]
-    parser = RowParser(dialect, wanted, layout.time, layout.markers)
-    spool, marks, times = Spool(channels), _Marks(len(layout.markers), dialect.decimal), []
+    labelled = [place for place in layout.labels if place not in chosen.indices]
+    parser = RowParser(dialect, wanted, layout.time, [*layout.markers, *labelled])
+    names = [*[""] * len(layout.markers), *(layout.columns[place].label for place in labelled)]
+    spool, marks, times = Spool(channels), _Marks(names, dialect.decimal), []
     with closing(numbered_lines(path)) as lines:
         for block in _without_filler(parser.blocks(lines), layout, channels):
             marks.take(block, spool.count)
@@ -57,15 +59,15 @@ def open_text(path: Path, overrides: Overrides) -> Recording:
         raise InputError("it holds no samples")
     stamps, unit, dated = _stamps(np.concatenate(times), dialect, layout)
     timing, start = table_timing(stamps, unit, spool.count, overrides.rate, layout.rate)
-    onsets = positions(timing.runs, np.array(marks.rows, dtype=np.int64)) / timing.rate
     return Recording(
         Header(str(path), timing.rate, chosen.labels, chosen.units, dated or start),
         layout.format,
         length_of(timing.runs),
         row_reader(spool.rows, timing.runs, channels),
-        tuple(sorted(Annotation(float(onset), 0.0, text) for onset, text in zip(onsets, marks.texts, strict=True))),
+        marks.annotations(timing, spool.count),
         chosen.set_aside,
         chosen.warnings + parser.warnings + timing.warnings,
+        gaps_of(timing.runs),
     )
 
 
@@ -128,20 +130,35 @@ def _stamps(values: Floats, dialect: Dialect, layout: ColumnRoles) -> tuple[Floa
 
 
 class _Marks:
-    """A marker column's value is an annotation where it appears, however many rows it lasts. Zero is none."""
+    """Each run of one value in a column of markers or labels, other than zero, is an annotation.
 
-    def __init__(self, columns: int, decimal: str) -> None:
-        self._last = [""] * columns
-        self._decimal = decimal
-        self.rows: list[int] = []
-        self.texts: list[str] = []
+    A marker is a moment, however many rows it is held. A label lasts as long as its run, and a number there goes by
+    its column's name: a 1 under `seizure` is `seizure/1`. `names` has an empty text for each column of markers.
+    """
+
+    def __init__(self, names: Sequence[str], decimal: str) -> None:
+        self._names, self._decimal = names, decimal
+        self._changes: list[list[tuple[int, str]]] = [[(0, "")] for _ in names]
 
     def take(self, block: Block, first_row: int) -> None:
-        for column, cells in enumerate(block.markers):
+        for changes, cells in zip(self._changes, block.markers, strict=True):
             for row, cell in enumerate(cells, first_row):
-                if cell != self._last[column]:
-                    self._last[column] = cell
-                    value = parse_number(cell, self._decimal)
-                    if value != 0 and not is_missing(cell):
-                        self.rows.append(row)
-                        self.texts.append(cell if value is None else f"{value:.15g}")
+                if cell != changes[-1][1]:
+                    changes.append((row, cell))
+
+    def annotations(self, timing: Timing, count: int) -> tuple[Annotation, ...]:
+        found = []
+        for name, changes in zip(self._names, self._changes, strict=True):
+            rows = np.array([*(row for row, _ in changes), count], dtype=np.int64)
+            onsets, ends = positions(timing.runs, rows[:-1]), positions(timing.runs, np.maximum(rows[1:] - 1, 0)) + 1
+            for (_, cell), onset, end in zip(changes, onsets.tolist(), ends.tolist(), strict=True):
+                if text := self._text(cell, name):
+                    found.append(Annotation(onset / timing.rate, (end - onset) / timing.rate if name else 0.0, text))
+        return tuple(sorted(found))
+
+    def _text(self, cell: str, name: str) -> str:
+        value = TRUTH_VALUES.get(cell.lower()) if name else None
+        value = parse_number(cell, self._decimal) if value is None else value
+        if value == 0 or is_missing(cell):
+            return ""
+        return cell if value is None else f"{name}{'/' * bool(name)}{value:.15g}"

@@ -13,44 +13,62 @@ import numpy as np
 from rtdetect.base.arrays import Floats
 from rtdetect.base.errors import InputError
 from rtdetect.base.limits import check_signal
-from rtdetect.base.signal import Annotation, Header
+from rtdetect.base.signal import Annotation, Chunk, Header
 from rtdetect.base.text import listed
-from rtdetect.sources.columns import Column, Overrides, select
+from rtdetect.sources.columns import Column, select
+from rtdetect.sources.files.cues import new_cues
+from rtdetect.sources.files.decoding import parse_number
 from rtdetect.sources.files.foreign import foreign_reader, optional_reader
-from rtdetect.sources.files.stretches import length_of, row_reader
-from rtdetect.sources.files.text.layout import numbered
-from rtdetect.sources.files.timing import Timing, from_stamps, positions
+from rtdetect.sources.files.numbering import numbered
+from rtdetect.sources.files.stretches import gaps_of, length_of, row_reader
+from rtdetect.sources.files.timing import Timing, from_stamps, mended, positions
 from rtdetect.sources.files.xdf.chunks import sound_chunks
-from rtdetect.sources.recording import Recording
+from rtdetect.sources.markers import EVENTS_ID, MarkerReader, is_marker_stream
+from rtdetect.sources.recording import FileOverrides, Recording
+from rtdetect.sources.triggers import is_trigger
 
 _EEG_TYPES = ("", "eeg", "exg", "ieeg", "seeg", "ecog")
+_NEAR_S = 3600.0
 
 
-def open_xdf(path: Path, overrides: Overrides) -> Recording:
+def open_xdf(path: Path, overrides: FileOverrides) -> Recording:
     pyxdf = optional_reader("pyxdf", "XDF")
     with foreign_reader("XDF"), _faults() as faults:
         content, lost = sound_chunks(path)
         streams, file_header = pyxdf.load_xdf(content, dejitter_timestamps=False)
         streams = [stream for stream in streams if len(stream["time_stamps"])]
-        eeg, warnings = _eeg_stream(streams)
+        eeg, warnings = _eeg_stream(streams, overrides.stream)
         columns = _columns(eeg)
-        markers = [stream for stream in streams if _is_markers(stream)]
-        others = [stream for stream in streams if stream is not eeg and not _is_markers(stream)]
+        unused = [
+            (_field(stream["info"], "name"), _why_unused(stream), stream) for stream in streams if stream is not eeg
+        ]
     samples, stamps = eeg["time_series"], eeg["time_stamps"]
     rate = _rate(eeg)
     check_signal(rate, len(columns))
     chosen = select(columns, overrides)
+    factors = np.array([_factor(text) for _, text in _channels(eeg, "scaling_factor")])[list(chosen.indices)]
     timing = from_stamps(stamps, rate)
+    annotations: list[Annotation] = []
+    for name, stream in ((name, stream) for name, why, stream in unused if not why):
+        marks = list(_annotations(stream, stamps, timing))
+        annotations += marks
+        if marks and not any(-_NEAR_S < mark.onset < length_of(timing.runs) / rate + _NEAR_S for mark in marks):
+            warnings += (
+                f"the markers of its stream {name!r} lie {marks[0].onset:.6g} s from the first sample, so the two "
+                "were stamped by different clocks; list their times in a table beside the recording",
+            )
+    annotations += _cues(eeg, chosen.indices, timing, annotations)
     if faults or lost:
         warnings += ("it is damaged or cut off; what could be read of it is used",)
     return Recording(
         Header(str(path), rate, chosen.labels, chosen.units, _start(file_header)),
         "XDF",
         length_of(timing.runs),
-        row_reader(lambda first, last: samples[first:last, chosen.indices], timing.runs, len(chosen.indices)),
-        tuple(sorted(mark for stream in markers for mark in _annotations(stream, stamps, timing))),
-        chosen.set_aside + tuple((_field(stream["info"], "name"), "another stream") for stream in others),
+        row_reader(lambda first, last: samples[first:last, chosen.indices] * factors, timing.runs, len(chosen.indices)),
+        tuple(sorted(annotations)),
+        chosen.set_aside + tuple((name, why) for name, why, _ in unused if why),
         warnings + chosen.warnings + timing.warnings,
+        gaps_of(timing.runs),
     )
 
 
@@ -83,49 +101,90 @@ def _rate(stream: Any) -> float:
 
 
 def _is_markers(stream: Any) -> bool:
-    info = stream["info"]
-    return _field(info, "channel_format") == "string" or (
-        not _rate(stream) and "marker" in _field(info, "type").lower()
-    )
+    is_text = _field(stream["info"], "channel_format") == "string"
+    return is_text or is_marker_stream(_field(stream["info"], "type"), _rate(stream), is_text)
 
 
-def _eeg_stream(streams: Sequence[Any]) -> tuple[Any, tuple[str, ...]]:
+def _why_unused(stream: Any) -> str:
+    """Nothing for a stream of markers. A detector's alarms must never come back as the truth."""
+    if _field(stream["info"], "source_id").startswith(EVENTS_ID):
+        return "rtdetect's own events"
+    return "" if _is_markers(stream) else "another stream"
+
+
+def _eeg_stream(streams: Sequence[Any], wanted: str | None) -> tuple[Any, tuple[str, ...]]:
     regular = [stream for stream in streams if not _is_markers(stream) and _rate(stream) > 0]
     typed = [stream for stream in regular if _field(stream["info"], "type").lower() == "eeg"]
     candidates = typed or [stream for stream in regular if _field(stream["info"], "type").lower() in _EEG_TYPES]
+    if wanted is not None:
+        candidates = [s for s in regular if _field(s["info"], "name").casefold() == wanted.casefold()]
+        candidates = candidates or [s for s in regular if str(s["info"]["stream_id"]) == wanted]
     if not candidates:
-        seen = listed([f"{_field(s['info'], 'name')} ({_field(s['info'], 'type')}, {_rate(s):g} Hz)" for s in streams])
-        raise InputError(f"it holds no EEG stream with a regular rate; its streams with samples are: {seen or 'none'}")
+        missing = "EEG stream" if wanted is None else f"stream {wanted!r}"
+        raise InputError(
+            f"it holds no {missing} with a regular rate; its streams with samples are: {_described(streams) or 'none'}"
+        )
     eeg = max(candidates, key=lambda stream: stream["time_series"].size)
-    warning = f"it holds {len(candidates)} EEG streams; the largest, {_field(eeg['info'], 'name')!r}, is read"
+    warning = (
+        f"it holds {len(candidates)} EEG streams, and the largest, {_field(eeg['info'], 'name')!r}, is read; "
+        f"choose one by name or number with --stream: {_described(candidates)}"
+    )
     return eeg, (warning,) * (len(candidates) > 1)
 
 
+def _described(streams: Sequence[Any]) -> str:
+    return listed(
+        f"{s['info']['stream_id']}: {_field(s['info'], 'name')} ({_field(s['info'], 'type')}, {_rate(s):g} Hz)"
+        for s in streams
+    )
+
+
+def _channels(stream: Any, *fields: str) -> list[tuple[str, ...]]:
+    """Each channel's label, and those fields of its description."""
+    width = len(stream["time_series"][0])
+    holder = _child(stream["info"], "desc", "channels") or _child(stream["info"], "desc")
+    channels = holder.get("channel", []) if isinstance(holder, dict) else []
+    return [
+        (_field(channel, "label") or _field(channel, "name"), *(_field(channel, name) for name in fields))
+        for channel in (channels if len(channels) == width else [None] * width)
+    ]
+
+
+def _factor(text: str) -> float:
+    factor = parse_number(text)
+    return factor if factor and np.isfinite(factor) else 1.0
+
+
 def _columns(stream: Any) -> list[Column]:
-    width = stream["time_series"].shape[1]
-    described = _child(stream["info"], "desc", "channels")
-    channels = described.get("channel", []) if isinstance(described, dict) else []
-    columns = []
-    for channel in channels if len(channels) == width else [None] * width:
-        kind = _field(channel, "type")
-        unlikely = "" if kind.lower() in _EEG_TYPES else f"not EEG: its type is {kind}"
-        columns.append(
-            Column(_field(channel, "label") or _field(channel, "name"), _field(channel, "unit"), "", unlikely)
-        )
-    return numbered(columns)
+    return numbered(
+        [
+            Column(label, unit, "", "" if kind.lower() in _EEG_TYPES else f"not EEG: its type is {kind}")
+            for label, unit, kind in _channels(stream, "unit", "type")
+        ]
+    )
+
+
+def _cues(stream: Any, eeg: Sequence[int], timing: Timing, known: Sequence[Annotation]) -> list[Annotation]:
+    """The codes in the EEG stream's trigger channels."""
+    labels = {
+        i: name for i, (name, kind) in enumerate(_channels(stream, "type")) if i not in eeg and is_trigger(name, kind)
+    }
+    codes = stream["time_series"][:, list(labels)].astype(np.float64)
+    chunks = (Chunk(start, codes[row : row + count]) for start, row, count in timing.runs)
+    return new_cues(list(labels.values()), timing.rate, chunks, known)
 
 
 def _annotations(stream: Any, stamps: Floats, timing: Timing) -> Iterator[Annotation]:
     """Each marker lies among the samples as its stamp does among theirs, whatever their true rate."""
     times = np.asarray(stream["time_stamps"])
-    ordered = np.maximum.accumulate(np.nan_to_num(stamps))
+    ordered = np.maximum.accumulate(mended(stamps)[0])
     with np.errstate(all="ignore"):
         onsets = np.interp(times, ordered, positions(timing.runs, np.arange(len(stamps)))) / timing.rate
         onsets += times - np.clip(times, ordered[0], ordered[-1])
+    reader = MarkerReader(_field(stream["info"], "type"), _rate(stream), [label for (label,) in _channels(stream)])
     for onset, values in zip(onsets.tolist(), stream["time_series"], strict=True):
-        text = " ".join(value if isinstance(value, str) else f"{value:.15g}" for value in values).strip()
-        if text and np.isfinite(onset):
-            yield Annotation(onset, 0.0, text)
+        if np.isfinite(onset):
+            yield from (Annotation(onset, marker.duration, marker.text) for marker in reader.read(onset, values))
 
 
 def _start(file_header: Any) -> datetime | None:

@@ -1,0 +1,103 @@
+"""What a file's name says: its format, its stem, and which other files belong to it."""
+
+import os
+import re
+from contextlib import suppress
+from pathlib import Path
+
+TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
+MNE_FORMATS = {
+    **dict.fromkeys((".vhdr", ".ahdr"), "BrainVision"),
+    **dict.fromkeys((".fif", ".fif.gz"), "FIF"),
+    **dict.fromkeys((".raw", ".mff"), "EGI"),
+    ".set": "EEGLAB",
+    ".gdf": "GDF",
+    ".eeg": "Nihon Kohden",
+    ".lay": "Persyst",
+    ".data": "Nicolet",
+    ".cnt": "CNT",
+    ".cdt": "Curry",
+    ".dap": "Curry",
+}
+READER_OF = {
+    **dict.fromkeys((".edf", ".bdf", ".edf.gz", ".bdf.gz"), "edf"),
+    **dict.fromkeys(MNE_FORMATS, "mne"),
+    **dict.fromkeys((".npy", ".npz", ".mat"), "matrix"),
+    **dict.fromkeys((".xdf", ".xdfz", ".xdf.gz"), "xdf"),
+    **dict.fromkeys(TEXT_SUFFIXES, "text"),
+}
+FORMATS = (
+    "EDF, BDF, XDF, BrainVision, EEGLAB, GDF, FIF, Nihon Kohden, Persyst, Nicolet's export, CNT, Curry, EGI, "
+    "NPY, NPZ, MAT and delimited text"
+)
+UNREAD_FORMATS = {
+    **dict.fromkeys((".zip", ".7z", ".rar", ".tar", ".tgz", ".tar.gz", ".bz2", ".xz"), "an archive; unpack it first"),
+    **dict.fromkeys((".xlsx", ".xls", ".ods"), "a spreadsheet; if it holds samples, save it as CSV"),
+    **{
+        suffix: f"in {maker} own format, which is not read; export it as EDF"
+        for suffix, maker in ((".e", "Nicolet's"), (".erd", "Natus's"), (".trc", "Micromed's"), (".nwb", "NWB's"))
+    },
+}
+"""What such a file is, and the remedy."""
+
+_PARTS_OF = {
+    ".vhdr": (".eeg", ".dat", ".seg", ".vmrk"),
+    ".ahdr": (".eeg", ".amrk"),
+    ".set": (".fdt",),
+    ".lay": (".dat",),
+    ".data": (".head",),
+    ".dap": (".dat", ".rs3", ".cef", ".ceo"),
+    ".cdt": (".cdt.dpa", ".cdt.dpo", ".cdt.cef", ".cdt.ceo"),
+    ".eeg": (".21e", ".pnt", ".log"),
+}
+_NAMED_PART = re.compile(r"^(?:DataFile|MarkerFile|File)=(?:.*[\\/])?(.+?)\s*$", re.MULTILINE)
+
+
+def absolute(path: str | Path) -> Path:
+    """Without `..`, but not resolved: a link, as git-annex makes them, keeps its own name and place."""
+    return Path(os.path.abspath(path))  # noqa: PTH100
+
+
+def split_name(path: Path) -> tuple[str, str]:
+    """A file's stem, and its suffix in lower case. A compressed file's suffix has both parts."""
+    inner = path.with_suffix("") if path.suffix.lower() == ".gz" else path
+    return inner.stem, path.name[len(inner.stem) :].lower()
+
+
+def bids_stem(stem: str) -> str:
+    """`X` of `X_eeg`, which goes with `X_events.tsv`."""
+    return re.sub(r"(?<=.)_i?eeg$", "", stem)
+
+
+def files_in(folder: Path) -> dict[str, Path]:
+    """A folder's entries by their names in lower case, since files that come from Windows may be in any case."""
+    with suppress(OSError):
+        return {entry.name.lower(): entry for entry in sorted(folder.iterdir())}
+    return {}
+
+
+def named_parts(path: Path) -> list[str]:
+    """The names that a BrainVision or Persyst header gives to its data and marker files."""
+    if path.suffix.lower() not in (".vhdr", ".ahdr", ".lay") or not path.is_file():
+        return []
+    with path.open("rb") as file:
+        return _NAMED_PART.findall(file.read(1 << 16).decode(errors="replace"))
+
+
+def parts_of(path: Path, files: dict[str, Path] | None = None) -> list[Path]:
+    """The other files that hold a recording's samples or marks. `files` are those of its folder."""
+    stem, suffix = split_name(path)
+    if suffix not in _PARTS_OF:
+        return []
+    files = files_in(path.parent) if files is None else files
+    names = [*(stem + ending for ending in _PARTS_OF[suffix]), *named_parts(path)]
+    return [files[name] for name in dict.fromkeys(map(str.lower, names)) if name in files]
+
+
+def header_of(path: Path) -> Path | None:
+    """The file by which a recording is opened, if `path` is one of its other parts."""
+    suffixes = [suffix for suffix, parts in _PARTS_OF.items() if path.name.lower().endswith(parts)]
+    files = files_in(path.parent) if suffixes else {}
+    headers = [file for suffix in suffixes for name, file in files.items() if name.endswith(suffix)]
+    headers.sort(key=lambda header: header.stem.lower() != path.stem.lower())
+    return next((header for header in headers if path in parts_of(header, files)), None)

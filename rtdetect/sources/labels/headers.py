@@ -1,0 +1,86 @@
+"""Which column of a table of labels holds what."""
+
+import re
+from collections.abc import Sequence
+from contextlib import closing
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+from rtdetect.sources.files.decoding import is_comment, numbered_lines, split_cells
+from rtdetect.sources.labels.label_map import LabelMap
+
+HEADER_LINES = 30
+TIMES = ("onset", "end", "duration")
+FLAG, TEXT, REMARK, UNKNOWN, UNUSED = "seizure", "text", "remark", "unknown", "ignore"
+
+_LONGEST_HEADER = 4000
+_OF_WHAT = r"(?:seizure|sz|event|eeg|ictal)?"
+_UNIT = r"(?:in)??(|s|secs?|seconds|ms|min|minutes|samples?|clock|timeofday|hhmmss)"
+_ROLES = {
+    "onset": rf"{_OF_WHAT}(?:onset|start|begin)(?:time)?{_UNIT}",
+    "end": rf"{_OF_WHAT}(?:end|offset|stop)(?:time)?{_UNIT}",
+    "duration": rf"{_OF_WHAT}(?:duration|length|dur){_UNIT}",
+    "time": rf"(?:time|timestamp){_UNIT}",
+    "record": r"(?:record(?:ing)?|file|edf|path)(?:name|id|file|path)?()",
+    FLAG: r"(?:is|has)?(?:seizure|sz|ictal)(?:flag|label|present)?()",
+    TEXT: r"(?:\w*type|labels?|events?|class|annotations?|description|value|text|markers?|category|state|kind)()",
+    REMARK: r"(?:comments?|notes?|remarks?)()",
+    UNUSED: r"(?:|ch(?:annel|name)?s?|electrodes?|confidence|prob\w*|datetime|date|recordingduration|patient\w*|"
+    r"subject\w*|person|(?:seizure|sz)?(?:id|index|number|no|nr|n)|locali[sz]ation|laterali[sz]ation|side)()",
+}
+
+
+class LabelColumn(NamedTuple):
+    name: str
+    role: str
+    unit: str = ""
+
+
+class TableHeader(NamedTuple):
+    delimiter: str | None
+    columns: Sequence[LabelColumn]
+
+    def places(self, *roles: str) -> list[int]:
+        """Of the columns that have these roles, in the order of the roles."""
+        return [place for role in roles for place, column in enumerate(self.columns) if column.role == role]
+
+
+def is_label_table(path: Path, label_map: LabelMap | None = None) -> bool:
+    """Whether a text file's header is that of a table of events."""
+    with closing(numbered_lines(path)) as lines:
+        return find_header(list(islice(lines, HEADER_LINES)), label_map or LabelMap()) is not None
+
+
+def find_header(lines: Sequence[tuple[int, str]], label_map: LabelMap) -> tuple[str, TableHeader] | None:
+    """The line that names the columns, and what it says. MNE writes that line as a comment."""
+    head = [line for _, line in lines[:HEADER_LINES] if len(line) <= _LONGEST_HEADER]
+    for line in sorted(head, key=is_comment):
+        if (header := _header(line.lstrip("#% ") if is_comment(line) else line, label_map)) and (
+            header.delimiter or not is_comment(line)
+        ):
+            return line, header
+    return None
+
+
+def _header(line: str, label_map: LabelMap) -> TableHeader | None:
+    for delimiter in ("\t", ";", ",", "|", None):
+        cells = split_cells(line, delimiter)
+        if any(re.fullmatch(r"[.+-]*+\d[\d.,:+-]*+", cell) for cell in cells):  # data, or a note such as `Start,10:00`
+            continue
+        header = TableHeader(delimiter, [_column(cell, label_map) for cell in cells])
+        if not header.places("onset", UNKNOWN) and "value" not in line.lower():  # `time,event`, unlike `time,Fp1`
+            header = TableHeader(
+                delimiter, [c._replace(role="onset") if c.role == "time" else c for c in header.columns]
+            )
+        if header.places("onset") and header.places("end", "duration", TEXT):
+            is_sentence = delimiter is None and 2 * len(header.places(UNKNOWN)) >= len(cells)
+            return None if is_sentence else header
+    return None
+
+
+def _column(name: str, label_map: LabelMap) -> LabelColumn:
+    told = label_map.role_of(name) if name else None
+    key = re.sub(r"[\W_]", "", (told or name).lower())
+    matches = (LabelColumn(name, role, m[1]) for role, pattern in _ROLES.items() if (m := re.fullmatch(pattern, key)))
+    return LabelColumn(name, UNUSED) if told == UNUSED else next(matches, LabelColumn(name, UNKNOWN))

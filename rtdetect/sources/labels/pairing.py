@@ -1,0 +1,143 @@
+"""From marks whose meaning is known to seizures. Whatever is doubtful on the way becomes a warning."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from rtdetect.sources.labels.spans import Span
+from rtdetect.sources.labels.wording import END, MENTION, ONSET, OTHER, POSSIBLE, SEIZURE
+
+TAKEN_AS = {SEIZURE: "a seizure", ONSET: "an onset", END: "an end"}
+
+_POINT_S = 0.1  # a mark that is shorter has only the width of a sample or two
+_BRIEF_S = 1.0  # many programs give every note this duration
+_SAME_SEIZURE_S = 60.0
+_SLACK_S = 2.0
+_LONG_S = 600.0
+_UNKNOWN_S = 300.0  # how far a seizure may reach from a mark that has no partner
+
+
+class Mark(NamedTuple):
+    """An annotation or a row, with its meaning."""
+
+    onset: float
+    duration: float
+    text: str
+    kind: str
+    sure: bool
+
+    def __str__(self) -> str:
+        return f"{self.text[:80]!r} at {self.onset:g} s"
+
+
+@dataclass
+class Pairing:
+    """`unknown` is time that may or may not hold a seizure. `roles` says what each mark that counts was taken as."""
+
+    seizures: list[Span] = field(default_factory=list)
+    unknown: list[Span] = field(default_factory=list)
+    roles: dict[Mark, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+    def covers(self, time: float) -> bool:
+        return any(onset - _SLACK_S <= time <= end + _SLACK_S for onset, end in self.seizures)
+
+
+def pair(marks: Sequence[Mark]) -> Pairing:
+    """A seizure is a mark with a duration, or runs from an onset to the next end.
+
+    A mark whose wording is not sure serves as an onset or an end only where no sure one does.
+    """
+    found = Pairing()
+    edges: dict[tuple[float, bool, bool], Mark] = {}  # ends first; a mark that is repeated counts once
+    for mark in marks:
+        if mark.kind == SEIZURE and mark.duration > _BRIEF_S:
+            _take(found, mark)
+        elif mark.kind in (SEIZURE, ONSET, END):
+            edges.setdefault((round(mark.onset, 2), mark.kind != END, mark.sure), mark)
+        elif mark.kind == POSSIBLE and mark.duration > _BRIEF_S:
+            found.unknown.append((mark.onset, mark.onset + mark.duration))
+    ordered = [mark for _, mark in sorted(edges.items()) if not (mark.kind == SEIZURE and found.covers(mark.onset))]
+    opened = None
+    for place, mark in enumerate(ordered, 1):
+        if mark.kind != END:
+            opened = _opened(found, opened, mark, marks)
+        elif opened and (mark.sure or next((m.kind for m in ordered[place:] if m.sure), ONSET) != END):
+            _join(found, opened, mark)
+            opened = None
+        elif mark.sure:
+            _alone(found, mark, marks)
+    if opened:
+        _alone(found, opened, marks)
+    found.warnings += _about_wording(marks, found.roles)
+    return found
+
+
+def _opened(found: Pairing, opened: Mark | None, mark: Mark, marks: Sequence[Mark]) -> Mark:
+    """Which mark the open seizure began with, now that `mark` begins one too."""
+    if opened is None:
+        return mark
+    if not mark.sure and mark.duration < _POINT_S:
+        return opened
+    reworded = [*filter(str.isalpha, opened.text.lower())] != [*filter(str.isalpha, mark.text.lower())]
+    if not mark.sure or (opened.sure and reworded and mark.onset - opened.onset <= _SAME_SEIZURE_S):
+        found.warnings.append(
+            f"{mark} follows {opened} with no end between them, and is taken as part of the same seizure; if the "
+            f'seizure begins only there, give --label-map "{opened.text}=ignore"'
+        )
+        return opened
+    _alone(found, opened, marks)
+    return mark
+
+
+def _take(found: Pairing, mark: Mark) -> None:
+    found.seizures.append((mark.onset, mark.onset + mark.duration))
+    found.roles[mark] = SEIZURE
+
+
+def _join(found: Pairing, onset: Mark, end: Mark) -> None:
+    found.seizures.append((onset.onset, end.onset))
+    found.roles |= {onset: ONSET, end: END}
+    if not _BRIEF_S <= end.onset - onset.onset <= _LONG_S:
+        found.warnings.append(
+            f"{onset} and {end} are taken as one seizure of {end.onset - onset.onset:.4g} s; "
+            "if they do not belong together, list the seizures in a table"
+        )
+
+
+def _alone(found: Pairing, mark: Mark, marks: Sequence[Mark]) -> None:
+    """An onset or an end that has no partner."""
+    if mark.kind != END and (mark.duration > _BRIEF_S or (mark.kind == SEIZURE and mark.duration >= _POINT_S)):
+        if mark.sure or mark.duration > _BRIEF_S:
+            _take(found, mark)
+            found.warnings.append(
+                f"{mark} is taken as a seizure of {mark.duration:.4g} s, its own duration, as no mark ends it; "
+                'if a later text does, name it with --label-map "TEXT=end", or list the seizures in a table'
+            )
+    elif mark.sure and not found.covers(mark.onset):
+        missing, reach = (ONSET, -_UNKNOWN_S) if mark.kind == END else (END, _UNKNOWN_S)
+        first, last = sorted((mark.onset, mark.onset + reach))
+        found.unknown.append((first, last))
+        near = [m for m in marks if first <= m.onset <= last and m.kind in (OTHER, MENTION, POSSIBLE)]
+        nearest = min(near, key=lambda m: (m.kind == OTHER, abs(m.onset - mark.onset)), default=None)
+        found.warnings.append(
+            f"{mark} has no {missing}, so no seizure is taken from it and the time there is not used; if "
+            f'{nearest or "another text"} marks the {missing}, give --label-map "{nearest.text if nearest else "TEXT"}'
+            f'={missing}", or else list the seizures in a table'
+        )
+
+
+def _about_wording(marks: Sequence[Mark], roles: dict[Mark, str]) -> list[str]:
+    """One warning for each text that is not sure."""
+    first: dict[tuple[str, str | None], Mark] = {}
+    for mark in marks:
+        if not mark.sure:
+            first.setdefault((mark.text, roles.get(mark)), mark)
+    return [
+        f'{mark} is not clearly worded, and is taken as {TAKEN_AS[role]}; confirm that with --label-map "{text}={role}"'
+        ", or give =ignore"
+        if role
+        else f'{mark} may speak of a seizure, but is passed over; settle it with --label-map "{text}=seizure", '
+        "or with =onset, =end or =ignore"
+        for (text, role), mark in first.items()
+    ]

@@ -1,0 +1,25 @@
+"""Whose recording a file is."""
+
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+from rtdetect.sources.files.names import absolute
+
+_CASE = re.compile(r"chb\d\d(?=[a-z]?_\d)|\w{8}(?=_s\d{3}_t\d{3})")
+_SAME_PERSON = {"chb21": "chb01", "sub-chb21": "sub-chb01"}  # recorded again a year and a half later
+
+
+def person_of(path: Path, roots: Iterable[Path] = ()) -> str:
+    """The BIDS subject, else the name of the file's folder. Folders above the given `roots` are not looked at.
+
+    The people of CHB-MIT and of the TUH corpus are known by their files' names.
+    """
+    path = absolute(path)
+    depth = min((len(root.parts) for root in map(absolute, roots) if root in path.parents), default=1)
+    for part in reversed(path.parts[depth - 1 :]):
+        if subject := re.match(r"sub-[A-Za-z0-9]+", part):
+            return _SAME_PERSON.get(subject[0], subject[0])
+    case = _CASE.match(path.name)
+    name = case[0] if case else path.parent.name
+    return _SAME_PERSON.get(name, name)

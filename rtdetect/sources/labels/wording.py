@@ -1,0 +1,117 @@
+"""What the text of a mark means. It is sure only if every word is known, so new wording gives a warning."""
+
+import re
+import unicodedata
+from typing import NamedTuple
+
+SEIZURE, ONSET, END = "seizure", "onset", "end"
+POSSIBLE = "possible"
+"""It may be a seizure, and its writer was not sure."""
+MENTION = "mention"
+"""It speaks of a seizure, without saying that one happens now."""
+OTHER = "ignore"
+
+
+class Meaning(NamedTuple):
+    kind: str
+    sure: bool = True
+
+
+def _any_of(words: str) -> re.Pattern[str]:
+    return re.compile(rf"\b(?:{'|'.join(words.split())})\b")
+
+
+_SEIZURE = _any_of("seizures? seiz szr?s? ictal ictus (fn|gn|sp|cp|ab|tn|cn|tc|at|my)sz")
+_ONSET = _any_of("onsets? start(s|ed|ing)? begin(s|ning)? began on$")
+_END = _any_of("end(s|ed|ing)? offsets? stop(s|ped)? finish(es|ed)? terminat(es|ed|ion) cease[sd] off$ over$")
+_TYPE = _any_of(
+    "focal partial generali[sz]ed tonic clonic myoclonic atonic absence spasms? convulsions? epilepticus "
+    "g?tcs? f?btcs? fias? fa fas w?ias nonmotor nonconvulsive hypermotor subclinical electrographic"
+)
+_DETAIL = _any_of(
+    r"\d+ [a-z] nr num eeg clinical electric(al)? electroclinical epileptic convulsive motor aware(ness)? impaired "
+    "unaware simple complex typical atypical secondar(il)?y unknown status left right lt rt bilateral temporal "
+    "frontal parietal occipital central lobe hemisphere region over in of from to with without the type event "
+    "activity period time label is comment note annotation marker stimulus user fp af fc ft cp tp po [fcpo]z"
+)
+_DENIAL = re.compile(
+    r"\b(no|non|not|not a|pre|post|inter|peri|before|after|without) ?(seizures?|seiz|sz|ictal)\b|\b(seizure|sz) ?free\b"
+)
+_HEDGE = _any_of(
+    "poss(ibl[ey])? prob(abl[ey])? suspect(ed)? suspicious questionable maybe unsure uncertain query like(ly)?"
+)
+_ABOUT = _any_of(
+    "no not non false rule art[ei]facts? psychogenic nonepileptic pseudo meds? medications? drugs? history hx "
+    "precautions? protocol watch risk diary asks? asked about reports? reported button alarm test zone "
+    "detect(ed|ion|or)? probability previous prior last"
+)
+_HINT = re.compile(  # misspellings, hints, and other languages
+    r"s[ie]{1,2}zur|seizu|\b(nesz|pnes|aura|fit|spell|attack|episode)\b|convuls|clonic|absence|epilep(?!tiform)|"
+    r"\bi[ck]ta|anf[ae]l|\bcris[ei]|aanval|napad|kohtau|nobet|приступ|припад|судорог|発作|发作|發作|발작"
+)
+_BARE_EDGE = re.compile(r"((eeg|clinical|electrographic|electrical|comment) )*(onset|offset)( \d+)?")
+_OWN_EVENT = re.compile(r'\s*((\w+/)?rtdetect\b|\{.*"type": ?"(state|status|cursor)")')
+_SZCORE = re.compile(r"sz[_-](foc|gen|uo)([_-][\w-]+)?")
+_BACKGROUND = re.compile(r"bckg|back ?ground|baseline|normal|art[ei]fact|^(no|none|non|not|false|0)$")
+_ROUTINE = re.compile(
+    r"\b(eyes?|blinks?|photic|hyperventilation|hv|sleep|(a)?wake|drowsy|stage|rest|impedances?|montage|calibration|"
+    r"recording|segment|boundary|bad|sync|left|right|up|down|trial|eyem|chew|shiv|elpp|elec|musc|impd)\b|"
+    r"^((stimulus|response) )?([a-z] )?[\d ]*$"
+)
+
+
+def meaning_of(text: str, in_list: bool = False) -> Meaning:
+    """`in_list` says that the text is from a list of seizures, where a row need not say that it is one."""
+    if _OWN_EVENT.match(text):
+        return Meaning(OTHER)
+    words, denied = _DENIAL.subn("", _words(text))
+    words = " ".join(words.split())
+    named = _SEIZURE.search(words) is not None
+    known = not _unknown_words(words) or _SZCORE.fullmatch(text.strip().lower()) is not None
+    typed = is_seizure_type(text)
+    if not (named or typed or (in_list and not denied and not is_routine(text))):
+        return Meaning(MENTION, False) if _HINT.search(words) or _BARE_EDGE.fullmatch(words) else Meaning(OTHER)
+    if _ABOUT.search(re.sub(r"\bno (?=\d)", "", words)) and not re.search(r"\b(seizure|sz) (with )?no \w", words):
+        return Meaning(MENTION, False)
+    if "?" in text or _HEDGE.search(words):
+        return Meaning(POSSIBLE, False)
+    edges = [kind for kind, pattern in ((ONSET, _ONSET), (END, _END)) if pattern.search(words)]
+    return Meaning(edges[0] if len(edges) == 1 else SEIZURE, known and (named or in_list) and len(edges) < 2)
+
+
+def is_seizure_type(text: str) -> bool:
+    """True for `tonic-clonic` and `focal impaired awareness`, and false for `focal slowing`."""
+    words = _words(text)
+    return _TYPE.search(words) is not None and not _unknown_words(_HEDGE.sub("", words))
+
+
+def is_background(text: str) -> bool:
+    """Whether a text says that there is no seizure."""
+    words = _words(text)
+    return bool(_BACKGROUND.search(words) or _DENIAL.search(words))
+
+
+def is_routine(text: str) -> bool:
+    """Whether a text is known to be something else: a manoeuvre, an artefact, a cue or a bare code."""
+    words = _words(text)
+    is_place = words and not _DETAIL.sub("", words).strip() and len(words.split()) > 1 and not re.search(r"\d", words)
+    return bool(_OWN_EVENT.match(text) or is_background(text) or (_ROUTINE.search(words) and not is_place))
+
+
+def _unknown_words(words: str) -> list[str]:
+    for known in (_ONSET, _END, _SEIZURE, _TYPE, _DETAIL):
+        words = known.sub("#", words)
+    return words.replace("#", "").split()
+
+
+def _words(text: str) -> str:
+    """In lower case, without accents or punctuation, and with `SeizureStart2` as three words."""
+    text = "".join(c for c in unicodedata.normalize("NFKD", text[:500]) if not unicodedata.combining(c))
+    text = unicodedata.normalize("NFC", text)
+    parted = re.sub(
+        r"(?<=[a-z]{2})(?=[A-Z][a-z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})|(?<=Sz)(?=[A-Z])", " ", text
+    ).casefold()
+    parted = re.sub(r"\b(seizure|sz)(?=on|off|start|begin|end|stop)", r"\1 ", parted)
+    words = " ".join(re.findall(r"[^\W\d_]+|\d+", parted))
+    words = re.sub(r"\b(non|sub) (?=motor|convulsive|epileptic|clinical)", r"\1", words)
+    return re.sub(r"\b(focal|generali[sz]ed|unknown) onset\b", r"\1", words)  # the name of a type, not a moment
