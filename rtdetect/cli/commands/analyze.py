@@ -40,6 +40,7 @@ class _Job(NamedTuple):
     rate: float | None
     unit: str | None
     channels: str | None
+    stream: str | None
 
     def run(self, survey: Callable[["Span"], "Survey"]) -> None:
         from rtdetect.app.analyze import output
@@ -49,7 +50,7 @@ class _Job(NamedTuple):
         if self.plot:
             options.check_plot(self.plot, self.overwrite)
         channels = options.split_channels(self.channels)
-        recording = open_recording(self.file, rate=self.rate, unit=self.unit, channels=channels)
+        recording = open_recording(self.file, rate=self.rate, unit=self.unit, channels=channels, stream=self.stream)
         for warning in recording.warnings:
             warn(f"{self.file}: {warning}")
         result = survey(Span(recording, self.start, self.duration, warn))
@@ -100,13 +101,14 @@ def spectrum(
     rate: options.Rate = None,
     unit: options.Unit = None,
     channels: options.Channels = None,
+    stream: options.FileStream = None,
 ) -> None:
     """Power spectral density by any of nine estimators, with peaks, band powers and seven descriptors."""
     from rtdetect.analysis.names import ESTIMATORS
     from rtdetect.app.analyze.spectra import SpectrumSurvey
 
     methods = _methods(method, ESTIMATORS)
-    _Job(file, start, duration, plot, as_json, overwrite, rate, unit, channels).run(
+    _Job(file, start, duration, plot, as_json, overwrite, rate, unit, channels, stream).run(
         lambda span: SpectrumSurvey(span, methods, order=order, signals=signals, segment=segment, demean=demean)
     )
 
@@ -127,13 +129,14 @@ def order(
     rate: options.Rate = None,
     unit: options.Unit = None,
     channels: options.Channels = None,
+    stream: options.FileStream = None,
 ) -> None:
     """The autoregressive order that AIC, FPE, BIC, KIC, MDL and CAT choose."""
     from rtdetect.analysis.names import RECURSIVE_METHODS, choose
     from rtdetect.app.analyze.orders import OrderSurvey
 
     method = choose(method, RECURSIVE_METHODS)
-    _Job(file, start, duration, plot, as_json, overwrite, rate, unit, channels).run(
+    _Job(file, start, duration, plot, as_json, overwrite, rate, unit, channels, stream).run(
         lambda span: OrderSurvey(span, method, max_order=max_order, demean=demean)
     )
 
@@ -153,12 +156,13 @@ def bicoherence(
     rate: options.Rate = None,
     unit: options.Unit = None,
     channels: options.Channels = None,
+    stream: options.FileStream = None,
 ) -> None:
     """Bispectrum and bicoherence maps, and each band's quadratic phase coupling (QPC) over time."""
     from rtdetect.app.analyze.coupling import FORMS, CouplingSurvey
 
     forms = _methods(method, FORMS)
-    _Job(file, start, duration, plot, as_json, overwrite, rate, unit, channels).run(
+    _Job(file, start, duration, plot, as_json, overwrite, rate, unit, channels, stream).run(
         lambda span: CouplingSurvey(span, forms, window=window, segment=segment, up_to=up_to)
     )
 
@@ -176,11 +180,12 @@ def sync(
     rate: options.Rate = None,
     unit: options.Unit = None,
     channels: options.Channels = None,
+    stream: options.FileStream = None,
 ) -> None:
     """Phase clustering across channels (ICPC) by band and region, and across segments (ITPC) by channel."""
     from rtdetect.app.analyze.synchrony import MEASURES, SyncSurvey
 
     measures = _methods(method, MEASURES)
-    _Job(file, start, duration, plot, as_json, overwrite, rate, unit, channels).run(
+    _Job(file, start, duration, plot, as_json, overwrite, rate, unit, channels, stream).run(
         lambda span: SyncSurvey(span, measures, segment=segment)
     )

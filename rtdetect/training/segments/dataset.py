@@ -15,7 +15,7 @@ from rtdetect.base.limits import check_signal
 from rtdetect.pipelines.segments.frontend import eeg_columns
 from rtdetect.pipelines.segments.pipeline import JUDGED_STATES
 from rtdetect.sources.files.opening import find_recordings, open_recording
-from rtdetect.sources.labels.seizures import label_files
+from rtdetect.sources.labels.finding import label_files
 
 TWIN_CORRELATION = 0.8
 MAX_SEGMENT_S = 3600.0
