@@ -97,8 +97,8 @@ def test_a_scheduler_without_workers_or_that_dies(cli, scheduler, tmp_path, monk
     with monkeypatch.context() as patch:
         patch.setattr(cluster, "NO_WORKERS_S", 0.0)
         assert "no workers" in cli(*arguments).stderr
-    result = cluster._result
-    monkeypatch.setattr(cluster, "_result", lambda *given: (process.kill(), result(*given)))
+    wait = cluster._await_workers
+    monkeypatch.setattr(cluster, "_await_workers", lambda *given: (process.kill(), wait(*given)))
     assert "lost the Dask scheduler" in cli(*arguments).stderr
 
 
@@ -111,3 +111,20 @@ def test_no_scheduler_and_no_dask(cli, tmp_path, monkeypatch):
         assert (done := cli(*arguments)).returncode == 2 and "no Dask scheduler answers" in done.stderr
     monkeypatch.setitem(sys.modules, "distributed", None)
     assert "rtdetect[cluster]" in cli(*arguments).stderr
+
+
+@pytest.mark.parametrize("role", ["scheduler", "worker"])
+def test_a_scheduler_or_a_worker_without_rtdetect_is_named(cli, start, tmp_path, role):
+    (tmp_path / "bare").mkdir()
+    (tmp_path / "bare" / "rtdetect.py").write_text("raise ModuleNotFoundError(\"No module named 'rtdetect'\")")
+    how, file = {role: {"cwd": tmp_path / "bare"}}, tmp_path / "scheduler.json"
+    local = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+    start("distributed.cli.dask_scheduler", *local, "--port", 0, "--scheduler-file", file, **how.get("scheduler", {}))
+    wait_for(lambda: file.exists() and file.read_text().endswith("}"))
+    address = json.loads(file.read_text())["address"]
+    if role == "worker":  # it is still starting as the work begins
+        start("distributed.cli.dask_worker", address, *local, "--no-nanny", "--local-directory", tmp_path, **how[role])
+    write_edf(tmp_path / "a.edf", eeg(3))
+    result = cli("detect", tmp_path / "a.edf", "--scheduler", address)
+    assert result.returncode == 2
+    assert all(words in result.stderr for words in (f"not installed for the Dask {role}", "No module named"))
