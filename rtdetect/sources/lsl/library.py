@@ -3,10 +3,10 @@
 import ctypes
 import os
 import sys
-from pathlib import Path
 from types import ModuleType
 
 from rtdetect.base.errors import InputError
+from rtdetect.sources.lsl.settings import settings_file
 
 _QUIET = "[log]\nlevel = -3\n"
 _MACHINE_ONLY = """\
@@ -19,31 +19,49 @@ Interfaces = {127.0.0.1}
 [lab]
 KnownPeers = {127.0.0.1}
 """
-_SETTINGS_FILES = ("lsl_api.cfg", "~/lsl_api/lsl_api.cfg", "/etc/lsl_api/lsl_api.cfg")
-_REMEDY = (
-    "Reinstall it with `pip install --force-reinstall pylsl`, or install liblsl 1.18 or later and set "
-    "PYLSL_LIB to its path. Commands that read files work without it."
+_GET_LIBLSL = (
+    "pylsl comes without liblsl for some systems, such as ARM Linux and Linux with glibc below 2.35. Get liblsl 1.17.7 "
+    "or later with `conda install -c conda-forge liblsl`, or download or build it from https://github.com/sccn/liblsl, "
+    "and set PYLSL_LIB to the path of the library's file."
 )
 _BUFFER_BYTES = 256 << 20
 
-_configured = False
+_configured = _on_defaults = False
 
 
 def load(local: bool) -> ModuleType:
     """Import pylsl. liblsl reads its settings once, so the first call in a process decides on `local`."""
-    global _configured
+    global _configured, _on_defaults
+    if not _configured:
+        _on_defaults = not local and settings_file() is None
+    elif local and _on_defaults:
+        raise InputError("LSL already searches the network in this process; ask for local from the first stream on")
     try:
         import pylsl
 
         if not _configured and local:
             pylsl.set_config_content(_MACHINE_ONLY + _QUIET)
-        elif not _configured and not _has_settings() and pylsl.library_version() >= 118:
-            pylsl.set_config_content(_QUIET)
+        elif not _configured and _on_defaults and pylsl.library_version() >= 118:
+            pylsl.set_config_content(_QUIET)  # without settings it logs its inner workings to stderr
     except (ImportError, RuntimeError, OSError, AttributeError) as error:
-        cause = str(error).partition("\n")[0]
-        raise InputError(f"liblsl, which live streams need, cannot be loaded: {cause}\n{_REMEDY}") from None
+        cause = str(error).partition("\n")[0].partition(" Please")[0]
+        remedy = "Install pylsl with `pip install pylsl`." if isinstance(error, ImportError) else _GET_LIBLSL
+        if named := os.environ.get("PYLSL_LIB"):
+            remedy = f"PYLSL_LIB names {named}; correct it, or unset it. {remedy}"
+        raise InputError(
+            f"liblsl, which live streams need, cannot be loaded: {cause}\n"
+            f"{remedy} Commands that read files work without it."
+        ) from None
     _configured = True
     return pylsl
+
+
+def decoded(text: bytes | None) -> str:
+    """A text from a sender, which on Windows may be in Latin-1. pylsl's own getters would raise an error."""
+    try:
+        return (text or b"").decode()
+    except UnicodeDecodeError:
+        return (text or b"").decode("latin-1")
 
 
 def buffer_seconds(rate: float, channels: int) -> int:
@@ -55,12 +73,3 @@ def return_free_memory() -> None:
     """glibc keeps what backlogs and closed inlets have freed, tens of MB in a day, unless asked to hand it back."""
     if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
         trim(ctypes.c_size_t(0))
-
-
-def _has_settings() -> bool:
-    """Whether liblsl will find a settings file. Without one it logs its inner workings to stderr."""
-    if named := os.environ.get("LSLAPICFG"):
-        if not Path(named).is_file():  # liblsl would go on, and broadcast
-            raise InputError(f"LSLAPICFG names {named}, which is not a file; correct it, or unset it")
-        return True
-    return any(os.access(os.path.expanduser(name), os.R_OK) for name in _SETTINGS_FILES)  # noqa: PTH111 (no home)
