@@ -11,7 +11,7 @@ import numpy as np
 from rtdetect.base.errors import InputError
 from rtdetect.base.signal import Annotation, Chunk, Header, Item
 from rtdetect.sources.lsl.library import buffer_seconds, load
-from rtdetect.sources.lsl.network_watch import COMPANION_ID
+from rtdetect.sources.markers import COMPANION_ID
 
 from .faults import Fault, spoil, unlabelled
 

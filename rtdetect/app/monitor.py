@@ -1,29 +1,38 @@
-"""A live run from start to end: stream, detector, outputs, and the signals that stop it."""
+"""A live run from start to end: the stream, the detector and the outputs."""
 
-import signal
-import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
+from rtdetect.app.alarm_command import AlarmCommandSink, split_command
 from rtdetect.app.console import note, warn
+from rtdetect.app.stopping import Stop, stop_signals
 from rtdetect.app.terminal import TerminalSink
 from rtdetect.base.atomic import check_target
 from rtdetect.base.errors import InputError
+from rtdetect.base.signal import Chunk, Source
+from rtdetect.engine import session
 from rtdetect.engine.detector import Detector
 from rtdetect.engine.model import Model
 from rtdetect.engine.pipeline import Readings
-from rtdetect.engine.session import Sink, run
+from rtdetect.engine.session import Decider, Sink
+from rtdetect.engine.tasks import TASKS
+from rtdetect.outputs.edf.file import record_shape
 from rtdetect.outputs.edf.recorder import RecorderSink
 from rtdetect.outputs.edf.writer import sample_width
+from rtdetect.outputs.lsl.cursor import VelocitySink
 from rtdetect.outputs.lsl.events import MarkerSink
 from rtdetect.outputs.szcore import SzcoreSink
+from rtdetect.sources.caps import cap_advice
+from rtdetect.sources.labels.verdicts import verdicts_path
 from rtdetect.sources.lsl.source import LiveSource
 
 if TYPE_CHECKING:
     from rtdetect.outputs.view.live import ViewSink
+
+_S = TypeVar("_S", bound=Sink)
 
 
 @dataclass(frozen=True)
@@ -37,17 +46,108 @@ class Outputs:
     view: bool = False
     view_at: str | None = None
     overwrite: bool = False
+    on_alarm: str | None = None
 
-    def check(self, model: Model) -> None:
-        """Refuse what cannot be written, before any waiting."""
+    @property
+    def verdicts(self) -> Path | None:
+        """The table of verdicts that goes with the recording, or else with the table of seizures."""
+        beside = self.recording or self.table
+        return beside and verdicts_path(beside)
+
+    def check(self, model: Model | None = None) -> None:
+        """Refuse what cannot be written or run, before any waiting."""
         for path in filter(None, (self.table, self.recording)):
             check_target(path, self.overwrite)
         if self.recording:
             sample_width(self.recording)
         if self.table and self.recording and self.table.resolve() == self.recording.resolve():
             raise InputError(f"--out and --record both name {self.table}; give each a file of its own")
-        if self.table and model.task != "seizure":
+        if self.table and not (model and TASKS[model.task].finds_seizures):
             raise InputError("--out writes seizures, which this model does not find; keep its events with --json")
+        if self.verdicts and self.verdicts.exists():
+            raise InputError(f"{self.verdicts} holds verdicts on an earlier run; move it, or choose another name")
+        if self.on_alarm is not None:
+            split_command(self.on_alarm)
+
+
+class LiveRun:
+    """The steps that every live run takes, in this order: `connect`, perhaps `add` and `open_view`, and `run`."""
+
+    source: LiveSource
+
+    def __init__(self, outputs: Outputs, stop: Stop, closing: ExitStack) -> None:
+        self.stop = stop
+        self._outputs = outputs
+        self._closing = closing
+        self._unused = closing.enter_context(ExitStack())
+        self._sinks: list[Sink] = []
+        self._view: ViewSink | None = None
+
+    def connect(
+        self, find: Callable[[], LiveSource], *, stream: str | None, local: bool, velocity: bool = False
+    ) -> LiveSource:
+        """Open the outlets, so that other programs can attach, and then wait for the stream."""
+        markers = self.add(MarkerSink(stream, local=local)) if self._outputs.markers else None
+        if markers:
+            note(f"events go out on the LSL marker stream {markers.name!r}")
+            if velocity:
+                note(f"the velocity goes out on {self.add(VelocitySink(markers.name, local=local)).name!r}")
+        self.source = self._closing.enter_context(find())
+        if markers:
+            markers.header = self.source.header
+        return self.source
+
+    def add(self, sink: _S) -> _S:
+        """Take a sink that must be closed even if the run never begins."""
+        self._sinks.append(sink)
+        self._unused.callback(sink.close, 0.0)
+        return sink
+
+    def open_view(self, model: Model | None, threshold: float | None, browser_wait: float = 0.0) -> "ViewSink | None":
+        """Serve the view, if it was asked for, and wait up to `browser_wait` seconds for its page to be opened."""
+        if not (self._outputs.view or self._outputs.view_at):
+            return None
+        from rtdetect.outputs.view.live import ViewSink
+
+        outputs = self._outputs
+        self._view = view = ViewSink(
+            self.source.header,
+            model,
+            threshold,
+            at=outputs.view_at,
+            verdicts=outputs.verdicts,
+            recording=outputs.recording,
+        )
+        self._unused.callback(view.close, 0.0)
+        note(f"live view: {view.url}")
+        if view.verdicts:
+            note(f"verdicts and notes that are given in the view go to {view.verdicts}")
+        if browser_wait:
+            note(f"starting when the page is open, or in {browser_wait:g} s")
+            view.wait_for_browser(browser_wait)
+        return view
+
+    def run(self, detector: Decider, sinks: Sequence[Sink], source: Source | None = None) -> None:
+        """Pass the stream, or a `source` that wraps it, to the outputs and to `sinks`, until it ends."""
+        outputs, live = self._outputs, self.source
+        if outputs.on_alarm is not None:
+            self.add(AlarmCommandSink(split_command(outputs.on_alarm), live.header, live.report))
+        if outputs.recording:
+            self.add(_WholeRecorder(outputs.recording, live, outputs.overwrite))
+        if outputs.table:
+            record = record_shape(live.header.rate)[0] if outputs.recording else None
+            self._sinks.append(SzcoreSink(outputs.table, live.header, outputs.overwrite, live.report, record))
+        viewing = [self._view, _Latency(live, self._view)] if self._view else []
+        self.stop.redirect(live.stop)
+        self._unused.pop_all()
+        session.run(source or live, detector, [*self._sinks, *sinks, *viewing])
+
+
+@contextmanager
+def live_run(outputs: Outputs) -> Iterator[LiveRun]:
+    """A block that Ctrl-C or SIGTERM leaves quietly, with everything closed. `stop.asked` then tells of it."""
+    with stop_signals() as stop, suppress(KeyboardInterrupt), ExitStack() as closing:
+        yield LiveRun(outputs, stop, closing)
 
 
 def watch(
@@ -64,100 +164,33 @@ def watch(
 ) -> bool:
     """Detect on the source that `connect` finds, until it ends. Return False if a signal ended it first."""
     outputs.check(model)
-    with stop_signals() as stop, suppress(KeyboardInterrupt), ExitStack() as unused:
-        sinks: list[Sink] = []
-
-        def add(sink: Sink) -> None:
-            sinks.append(sink)
-            unused.callback(sink.close, 0.0)
-
-        markers = MarkerSink(stream, local=local) if outputs.markers else None
-        if markers:
-            add(markers)
-            note(f"events go out on the LSL marker stream {markers.name!r}")
-        if markers and continuous and model.task == "cursor":
-            from rtdetect.outputs.lsl.cursor import VelocitySink
-
-            add(VelocitySink(markers.name, local=local))
-        source = connect()
+    with live_run(outputs) as live:
+        source = live.connect(connect, stream=stream, local=local, velocity=continuous and TASKS[model.task].steers)
         header = source.header
-        if markers:
-            markers.source = header.name
         note("preparing the detector; the first run after installing compiles it, which takes a while")
         try:
             detector = Detector(
                 model, header.rate, header.labels, header.units, sensitivity=sensitivity, continuous=continuous
             )
         except InputError as error:
-            raise InputError(f"{header.name}: {error}") from None
-        view = _view(source, detector, outputs)
-        if view:
-            unused.callback(view.close, 0.0)
-            if browser_wait:
-                note(f"starting when the page is open, or in {browser_wait:g} s")
-                view.wait_for_browser(browser_wait)
-        if outputs.recording:
-            add(RecorderSink(outputs.recording, header, outputs.overwrite, source.report, warn))
-        if outputs.table:
-            sinks.append(SzcoreSink(outputs.table, header, outputs.overwrite))
-        sinks += [TerminalSink(header.name, json=outputs.json, live=True, report=source.report), *extra]
-        if view:
-            sinks += [view, _Latency(source, view)]
-        stop.redirect(source.stop)
-        unused.pop_all()
-        run(source, detector, sinks)
-    return not stop.asked
+            advice = cap_advice(header.labels, header.name)
+            raise InputError(f"{header.name}: {error}" + f"\n{header.name}: {advice}" * bool(advice)) from None
+        live.open_view(model, detector.threshold, browser_wait)
+        terminal = TerminalSink(
+            header, json=outputs.json, live=True, report=source.report, hurried=lambda: live.stop.asked
+        )
+        live.run(detector, [terminal, *extra])
+    return not live.stop.asked
 
 
-class Stop:
-    """Ctrl-C interrupts the preparations. Once the run is on, it only asks it to end, so no output is cut short."""
+class _WholeRecorder(RecorderSink):
+    """Records every column of the stream, where the run's chunks hold only those that are used."""
 
-    def __init__(self) -> None:
-        self.asked = False
-        self.interrupted = False
-        self._action: Callable[[], None] | None = None
+    def __init__(self, path: Path, source: LiveSource, overwrite: bool) -> None:
+        super().__init__(path, source.tap(super().samples), overwrite, source.report, warn)
 
-    def redirect(self, action: Callable[[], None]) -> None:
-        if self.interrupted:  # and the code that was struck swallowed it
-            raise KeyboardInterrupt
-        self._action = action
-
-    def __call__(self, *_: object) -> None:
-        self.asked = True
-        if self._action is None:
-            self.interrupted = True
-            raise KeyboardInterrupt
-        self._action()
-
-
-@contextmanager
-def stop_signals() -> Iterator[Stop]:
-    """Handle Ctrl-C, SIGTERM, Ctrl-Break and, except under nohup, the closing of the terminal."""
-    stop = Stop()
-    numbers = [signal.SIGINT, signal.SIGTERM]
-    numbers += [n for n in signal.Signals if n.name in ("SIGHUP", "SIGBREAK") and signal.getsignal(n) != signal.SIG_IGN]
-    before = {number: signal.signal(number, stop) for number in numbers}
-    hook = sys.unraisablehook
-    sys.unraisablehook = lambda error: None if stop.interrupted else hook(error)
-    try:
-        yield stop
-    except Exception:
-        if not stop.interrupted:  # else the compiler was struck in a callback, and failed of that
-            raise
-    finally:
-        sys.unraisablehook = hook
-        for number, handler in before.items():
-            signal.signal(number, signal.SIG_IGN if stop.asked else handler)  # a repeat must not spoil the exit
-
-
-def _view(source: LiveSource, detector: Detector, outputs: Outputs) -> "ViewSink | None":
-    if not (outputs.view or outputs.view_at):
-        return None
-    from rtdetect.outputs.view.live import ViewSink
-
-    view = ViewSink(source.header, detector.model, detector.threshold, at=outputs.view_at)
-    note(f"live view: {view.url}")
-    return view
+    def samples(self, chunk: Chunk) -> None:
+        pass
 
 
 class _Latency(Sink):

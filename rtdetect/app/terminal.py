@@ -9,6 +9,7 @@ from collections.abc import Callable
 from datetime import datetime
 from typing import TextIO
 
+from rtdetect.base.attention import Alarm, Attention
 from rtdetect.base.events import CursorEvent, Event, StateEvent, as_json, clock_at
 from rtdetect.base.signal import Annotation, Chunk, Header
 from rtdetect.base.text import printable
@@ -17,7 +18,7 @@ from rtdetect.engine.session import Sink
 
 _MOST_WAITING = 10_000
 _REDRAW_S = 0.2
-_PATIENCE_S = 3.0
+_PATIENCE_S, _HURRIED_S = 3.0, 0.5
 _BAR = 20
 _COLOURS = {"interictal": 32, "preictal": 33, "ictal": 31, "postictal": 36, "unknown": 33, "lost": 31}
 
@@ -48,26 +49,38 @@ class TerminalSink(Sink):
     """Prints each event to stdout, flushed at once. Without `json`, status events go to stderr.
 
     With `live`, a thread does the printing, so a reader that stalls cannot hold up detection; `report` hears
-    of lines that had to be dropped. Markers are shown too, and a status line if stderr is a terminal.
+    of lines that had to be dropped. Markers are shown too. A terminal also gets a status line, and rings at an
+    alarm. At the close a stalled reader is waited for only briefly if the run is `hurried`.
     `source` is the signal's header, or just its name if it has no time of day.
     """
 
     def __init__(
-        self, source: Header | str, *, json: bool, live: bool, report: Callable[[str, str], None] | None = None
+        self,
+        source: Header | str,
+        *,
+        json: bool,
+        live: bool,
+        report: Callable[[str, str], None] | None = None,
+        hurried: Callable[[], bool] = lambda: False,
     ) -> None:
         self._header = Header(source, 0.0, (), ()) if isinstance(source, str) else source
         self._json = json
-        self._status = _StatusLine()
+        self._hurried = hurried
+        self._attention = Attention()
+        self._status = _StatusLine(self._header)
         self._printer = _Printer(self._status, report) if live else None
 
     def event(self, event: Event) -> None:
         line = (as_json if self._json else event_line)(event, self._header.name, self._header.start)
         self._print(sys.stderr if event.type == "status" and not self._json else sys.stdout, line)
         self._status.take(event)
+        self._ring(self._attention.take(event))
 
     def samples(self, chunk: Chunk) -> None:
         if self._printer and self._printer.reader_gone:
             raise BrokenPipeError
+        if self._header.rate:
+            self._ring(self._attention.advance((chunk.start + len(chunk.samples)) / self._header.rate))
 
     def readings(self, readings: Readings) -> None:
         self._status.time = readings.times[-1]
@@ -80,17 +93,22 @@ class TerminalSink(Sink):
 
     def close(self, duration: float) -> None:
         if self._printer:
-            self._printer.close()
+            self._printer.close(_HURRIED_S if self._hurried() else _PATIENCE_S)
+
+    def _ring(self, alarm: Alarm | None) -> None:
+        if alarm and self._printer and (screen := next((f for f in (sys.stderr, sys.stdout) if f.isatty()), None)):
+            self._printer.put(screen, "\a")
 
     def _print(self, file: TextIO, line: str) -> None:
         if self._printer:
-            self._printer.put(file, line)
+            self._printer.put(file, line + "\n")
         else:
             print(line, file=file, flush=True)
 
 
 class _StatusLine:
-    def __init__(self) -> None:
+    def __init__(self, header: Header) -> None:
+        self._header = header
         self.time, self.confidence = 0.0, math.nan
         self._state = "waiting"
         self._lost = False
@@ -113,7 +131,9 @@ class _StatusLine:
         state = "lost" if self._lost else printable(self._state)
         judged = math.isfinite(self.confidence) and not self._lost
         filled = round(self.confidence * _BAR) if judged else 0
-        line = f"{minutes // 60}:{minutes % 60:02}:{seconds:02}  {state:<10}  [{'#' * filled:.<{_BAR}}] "
+        clock = clock_at(self._header.start, self.time)
+        line = f"{clock:%H:%M:%S}  +" if clock else ""
+        line += f"{minutes // 60}:{minutes % 60:02}:{seconds:02}  {state:<10}  [{'#' * filled:.<{_BAR}}] "
         line += f"{self.confidence:.2f}" if judged else "  - "
         line += printable(f"  set aside: {' '.join(sorted(self._aside))}") if self._aside else "  Ctrl-C stops"
         line = line[:width].ljust(width)
@@ -140,15 +160,18 @@ class _Printer:
         else:
             self._drop("nothing reads the output")
 
-    def close(self) -> None:
+    def close(self, patience: float) -> None:
         """Wait for the last lines as long as the reader takes any."""
         self._lines.put(None)
         waiting = math.inf
         while self._thread.is_alive() and self._lines.qsize() < waiting:
             waiting = self._lines.qsize()
-            self._thread.join(_PATIENCE_S)
+            self._thread.join(patience)
         if lost := self._dropped + (waiting if self._thread.is_alive() else 0):
-            self._write(sys.stderr, f"warning: {lost} lines could not be printed\n")
+            text = f"warning: {lost} lines could not be printed\n"
+            last = threading.Thread(target=self._write, args=(sys.stderr, text), daemon=True)  # it may be stalled too
+            last.start()
+            last.join(patience / 2)
 
     def _drop(self, cause: str) -> None:
         self._dropped += 1
@@ -167,7 +190,7 @@ class _Printer:
             self._draw(show=False)
             if entry is None:
                 return
-            self._write(entry[0], entry[1] + "\n")
+            self._write(entry[0], entry[1])
             self._draw(show=self._lines.empty())
 
     def _draw(self, show: bool) -> None:

@@ -1,34 +1,89 @@
 """Seizures as the `_events.tsv` of SzCORE, the field's scoring convention."""
 
-from collections.abc import Iterable, Iterator
+import threading
+from collections.abc import Callable, Iterable, Iterator
 from datetime import datetime
 from pathlib import Path
 
 from rtdetect.base.atomic import check_target, whole_file
+from rtdetect.base.errors import InputError
 from rtdetect.base.events import CursorEvent, Event, StateEvent
-from rtdetect.base.signal import Header
+from rtdetect.base.signal import Chunk, Header
 from rtdetect.base.text import printable
 from rtdetect.engine.session import Sink
 
 COLUMNS = ("onset", "duration", "eventType", "confidence", "channels", "dateTime", "recordingDuration")
 _UNKNOWN = "n/a"
+_REWRITE_S = 1.0
 
 
 class SzcoreSink(Sink):
-    """Writes the file when the run ends, for as much signal as was seen."""
+    """Keeps the file current during a live run, on a thread of its own, so that a crash keeps the seizures so far.
 
-    def __init__(self, path: Path, header: Header, overwrite: bool) -> None:
+    `report(status, detail)` hears when it cannot be written. A device or a pipe is written to once, at the close.
+    `record` is the samples in a record of the run's EDF file, whose padded length the scorers expect in the table.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        header: Header,
+        overwrite: bool,
+        report: Callable[[str, str], None] = lambda *news: None,
+        record: int | None = None,
+    ) -> None:
         check_target(path, overwrite)
-        self._path, self._start, self._overwrite = path, header.start, overwrite
+        self._path, self._header, self._overwrite = path, header, overwrite
+        self._report = report
+        self._record = record
         self._states: list[StateEvent] = []
+        self._duration = 0.0
+        self._written = b""
+        self._closing = False
+        self._news = threading.Event()
+        self._thread = threading.Thread(target=self._work, name="szcore", daemon=True)
+        self._thread.start()
 
     def event(self, event: Event) -> None:
         if isinstance(event, StateEvent) and (event.state == "ictal" or self._in_seizure):
+            self._duration = max(self._duration, event.time)
             self._states.append(event)
+            self._news.set()
+
+    def samples(self, chunk: Chunk) -> None:
+        self._duration = (chunk.start + len(chunk.samples)) / self._header.rate
 
     def close(self, duration: float) -> None:
-        with whole_file(self._path, self._overwrite) as partial:
-            partial.write_bytes(szcore_table(self._states, self._start, duration))
+        self._closing = True
+        self._news.set()
+        self._thread.join()
+        self._duration = duration
+        self._write()
+
+    def _work(self) -> None:
+        failing = False
+        while not self._closing:
+            self._news.wait(_REWRITE_S)
+            self._news.clear()
+            try:
+                if self._duration and not self._closing and (self._path.is_file() or not self._path.exists()):
+                    self._write()
+                failing = False
+            except (OSError, InputError) as error:
+                if not failing:
+                    cause = error.strerror if isinstance(error, OSError) else error
+                    self._report("output", f"cannot keep {self._path} current: {cause}; detection goes on")
+                failing = True
+
+    def _write(self) -> None:
+        states, duration, rate = self._states.copy(), self._duration, self._header.rate
+        if self._record:
+            duration += -round(duration * rate) % self._record / rate
+        table = szcore_table(states, self._header.start, duration)
+        if table != self._written or not self._path.exists():
+            with whole_file(self._path, self._overwrite or bool(self._written)) as partial:
+                partial.write_bytes(table)
+            self._written = table
 
     @property
     def _in_seizure(self) -> bool:

@@ -15,9 +15,21 @@ import pytest
 
 from rtdetect import StateEvent, open_recording
 from rtdetect.app.demo import DemoResult
-from rtdetect.app.monitor import stop_signals
+from rtdetect.app.stopping import stop_signals
 from rtdetect.simulator.generate import generate
-from tests.sources.lsl.lab import Program, client, monitor, offline, outlet, simulator, states, statuses, unique, until
+from tests.sources.lsl.lab import (
+    Program,
+    client,
+    monitor,
+    offline,
+    outlet,
+    simulator,
+    states,
+    statuses,
+    timeless,
+    unique,
+    until,
+)
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 SEIZURE = ("generate", "seizure", "--duration", 60)
@@ -40,7 +52,8 @@ def test_a_replayed_seizure_reaches_a_plain_client_at_the_times_of_detect(data, 
     received = [json.loads(line) for (line,) in lines]
     assert received == monitoring.records
     assert 0 < pylsl.local_clock() - stamps[-1] < 600
-    assert [r | {"source": name} for r in expected] == [r for r in received if r.get("status") != "connected"]
+    decided = [r for r in received if r.get("status") not in ("connected", "markers")]
+    assert timeless(r | {"source": name} for r in expected) == timeless(decided)
     assert ictal(monitoring)
 
 
@@ -130,15 +143,18 @@ def test_ctrl_c_that_strikes_a_callback_of_the_compiler_still_ends_quietly(fails
     assert stop.asked
 
 
-def test_a_killed_monitor_leaves_its_recording_and_events(tmp_path):
-    name, path, recording = unique(), tmp_path / "a.edf", generate("seizure", 60)
-    samples = recording.read(0, 40.1) + 180_000
+def test_a_killed_monitor_leaves_its_recording_its_events_and_its_table(tmp_path):
+    name, path, table = unique(), tmp_path / "a.edf", tmp_path / "a.tsv"
+    samples = generate("seizure", 90).read(0, 60.1) + 180_000
     sender = outlet(name)
-    with monitor(tmp_path, name, "--record", path) as monitoring:
+    with monitor(tmp_path, name, "--record", path, "--out", table) as monitoring:
         until(sender.have_consumers)
         sender.push_chunk(samples)
         until(lambda: "lost" in statuses(monitoring.records))
         until(lambda: b"rtdetect: lost" in path.read_bytes())
+        until(lambda: table.exists() and table.read_text().endswith("\t60.25\n"))
+    onset, _, kind, *_ = table.read_text().splitlines()[1].split("\t")
+    assert (float(onset), kind) == (pytest.approx(ictal(monitoring)[0][2], abs=0.01), "sz")
     edf, raw = edfio.read_edf(path), mne.io.read_raw_edf(path, verbose="warning")
     assert np.abs(np.array([s.data for s in edf.signals]).T[: len(samples)] - samples).max() < 0.06
     assert np.abs(raw.get_data().T[: len(samples)] * 1e6 - samples).max() < 0.06
@@ -170,11 +186,17 @@ def test_a_full_disk_is_reported_and_detection_goes_on(tmp_path):
         (("--duration", "nan"), "--duration"),
         (("--unit", "kg"), "--unit"),
         (("--model", "none"), "no model"),
+        (("--record", "judged.edf"), "earlier run"),
+        (("--labels", "769=left"), "cursor model"),
+        (("--model", "cursor", "--labels", "769=left"), "knows only"),
+        (("--on-alarm", "no-such-program now"), "no program"),
+        (("--on-alarm", "echo 'open"), "quotation"),
     ],
 )
 def test_bad_arguments_are_refused_before_any_wait(cli, tmp_path, monkeypatch, arguments, message):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "taken.edf").write_text("precious")
+    (tmp_path / "judged.edf.verdicts.tsv").touch()
     result = cli("monitor", "--stream", unique(), "--timeout", 1000, *arguments)
     assert result.returncode == 2
     assert message in result.stderr

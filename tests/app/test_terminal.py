@@ -3,6 +3,7 @@ import json
 import os
 import sys
 import threading
+from datetime import datetime
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ import pytest
 from rtdetect import CursorEvent, StateEvent, StatusEvent
 from rtdetect.app import terminal
 from rtdetect.app.terminal import TerminalSink, event_line
-from rtdetect.base.signal import Chunk
+from rtdetect.base.signal import Chunk, Header
 from rtdetect.engine.pipeline import Readings
 from tests.sources.lsl.lab import until
 
@@ -74,15 +75,34 @@ def test_a_closed_pipe_ends_the_run(monkeypatch):
             sink.samples(Chunk(0, np.zeros((1, 1))))
 
 
+@pytest.mark.parametrize("is_terminal", [True, False])
+def test_only_a_terminal_rings_and_at_each_kind_of_alarm(monkeypatch, capsys, is_terminal):
+    screen = io.StringIO()
+    screen.isatty = lambda: is_terminal
+    monkeypatch.setattr(sys, "stderr", screen)
+    sink = TerminalSink(Header("amp", 1.0, (), (), datetime(2024, 1, 1, 8)), json=False, live=True)
+    for event in (
+        *EVENTS,
+        StatusEvent(15, "lost", ""),
+        StateEvent(15, "unknown", 15, 0),
+        StatusEvent(20, "connected", ""),
+    ):
+        sink.event(event)
+    sink.samples(Chunk(20, np.zeros((60, 1))))
+    sink.close(80.0)
+    out = capsys.readouterr().out
+    assert (screen.getvalue().count("\a"), "\a" in out, "08:00:12" in out) == (3 * is_terminal, False, True)
+
+
 def test_a_terminal_gets_a_status_line_that_is_wiped_at_the_end(monkeypatch):
     screen = io.StringIO()
     screen.isatty = lambda: True
     monkeypatch.setattr(sys, "stderr", screen)
     monkeypatch.setenv("TERM", "xterm")
-    sink = TerminalSink("amp", json=True, live=True)
+    sink = TerminalSink(Header("amp", 1.0, (), (), datetime(2024, 1, 1, 23, 30)), json=True, live=True)
     sink.readings(Readings(np.array([3725.0]), np.array([0.5])))
     for event in EVENTS[:2]:
         sink.event(event)
-    until(lambda: all(part in screen.getvalue() for part in ("1:02:05", "ictal", "0.50", "set aside: O1")))
+    until(lambda: all(part in screen.getvalue() for part in ("00:32:05", "+1:02:05", "ictal", "0.50", "set aside: O1")))
     sink.close(0.0)
     assert screen.getvalue().split("\r")[-2].isspace()

@@ -5,6 +5,7 @@ from datetime import datetime
 import edfio
 import mne
 import numpy as np
+import pyedflib
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -183,3 +184,27 @@ def test_a_disk_that_hangs_holds_up_nobody_and_is_reported(tmp_path, monkeypatch
     sink.close(100.0)
     assert ["too slow" in report for report in reports] == [True]
     assert len(read(tmp_path / "a.edf")[1]) == 5 * 256
+
+
+@pytest.mark.parametrize("suffix", [".edf", ".bdf"])
+def test_pyedflib_opens_a_recording_unless_a_gap_is_over_ten_minutes(tmp_path, suffix):
+    path = tmp_path / f"a{suffix}"
+    write(path, [Chunk(0, eeg(256)), Chunk(600 * 256, eeg(256))])
+    with pyedflib.EdfReader(str(path)) as file:
+        assert np.abs(file.readSignal(0)[600 * 256 :][:256] - eeg(256)[:, 0]).max() < 0.06
+    write(path, [Chunk(0, eeg(256)), Chunk(602 * 256, eeg(256))])
+    with pytest.raises(OSError, match="discontinuous"):
+        pyedflib.EdfReader(str(path))
+    assert open_recording(path).duration == 603
+
+
+def test_a_start_between_two_seconds_is_kept_and_moves_no_annotation(tmp_path):
+    path, start = tmp_path / "a.edf", datetime(2026, 3, 4, 5, 6, 7, 987_654)
+    write(
+        path, [Annotation(0.5, 0.0, "cue"), Chunk(0, eeg(512))], Header("amp", 256.0, ("C3", "C4"), ("uV",) * 2, start)
+    )
+    ours, theirs, raw = open_recording(path), edfio.read_edf(path), mne.io.read_raw_edf(path, verbose="warning")
+    assert ours.header.start == theirs.startdatetime == start
+    with pyedflib.EdfReader(str(path)) as file:
+        onsets = [file.readAnnotations()[0][0], raw.annotations.onset[0]]
+    assert [*onsets, ours.annotations[0].onset, theirs.annotations[0].onset] == pytest.approx([0.5] * 4, abs=1e-5)

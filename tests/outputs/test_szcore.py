@@ -1,10 +1,12 @@
 from datetime import datetime
 
+import numpy as np
 import pytest
 
 from rtdetect import InputError, StateEvent, StatusEvent
-from rtdetect.base.signal import Header
+from rtdetect.base.signal import Chunk, Header
 from rtdetect.outputs.szcore import SzcoreSink
+from tests.sources.lsl.lab import until
 
 HEAD = "onset\tduration\teventType\tconfidence\tchannels\tdateTime\trecordingDuration"
 
@@ -13,7 +15,6 @@ def written(path, events, duration, start=None):
     sink = SzcoreSink(path, Header("x", 256, ("Cz",), ("uV",), start), False)
     for event in events:
         sink.event(event)
-    assert not path.exists()
     sink.close(duration)
     return path.read_bytes().decode().split("\n")
 
@@ -40,6 +41,21 @@ def test_a_row_a_seizure_also_if_the_signal_is_lost_or_ends(tmp_path):
 
 def test_no_seizure_is_one_background_row(tmp_path):
     assert written(tmp_path / "a.tsv", [], 2) == [HEAD, "0.00\t2.00\tbckg\tn/a\tn/a\tn/a\t2.00", ""]
+
+
+def test_the_file_is_current_during_the_run_and_a_failure_to_write_is_reported_once(tmp_path):
+    path, reports = tmp_path / "night" / "a.tsv", []
+    path.parent.mkdir()
+    sink = SzcoreSink(path, Header("x", 100, (), ()), False, lambda status, detail: reports.append(status))
+    sink.event(StateEvent(14, "ictal", 10, 0.9))
+    sink.samples(Chunk(1900, np.zeros((100, 1))))
+    until(lambda: path.exists() and "10.00\t10.00\tsz" in path.read_text())
+    path.parent.rename(tmp_path / "away")
+    path.parent.touch()
+    until(lambda: reports)
+    path.parent.unlink()
+    sink.close(30.0)
+    assert ("10.00\t20.00\tsz" in path.read_text(), reports) == (True, ["output"])
 
 
 def test_an_existing_file_is_refused_before_the_run(tmp_path):

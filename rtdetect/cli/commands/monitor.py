@@ -9,20 +9,39 @@ from rtdetect.cli import options
 
 Stream = Annotated[
     str | None,
-    typer.Option("--stream", metavar="NAME", help="The stream's name or source id.", show_default="the only EEG"),
+    typer.Option(
+        "--stream",
+        metavar="NAME",
+        help="The stream's name, source id, host, NAME@HOST or uid.",
+        show_default="the only EEG",
+    ),
 ]
 Duration = Annotated[
     float | None, typer.Option("--duration", metavar="S", help="Stop after this many seconds of signal.")
 ]
 Timeout = Annotated[float, typer.Option("--timeout", metavar="S", help="How long to wait for the stream to appear.")]
-Out = Annotated[Path | None, typer.Option("--out", metavar="TSV", help="Write SzCORE events when the run ends.")]
+Out = Annotated[Path | None, typer.Option("--out", metavar="TSV", help="Keep the seizures so far in a SzCORE table.")]
 Record = Annotated[
     Path | None, typer.Option("--record", metavar="EDF", help="Record signal, markers and events to .edf or .bdf.")
 ]
 Markers = Annotated[
     list[str] | None,
     typer.Option(
-        "--markers", metavar="NAME", help="Read only this marker stream. May be repeated.", show_default="all"
+        "--markers",
+        metavar="NAME",
+        help="Read only this marker stream. May be repeated.",
+        show_default="the amplifier's own",
+    ),
+]
+Labels = Annotated[
+    str | None, typer.Option("--labels", metavar="769=left,...", help="Further markers that cue a cursor model.")
+]
+OnAlarm = Annotated[
+    str | None,
+    typer.Option(
+        "--on-alarm",
+        metavar="COMMAND",
+        help="Run this at a seizure, a lost stream or a lasting unknown, with the event's JSON line as its input.",
     ),
 ]
 Publish = Annotated[bool, typer.Option("--publish/--no-publish", help="Send the events as an LSL marker stream.")]
@@ -40,6 +59,8 @@ def monitor(
     continuous: options.Continuous = False,
     as_json: options.Json = False,
     markers: Markers = None,
+    labels: Labels = None,
+    on_alarm: OnAlarm = None,
     publish: Publish = True,
     timeout: Timeout = 20.0,
     local: options.Local = False,
@@ -52,18 +73,25 @@ def monitor(
     with suppress(KeyboardInterrupt):
         from rtdetect.app.monitor import Outputs, watch
         from rtdetect.engine.model import load_model
-        from rtdetect.sources.lsl.source import LiveSource
+        from rtdetect.sources.lsl.opening import open_stream
+        from rtdetect.sources.lsl.source import LiveSource, check_seconds
 
-        labels = options.split_channels(channels)
+        check_seconds(duration, timeout)
+        chosen = load_model(model)
+        if labels is not None:
+            from rtdetect.pipelines.cursor.cued import with_labels
+
+            chosen = with_labels(chosen, labels)
+        told = options.split_channels(channels)
 
         def connect() -> LiveSource:
             note("looking for an EEG stream" if stream is None else f"looking for the stream {stream!r}")
-            return LiveSource(
+            return open_stream(
                 stream,
                 local=local,
                 rate=rate,
                 unit=unit,
-                channels=labels,
+                channels=told,
                 duration=duration,
                 timeout=timeout,
                 markers=markers or None,
@@ -71,8 +99,8 @@ def monitor(
 
         watch(
             connect,
-            load_model(model),
-            Outputs(as_json, publish, out, record, view, view_at, overwrite),
+            chosen,
+            Outputs(as_json, publish, out, record, view, view_at, overwrite, on_alarm),
             stream=stream,
             local=local,
             sensitivity=sensitivity.value,

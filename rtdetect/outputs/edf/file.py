@@ -45,7 +45,8 @@ class EdfFile:
         self._head_bytes = 256 * (len(header.labels) + 2)
         self._signal_bytes = self._count * len(header.labels) * width
         self._continuous = True
-        self._end = (0, Decimal(0))
+        self._origin = header.start.microsecond / 1e6 if header.start else 0.0  # the header holds whole seconds
+        self._end = (0, Decimal(f"{self._origin:.6f}"))
         self._room: deque[list[int]] = deque(maxlen=_OPEN_RECORDS)
         path.parent.mkdir(parents=True, exist_ok=True)
         self._file = FileIO(path, "w" if overwrite else "x")
@@ -79,7 +80,7 @@ class EdfFile:
         """Write into the latest record that has room, as any record may hold any time. False if none has."""
         text = printable(annotation.text).encode()[:_TEXT_BYTES].decode(errors="ignore")
         length = f"\x15{_seconds(annotation.duration)}" if annotation.duration > 0 else ""
-        entry = f"+{_seconds(max(annotation.onset, 0.0))}{length}\x14{text}\x14\x00".encode()
+        entry = f"+{_seconds(max(annotation.onset, 0.0) + self._origin)}{length}\x14{text}\x14\x00".encode()
         for room in reversed(self._room):
             if len(entry) <= room[1]:
                 self._put(room[0], entry)

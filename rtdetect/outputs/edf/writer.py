@@ -152,7 +152,8 @@ class EdfWriter:
     def _write(self) -> None:
         if self._file is None:
             ranges = first_ranges(self._record[: self._filled], self._width)
-            self._file = EdfFile(self._path, self._header, ranges, self._width, self._overwrite)
+            header = replace(self._header, start=self._as_sent.start)  # a stream's is known only by now
+            self._file = EdfFile(self._path, header, ranges, self._width, self._overwrite)
         if self._file.ranges.exceeded(self._record).any():
             self._make_room(self._file)
         if self._provisional:

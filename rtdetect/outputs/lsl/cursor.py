@@ -1,59 +1,51 @@
 """The closed loop's own LSL streams: what the user is asked to do, and the cursor's velocity."""
 
 import socket
-import time
-from typing import Any
 
+from rtdetect.base.events import Event, StatusEvent
 from rtdetect.base.signal import Annotation
 from rtdetect.engine.pipeline import Readings
-from rtdetect.engine.session import Sink
+from rtdetect.outputs.lsl.outlet import OutletSink
 from rtdetect.pipelines.cursor.directions import UPDATES_A_SECOND, cue_stream_name
-from rtdetect.sources.lsl.library import load
-from rtdetect.sources.lsl.network_watch import COMPANION_ID
-
-_LINGER_S = 0.3
+from rtdetect.sources.markers import COMPANION_ID
 
 
-class _Outlet(Sink):
-    name: str
-    _outlet: Any
-
-    def close(self, duration: float = 0.0) -> None:
-        """liblsl drops what it has not yet sent when an outlet goes."""
-        if self._outlet is not None and self._outlet.have_consumers():
-            time.sleep(_LINGER_S)
-        self._outlet = None
-
-
-class CueSink(_Outlet):
+class CueSink(OutletSink):
     """Sends the task's markers as `STREAM-cues`, where `stream` is the name of the EEG that they belong to."""
 
     def __init__(self, stream: str, *, local: bool = False) -> None:
-        pylsl = load(local)
-        self.name = cue_stream_name(stream)
-        info = pylsl.StreamInfo(self.name, "Markers", 1, pylsl.IRREGULAR_RATE, "string", COMPANION_ID + stream)
-        self._outlet = pylsl.StreamOutlet(info)
-
-    def wait_for_listener(self, seconds: float) -> None:
-        deadline = time.monotonic() + seconds
-        while time.monotonic() < deadline and not self._outlet.wait_for_consumers(0.1):
-            pass
+        super().__init__(cue_stream_name(stream), "Markers", COMPANION_ID + stream, ["cue"], local=local)
 
     def annotation(self, annotation: Annotation) -> None:
-        self._outlet.push_sample([annotation.text])
+        self.send([[annotation.text]])
 
 
-class VelocitySink(_Outlet):
-    """Sends the velocity as `PREFIX-velocity`: x rightwards and y upwards, each in -1..1, twenty times a second."""
+class VelocitySink(OutletSink):
+    """Sends the velocity as `PREFIX-velocity`: x rightwards and y upwards, each in -1..1, twenty times a second.
+
+    A listener goes on at the last velocity that it heard, so (0, 0) is sent when the signal is lost or the run ends.
+    """
 
     def __init__(self, prefix: str, *, local: bool = False) -> None:
-        pylsl = load(local)
-        self.name = f"{prefix}-velocity"
-        identity = f"{self.name}@{socket.gethostname()}"
-        info = pylsl.StreamInfo(self.name, "Control", 2, UPDATES_A_SECOND, "float32", identity)
-        info.set_channel_labels(["x", "y"])
-        self._outlet = pylsl.StreamOutlet(info)
+        name = f"{prefix}-velocity"
+        identity = f"{name}@{socket.gethostname()}"
+        super().__init__(name, "Control", identity, ["x", "y"], rate=UPDATES_A_SECOND, local=local)
+        self._moving = False
 
     def readings(self, readings: Readings) -> None:
         if readings.velocity is not None:
-            self._outlet.push_chunk(readings.velocity.tolist())
+            self.send(readings.velocity.tolist())
+            self._moving = bool(readings.velocity[-1].any())
+
+    def event(self, event: Event) -> None:
+        if isinstance(event, StatusEvent) and event.status == "lost":
+            self._halt()
+
+    def close(self, duration: float = 0.0) -> None:
+        if self._moving:
+            self._halt()
+        super().close()
+
+    def _halt(self) -> None:
+        self.send([[0.0, 0.0]])
+        self._moving = False

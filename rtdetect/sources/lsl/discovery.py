@@ -1,13 +1,14 @@
 """Which streams are in sight, and which of them is the EEG."""
 
 import time
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from types import ModuleType
 from typing import Any
 
 from rtdetect.base.errors import InputError
+from rtdetect.sources.lsl.library import decoded
+from rtdetect.sources.markers import is_marker_stream
 
 LOOK_S = 0.7
 """One search. liblsl asks its KnownPeers, this machine among them, half a second after it broadcasts."""
@@ -17,12 +18,18 @@ HINTS = (
     "both firewalls; across subnets or Wi-Fi, name the sender under KnownPeers in lsl_api.cfg; and leave out --local "
     "for a sender on another machine. `rtdetect-sim generate seizure` sends a stream to try."
 )
+SHORT_UID = 8
+"""How much of a uid is shown, and is enough to choose a stream by."""
+
 _FORMATS = ("undefined", "float32", "double64", "string", "int32", "int16", "int8", "int64")
 
 
 @dataclass(frozen=True)
 class Stream:
-    """What a search tells of a stream. `uid` is new each time that its sender starts; `rate` 0 is irregular."""
+    """What a search tells of a stream. `uid` is new each time that its sender starts; `rate` 0 is irregular.
+
+    `created` is when that was, on the sender's LSL clock.
+    """
 
     name: str
     type: str
@@ -32,6 +39,7 @@ class Stream:
     source_id: str
     host: str
     uid: str
+    created: float = 0.0
     info: Any = field(default=None, compare=False, repr=False)
 
     @property
@@ -40,12 +48,16 @@ class Stream:
 
     @property
     def is_markers(self) -> bool:
-        kind = self.type.lower()
-        return not self.rate and ("marker" in kind or kind in ("event", "events", "annotations"))
+        return is_marker_stream(self.type, self.rate, self.format == "string")
 
     @property
     def is_numeric(self) -> bool:
         return self.format not in ("string", "undefined")
+
+    def goes_by(self, name: str) -> bool:
+        """Whether `name` is this stream's name, `NAME@HOST`, source id, or uid or the beginning of that."""
+        by_uid = len(name) >= SHORT_UID and self.uid.startswith(name)
+        return by_uid or (name != "" and name in (self.name, f"{self.name}@{self.host}", self.source_id))
 
     def __str__(self) -> str:
         rate = f"{self.rate:g} Hz" if self.rate else "irregular rate"
@@ -54,18 +66,21 @@ class Stream:
 
 def look(pylsl: ModuleType, seconds: float = LOOK_S) -> list[Stream]:
     """The streams that answer within `seconds`, by name."""
-    streams = (
-        Stream(
-            *(info.name(), info.type(), info.channel_count(), info.nominal_srate()),
-            *(_FORMATS[info.channel_format()], info.source_id(), info.hostname(), info.uid(), info),
-        )
-        for info in pylsl.resolve_streams(seconds)
+    streams = (_stream(pylsl, info) for info in pylsl.resolve_streams(seconds))
+    return sorted(streams, key=lambda stream: (stream.name, stream.host, stream.source_id, stream.created))
+
+
+def _stream(pylsl: ModuleType, info: Any) -> Stream:
+    name, kind, source_id, host, uid = (
+        decoded(getattr(pylsl.lib.lib, f"lsl_get_{part}")(info.obj))
+        for part in ("name", "type", "source_id", "hostname", "uid")
     )
-    return sorted(streams, key=lambda stream: (stream.name, stream.host, stream.source_id))
+    shape = info.channel_count(), info.nominal_srate(), _FORMATS[info.channel_format()]
+    return Stream(name, kind, *shape, source_id, host, uid, info.created_at(), info)
 
 
 def find_eeg(pylsl: ModuleType, name: str | None, timeout: float) -> tuple[Stream, list[Stream]]:
-    """Wait for the stream of that name or source id, else for the only one of type EEG. Also return all in sight.
+    """Wait for the stream that goes by `name`, else for the only one of type EEG. Also return all in sight.
 
     Names are compared here and never put into a query, so they may hold any character.
     """
@@ -84,49 +99,17 @@ def find_eeg(pylsl: ModuleType, name: str | None, timeout: float) -> tuple[Strea
 
 def choose(visible: Sequence[Stream], name: str | None) -> Stream | None:
     """The one stream that is meant, or None if there is none yet."""
-    found = [s for s in visible if (s.is_eeg if name is None else name in (s.name, s.source_id))]
+    found = [s for s in visible if (s.is_eeg if name is None else s.goes_by(name))]
+    found = found or [s for s in visible if s.is_eeg and name is not None and s.host.lower() == name.lower()]
+    found = [s for s in found if not s.is_markers] or found
     found = [s for s in found if s.is_numeric and s.rate] or found
     found = [s for s in found if s.is_eeg] or found
     if len(found) > 1:
-        rows = "\n".join(f"  {s}, source id {s.source_id!r}" for s in found)
-        raise InputError(f"several streams fit; choose one with --stream and its name or source id:\n{rows}\n{HINTS}")
+        rows = "\n".join(f"  {s}, source id {s.source_id!r}, uid {s.uid[:SHORT_UID]}" for s in found)
+        raise InputError(
+            f"several streams fit; choose one with --stream and its name, source id, host, NAME@HOST or uid:\n{rows}"
+        )
     return found[0] if found else None
-
-
-class Succession:
-    """Tells the next run of a sender from another amplifier that goes by the same name.
-
-    The source id should settle it, but many senders have none, and pylsl makes up a new one for each run. So
-    a namesake on the same host is taken too, unless it has been running alongside.
-    """
-
-    def __init__(self) -> None:
-        self._visible: Sequence[Stream] = ()
-        self._fresh = False
-        self._alongside: Counter[str] = Counter()
-        self._ruled_out: set[str] = set()
-
-    def observe(self, ours: Stream, visible: Sequence[Stream]) -> None:
-        """Take the latest search's result, which may be the same as last time."""
-        if visible is not self._visible:
-            self._visible, self._fresh = visible, True
-            if ours in visible:
-                self._alongside.update(stream.uid for stream in visible if stream.name == ours.name)
-
-    def rule_out(self, stream: Stream) -> None:
-        self._ruled_out.add(stream.uid)
-
-    def candidate(self, ours: Stream, connected: bool) -> Stream | None:
-        """The stream to move to, once for each search: `ours` itself if it is there but not `connected`."""
-        fresh, self._fresh = self._fresh, False
-        namesakes = [s for s in self._visible if (s.name, s.type) == (ours.name, ours.type) and s != ours]
-        namesakes = [s for s in namesakes if s.uid not in self._ruled_out]
-        found = [s for s in namesakes if s.source_id and s.source_id == ours.source_id]
-        if ours in self._visible:
-            found += [] if connected else [ours]
-        else:  # one search can see both the end of a run and the start of the next
-            found += [s for s in namesakes if s.host == ours.host and self._alongside[s.uid] < 2]
-        return found[0] if found and fresh else None
 
 
 def _listing(visible: Sequence[Stream]) -> str:

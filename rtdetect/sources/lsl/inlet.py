@@ -1,139 +1,211 @@
-"""One connection to one run of a sender."""
+"""One connection to one run of a sender.
+
+What liblsl's source says of the calls that are used, and where each is made:
+
+- Making an inlet looks up the names of KnownPeers, and dropping one joins its threads. `info`, `open_stream` and the
+  first `time_correction` wait for the sender. All of these are made on the inlet's own thread, in short waits.
+- Every `pull_chunk` first waits without limit for the description, unless that has been fetched. So it is fetched
+  before anything is pulled. From then on a pull waits no longer than it is told to.
+- `samples_available` and `was_clock_reset` never wait.
+- When its sender goes, an inlet throws away what it has queued, unless it is set to recover. One that recovers moves
+  in silence to any stream of the same name and source id. It then reports a clock reset half a second before it
+  subscribes, but only if it had measured the clock. So an inlet recovers only if it has, and ends at that report.
+"""
 
 import ctypes
+import math
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
 from types import ModuleType
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from rtdetect.base.arrays import Floats
-from rtdetect.base.errors import InputError
-from rtdetect.base.limits import check_signal
-from rtdetect.base.signal import Header
-from rtdetect.sources.columns import Column, Overrides, default_labels, select
+from rtdetect.sources.lsl.background import Background
+from rtdetect.sources.lsl.description import StreamChannel, read_channels
 from rtdetect.sources.lsl.discovery import Stream
-from rtdetect.sources.lsl.library import buffer_seconds
+from rtdetect.sources.lsl.library import buffer_seconds, decoded
 
 ANSWER_S = 5.0
 """How long a sender may take to answer. pylsl's errors, the time-out among them, are all RuntimeErrors."""
 
-_PROBE_S = 0.2
+TURN_S = 0.1
+"""The longest that any thread waits before it looks up."""
+
+_CLOCK_S = 3.0  # two of liblsl's attempts at measuring it
+_PROBE_S = 3.0  # Windows takes 2 s to report a closed port
 _PULL_VALUES = 1 << 15
 
+_T = TypeVar("_T")
 
-class Puller:
+
+class Inlet(Background):
+    """Fetches `channels` at once, and subscribes when asked to. It never gives a sample of another run.
+
+    `in_sight` are the other streams. Without `keep_last` it subscribes sooner, but may lose what came just before
+    its sender went. `offset` is what to add to the sender's LSL clock to get this machine's, once it is measured.
+    `stopped` is set when the connection has ended, for whatever reason.
+    """
+
+    def __init__(
+        self, pylsl: ModuleType, stream: Stream, rate: float, in_sight: list[Stream], keep_last: bool = True
+    ) -> None:
+        super().__init__("lsl-inlet")
+        self.stream = stream
+        self.channels: list[StreamChannel] | None = None
+        self.offset: float | None = None
+        self.prepared = self.subscribed = False
+        self._pylsl = pylsl
+        self._buffer = buffer_seconds(max(rate, stream.rate, 100.0), stream.channels)
+        self._keep_last = keep_last
+        self._unique = not any(other.name == stream.name and other.type == stream.type for other in in_sight)
+        self._wanted = threading.Event()
+        self._lock = threading.Lock()
+        self._inlet: Any = None
+
+    def subscribe(self) -> None:
+        self._wanted.set()
+
+    def run(self) -> None:
+        with suppress(RuntimeError):
+            self._inlet = (self._keep_last and self._recovering()) or self._described(self.stream.info, False)
+            self.prepared = True
+            while not self._wanted.wait(TURN_S):
+                self._check()
+            self._ask(self._open, math.inf)
+            self.subscribed = True
+            while not self.stopped.wait(TURN_S):
+                self._tend()
+        self.stop()
+        with self._lock:  # so that it is this thread that drops the inlet, and after it has let go of the lock
+            inlet, self._inlet = self._inlet, None
+        del inlet
+
+    def waiting(self) -> int:
+        """How many samples are queued."""
+        return self._read(lambda inlet: int(inlet.samples_available())) or 0
+
+    def _read(self, call: Callable[[Any], _T]) -> _T | None:
+        """The result of a call on liblsl's inlet, unless that has no sender, or may have another by now."""
+        if not self.subscribed or self.stopped.is_set():
+            return None
+        with self._lock:
+            with suppress(RuntimeError):
+                if not self.stopped.is_set():
+                    result = call(self._inlet)
+                    if not self._inlet.was_clock_reset():
+                        return result
+            self.stop()
+        return None
+
+    def _check(self) -> None:
+        with self._lock:
+            if self._inlet.was_clock_reset():
+                self.stop()
+        if self.stopped.is_set():
+            raise RuntimeError("the connection has ended")
+
+    def _open(self, timeout: float) -> None:
+        self._check()
+        self._inlet.open_stream(timeout)
+
+    def _tend(self) -> None:
+        with suppress(RuntimeError):
+            offset = self._inlet.time_correction(0.0)
+            self._check()
+            self.offset = offset
+        self._check()
+
+    def _recovering(self) -> Any:
+        """An inlet that keeps its queue when the sender goes, or None if it would not report moving to another."""
+        stream, info = self.stream, self.stream.info
+        if not stream.source_id:  # liblsl never recovers such a stream if it was found, but always if it is described
+            if not self._unique or "'" in stream.name + stream.type:  # it puts both into a query
+                return None
+            info = self._pylsl.StreamInfo(stream.name, stream.type, stream.channels, stream.rate, stream.format, "")
+        try:
+            inlet = self._described(info, True)
+            self.offset = self._ask(inlet.time_correction, _CLOCK_S)
+        except RuntimeError:
+            return None
+        return inlet
+
+    def _described(self, info: Any, recover: bool) -> Any:
+        inlet = self._pylsl.StreamInlet(info, max_buflen=self._buffer, recover=recover, as_numpy=True)
+        full = self._ask(inlet.info, _CLOCK_S if recover else math.inf)
+        if _uid(self._pylsl, full) != self.stream.uid:
+            raise RuntimeError("another stream has answered")
+        self.channels = read_channels(self._pylsl, full)
+        return inlet
+
+    def _ask(self, call: Callable[[float], _T], seconds: float) -> _T:
+        return _patiently(self._pylsl, call, seconds, self.stopped)
+
+
+class SignalInlet(Inlet):
     """Pulls numbers of any format as doubles, through arguments that are made once.
 
     It does what `pull_chunk(min_samples=1)` does, which allocates and joins six arrays while a sample waits.
     """
 
-    def __init__(self, pylsl: ModuleType, channels: int) -> None:
-        self.most = most = max(_PULL_VALUES // channels, 64)
+    def __init__(self, pylsl: ModuleType, stream: Stream, rate: float, in_sight: list[Stream]) -> None:
+        super().__init__(pylsl, stream, rate, in_sight)
+        self.most = most = max(_PULL_VALUES // stream.channels, 64)
         self._call = pylsl.lib.lib.lsl_pull_chunk_d
-        self._samples, self._stamps = np.empty((most, channels)), np.empty(most)
+        self._samples, self._stamps = np.empty((most, stream.channels)), np.empty(most)
         self._error = ctypes.c_int()
-        self._first = self._arguments(slice(0, 1))
-        self._rest = (*self._arguments(slice(1, most)), ctypes.c_double(0.0), ctypes.byref(self._error))
+        self._first = self._arguments(slice(0, 1), TURN_S)
+        self._rest = self._arguments(slice(1, most), 0.0)
 
-    def pull(self, inlet: Any, timeout: float) -> tuple[Floats, Floats] | None:
-        """Wait for one sample, and take all that have come with it. The stamps last until the next call."""
-        values = self._call(inlet.obj, *self._first, ctypes.c_double(timeout), self._rest[-1])
-        if values:
+    def pull(self) -> tuple[Floats, Floats] | None:
+        """Wait one turn for a sample, and take all that have come with it. The stamps last until the next call."""
+        if not self.subscribed or self.stopped.is_set():
+            time.sleep(TURN_S)
+        return self._read(self._pull)
+
+    def _pull(self, inlet: Any) -> tuple[Floats, Floats] | None:
+        if values := self._call(inlet.obj, *self._first):
             count = (values + self._call(inlet.obj, *self._rest)) // self._samples.shape[1]
             return self._samples[:count].copy(), self._stamps[:count]
         if self._error.value:
             raise RuntimeError("the stream is lost")
         return None
 
-    def _arguments(self, rows: slice) -> tuple[object, ...]:
+    def _arguments(self, rows: slice, timeout: float) -> tuple[object, ...]:
         arrays = self._samples[rows], self._stamps[rows]
-        return *(ctypes.c_void_p(a.ctypes.data) for a in arrays), *(ctypes.c_size_t(a.size) for a in arrays)
+        buffers = *(ctypes.c_void_p(a.ctypes.data) for a in arrays), *(ctypes.c_size_t(a.size) for a in arrays)
+        return *buffers, ctypes.c_double(timeout), ctypes.byref(self._error)
 
 
-def open_inlet(pylsl: ModuleType, stream: Stream, rate: float) -> Any:
-    """An inlet, not yet subscribed, that keeps the samples it has received when its sender goes.
-
-    liblsl keeps them only while it tries to recover the stream. It never tries for a stream that was found
-    without a source id, but always for one that is merely described to it.
-    """
-    info = stream.info
-    if not stream.source_id and "'" not in stream.name + stream.type:  # liblsl puts both into a query
-        info = pylsl.StreamInfo(stream.name, stream.type, stream.channels, stream.rate, stream.format, "")
-    return pylsl.StreamInlet(info, max_buflen=buffer_seconds(max(rate, stream.rate), stream.channels), as_numpy=True)
-
-
-def has_gone(pylsl: ModuleType, stream: Stream) -> bool:
+def has_gone(pylsl: ModuleType, stream: Stream, stopped: threading.Event) -> bool:
     """Whether this run of the sender has ended for certain. One that is frozen or out of reach may go on."""
     try:
-        return bool(pylsl.StreamInlet(stream.info, max_buflen=1, recover=False).info(_PROBE_S).uid() != stream.uid)
+        probe = pylsl.StreamInlet(stream.info, max_buflen=1, recover=False)
+        return _uid(pylsl, _patiently(pylsl, probe.info, _PROBE_S, stopped)) != stream.uid
     except RuntimeError as error:
         return isinstance(error, pylsl.util.LostError)
 
 
 def clock_offset(inlet: Any, timeout: float = 0.0) -> float | None:
-    """What to add to the sender's LSL clock to get this machine's; None in the 0.7 s that measuring takes."""
     try:
         return float(inlet.time_correction(timeout))
     except RuntimeError:
         return None
 
 
-def signal_rate(stream: Stream, rate: float | None) -> float:
-    """The sampling rate, or a refusal of a stream that cannot be EEG."""
-    if not stream.is_numeric:
-        raise InputError(f"{stream} carries strings, not EEG samples; choose another with --stream")
-    if rate is None and not stream.rate:
-        raise InputError(
-            f"{stream} has an irregular rate, and EEG must be sampled regularly; choose another with --stream, "
-            "or give --rate if the sender has merely left the rate out"
-        )
-    rate = stream.rate if rate is None else rate
-    check_signal(rate, stream.channels)
-    return rate
+def _patiently(pylsl: ModuleType, call: Callable[[float], _T], seconds: float, stopped: threading.Event) -> _T:
+    """Make a call that takes a time-out, in short waits, until it succeeds, `seconds` have passed or `stopped`."""
+    deadline = time.monotonic() + seconds
+    while True:
+        try:
+            return call(TURN_S)
+        except pylsl.util.TimeoutError:
+            if stopped.is_set() or time.monotonic() > deadline:
+                raise
 
 
-def read_header(inlet: Any, stream: Stream, rate: float, told: Overrides) -> tuple[Header, list[int]]:
-    """The signal's description, and the stream's columns that it covers. Only an inlet knows the labels."""
-    labels, units = _described(inlet.info(ANSWER_S), stream.channels)
-    if told.channels is not None:
-        labels = list(told.channels) if len(told.channels) == stream.channels else _chosen(stream, labels, told)
-    elif not any(labels):
-        raise InputError(
-            f"{stream} does not label its channels, and their order cannot be guessed; "
-            "give --channels with a label for each, such as --channels Fp1,Fp2,F7,..."
-        )
-    columns = [i for i, label in enumerate(labels) if label != "-"]
-    if not columns:
-        raise InputError(f"every channel of {stream} is skipped; name some with --channels")
-    numbered = default_labels(stream.channels)
-    names = tuple(labels[i] or numbered[i] for i in columns)
-    return Header(stream.name, rate, names, tuple(told.unit or units[i] for i in columns)), columns
-
-
-def label_warnings(header: Header) -> tuple[str, ...]:
-    """What a file with these labels would be warned of."""
-    try:
-        return select([Column(label) for label in header.labels], Overrides()).warnings
-    except InputError:  # no EEG at all, which is for the model to refuse
-        return ()
-
-
-def _chosen(stream: Stream, labels: list[str], told: Overrides) -> list[str]:
-    """As for a file, fewer labels than channels name the EEG channels alone, or pick some of the stream's own."""
-    try:
-        chosen = select([Column(label) for label in labels], told)
-    except InputError:
-        raise InputError(f"--channels needs a label for each channel of {stream}, or some of its own labels") from None
-    named = dict(zip(chosen.indices, chosen.labels, strict=True))
-    return [named.get(column, "-") for column in range(len(labels))]
-
-
-def _described(info: Any, count: int) -> tuple[list[str], list[str]]:
-    """Labels and units. A list that is not as long as the stream is wide says nothing certain, and is ignored."""
-    labels, units = [], []
-    node = info.desc().child("channels").child("channel")
-    while not node.empty():
-        labels.append((node.child_value("label") or node.child_value("name")).strip())
-        units.append(node.child_value("unit").strip())
-        node = node.next_sibling("channel")
-    return (labels, units) if len(labels) == count else ([""] * count, [""] * count)
+def _uid(pylsl: ModuleType, info: Any) -> str:
+    return decoded(pylsl.lib.lib.lsl_get_uid(info.obj))

@@ -22,7 +22,7 @@ class Placement:
     def __init__(self, rate: float) -> None:
         self._rate = rate
         self._knots: deque[tuple[float, int]] = deque(maxlen=_KNOTS)
-        self._waiting: list[tuple[float, int, str]] = []
+        self._waiting: list[tuple[float, int, str, float]] = []
         self._order = count()
 
     def tie(self, stamp: float, index: int) -> None:
@@ -35,19 +35,19 @@ class Placement:
         """The clock has changed, so the knots so far are of no more use."""
         self._knots.clear()
 
-    def add(self, stamp: float, text: str) -> None:
+    def add(self, stamp: float, text: str, duration: float = 0.0) -> None:
         if len(self._waiting) < _MOST_WAITING:
-            heapq.heappush(self._waiting, (stamp, next(self._order), text))
+            heapq.heappush(self._waiting, (stamp, next(self._order), text, duration))
 
     def due(self, everything: bool = False) -> list[Annotation]:
         """The markers that the samples have reached. Those from before the first sample are dropped."""
         placed = []
         while self._waiting and self._knots and (everything or self._waiting[0][0] <= self._knots[-1][0] + 1e-6):
-            stamp, _, text = heapq.heappop(self._waiting)
+            stamp, _, text, duration = heapq.heappop(self._waiting)
             index = self._index(stamp)
             index = round(index) if abs(index - round(index)) < _SNAP else index
             if index >= -1:
-                placed.append(Annotation(max(index, 0) / self._rate, 0.0, text))
+                placed.append(Annotation(max(index, 0) / self._rate, duration, text))
         return placed
 
     def _index(self, stamp: float) -> float:

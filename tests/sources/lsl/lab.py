@@ -5,15 +5,19 @@ import subprocess
 import sys
 import threading
 import time
+from contextlib import ExitStack
+from pathlib import Path
 from secrets import token_hex
 
 import numpy as np
 import pylsl
+import pytest
 
 from rtdetect import Detector, load_model
 from rtdetect.base.electrodes import TEN_TWENTY
 from rtdetect.base.events import StatusEvent, as_record
 from rtdetect.base.signal import Annotation, Chunk
+from rtdetect.sources.lsl import connection, discovery
 
 PATIENCE_S = 120
 
@@ -40,6 +44,49 @@ def outlet(name, labels=TEN_TWENTY, *, unit="microvolts", rate=256, kind="EEG", 
     return pylsl.StreamOutlet(info)
 
 
+@pytest.fixture
+def room(monkeypatch):
+    """A prefix for the names of streams. Searches in this process see no others, whoever else is on loopback."""
+    prefix, look = unique(), discovery.look
+    for module in (discovery, connection):
+        monkeypatch.setattr(module, "look", lambda *how: [s for s in look(*how) if s.name.startswith(prefix)])
+    return prefix
+
+
+class Sender:
+    """`plain_sender.py` in a process of its own."""
+
+    def __init__(self, process):
+        self.process = process
+
+    def begin(self, code):
+        print(json.dumps(code), file=self.process.stdin, flush=True)
+
+    def do(self, code):
+        self.begin(code)
+        return json.loads(self.process.stdout.readline())
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+
+@pytest.fixture
+def senders():
+    """Starts a `Sender` on some code, and kills it after the test."""
+    with ExitStack() as stack:
+
+        def start(code=""):
+            command = [sys.executable, str(Path(__file__).with_name("plain_sender.py"))]
+            pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+            sender = Sender(stack.enter_context(subprocess.Popen(command, **pipes)))
+            stack.callback(sender.kill)
+            sender.do(code)
+            return sender
+
+        yield start
+
+
 def client(name):
     """A subscribed inlet."""
     (info,) = pylsl.resolve_byprop("name", name, timeout=PATIENCE_S)
@@ -56,12 +103,16 @@ def offline(recording):
     return [as_record(event, "") for event in events + detector.finish()]
 
 
+def timeless(records):
+    return [record | {"clock": None} for record in records]
+
+
 def states(records):
     return [(r["time"], r["state"], r["onset"]) for r in records if r["type"] == "state"]
 
 
 def statuses(records):
-    return [r["status"] for r in records if r["type"] == "status"]
+    return [r["status"] for r in records if r["type"] == "status" and r["status"] != "markers"]
 
 
 class Listener:
@@ -88,7 +139,10 @@ class Listener:
 
     @property
     def statuses(self):
-        return [event.status for event in self.of(StatusEvent)]
+        return [event.status for event in self.of(StatusEvent) if event.status != "markers"]
+
+    def said(self, status):
+        return " ".join(event.detail for event in self.of(StatusEvent) if event.status == status)
 
     @property
     def marks(self):

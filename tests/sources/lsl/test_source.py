@@ -1,4 +1,3 @@
-import os
 import shutil
 import socket
 import subprocess
@@ -14,7 +13,7 @@ from rtdetect import InputError
 from rtdetect.base.signal import Chunk
 from rtdetect.simulator.generate import generate
 from rtdetect.simulator.sender import send
-from rtdetect.sources.lsl.discovery import Stream, Succession, choose
+from rtdetect.sources.lsl.discovery import Stream, choose
 from rtdetect.sources.lsl.source import LiveSource
 from tests.sources.lsl.lab import PATIENCE_S, Listener, outlet, unique, until
 
@@ -40,22 +39,6 @@ def test_the_only_eeg_stream_is_chosen_however_its_type_is_spelled():
     assert choose([cues, stream("amp", "eeg"), stream("eyes", "Gaze")], None).type == "eeg"
     assert choose([cues, stream("amp", "ExG")], "amp").type == "ExG"
     assert choose([cues], None) is None
-
-
-def test_several_streams_are_listed_and_a_source_id_tells_twins_apart():
-    twins = [stream("amp", source_id="serial-1"), stream("amp", source_id="serial-2")]
-    for name in (None, "amp"):
-        with pytest.raises(InputError, match=r"(?s)several.*--stream.*serial-1.*serial-2"):
-            choose(twins, name)
-    assert choose(twins, "serial-2") is twins[1]
-
-
-def test_a_lost_stream_is_followed_by_its_next_run_and_never_by_the_amplifier_beside_it():
-    ours, beside, restarted = (stream("amp", source_id=text) for text in ("a", "b", "made up anew"))
-    succession = Succession()
-    for visible, expected in [([ours, beside], None)] * 2 + [([beside], None), ([beside, restarted], restarted)]:
-        succession.observe(ours, list(visible))
-        assert succession.candidate(ours, connected=True) == expected
 
 
 def test_fewer_labels_pick_channels_of_the_stream():
@@ -86,7 +69,7 @@ def test_no_stream_exits_2_with_those_in_sight_and_hints(cli):
         ({"rate": 0}, {}, "irregular rate"),
         ({"format": "string"}, {}, "strings"),
         ({"labels": ("", "")}, {}, "--channels"),
-        ({"labels": PAIR}, {"channels": ["Cz"]}, "for each channel"),
+        ({"labels": PAIR}, {"channels": ["Cz"]}, "has 1 label, but"),
     ],
 )
 def test_what_cannot_be_eeg_is_refused_with_the_reason(sender, settings, message):
@@ -158,7 +141,7 @@ def test_a_sender_that_returns_changed_is_not_read_until_it_is_as_before():
     sender = outlet(name, PAIR[::-1])
     until(lambda: sender.push_chunk(-ramp(1, 4)) or "changed" in listener.statuses)
     del sender
-    sender = outlet(name, PAIR, source_id="as pylsl makes up a new one each run")
+    sender = outlet(name, PAIR)
     until(sender.have_consumers)
     sender.push_chunk(ramp(256, 256))
     until(lambda: listener.count == 512)
@@ -194,22 +177,6 @@ def test_a_replay_at_full_speed_arrives_whole_with_its_own_markers_only():
     assert np.array_equal(listener.samples, recording.read())
     assert {(mark.onset, mark.text) for mark in recording.annotations} <= set(listener.marks)
     assert not others.have_consumers()
-
-
-def test_without_liblsl_stream_commands_give_the_remedy_and_file_commands_work(tmp_path):
-    (tmp_path / "liblsl.so").write_text("no library")
-    environment = {**os.environ, "PYLSL_LIB": str(tmp_path / "liblsl.so")}
-
-    def run(*arguments):
-        return subprocess.run([sys.executable, "-m", *arguments], env=environment, capture_output=True, text=True)
-
-    result = run("rtdetect", "streams")
-    assert result.returncode == 2
-    assert "pip install" in result.stderr
-    assert (
-        run("rtdetect.simulator", "generate", "random", "--duration", "2", "--out", tmp_path / "a.edf").returncode == 0
-    )
-    assert run("rtdetect", "info", tmp_path / "a.edf").returncode == 0
 
 
 def test_streams_lists_names_as_text(cli):

@@ -1,0 +1,3 @@
+from tests.sources.lsl.lab import room, senders
+
+__all__ = ["room", "senders"]
