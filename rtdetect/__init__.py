@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from rtdetect.engine.model import Model, load_model
     from rtdetect.engine.pipeline import Readings
     from rtdetect.sources.files.opening import open_recording
+    from rtdetect.sources.lsl.opening import open_stream
+    from rtdetect.sources.lsl.source import LiveSource
     from rtdetect.sources.recording import Recording
 
 __all__ = [
@@ -31,6 +33,7 @@ __all__ = [
     "FeatureTransformer",
     "Header",
     "InputError",
+    "LiveSource",
     "Model",
     "Readings",
     "Recording",
@@ -38,6 +41,7 @@ __all__ = [
     "StatusEvent",
     "load_model",
     "open_recording",
+    "open_stream",
 ]
 
 # Resolved on first use, so that `rtdetect --help` imports neither NumPy nor Numba.
@@ -49,6 +53,8 @@ _LAZY = {
     "engine.model": ("Model", "load_model"),
     "engine.pipeline": ("Readings",),
     "sources.files.opening": ("open_recording",),
+    "sources.lsl.opening": ("open_stream",),
+    "sources.lsl.source": ("LiveSource",),
     "sources.recording": ("Recording",),
 }
 _MODULES = ("analysis", "cursor", "errors", "events")
