@@ -102,6 +102,47 @@ def test_a_result_that_is_not_current_is_neither_skipped_nor_replaced(cli, bids,
     assert "skipping 3 of 3" in cli("detect", bids, "--out", "out", *options).stderr
 
 
+def as_release_0_1_0_wrote(folder):
+    for path in Path(folder, ".rtdetect").iterdir():
+        record = json.loads(path.read_text())
+        record["origin"] = dict(list(record["origin"].items())[:4]) | {"version of rtdetect": "0.1.0"}
+        del record["start"]
+        path.write_text(json.dumps(record))
+
+
+def test_results_of_an_earlier_release_stand_if_they_are_still_the_answer(cli, bids):
+    first = cli("detect", bids, "--json", "--out", "out")
+    assert json.loads(first.stdout.splitlines()[0])["clock"] == "2021-03-14T15:09:26.000"
+    as_release_0_1_0_wrote("out")
+    before = tables("out")
+    again = cli("detect", bids, "--json", "--out", "out")
+    assert (again.returncode, again.stdout, tables("out")) == (0, first.stdout, before)
+    assert "skipping 3 of 3" in cli("detect", bids, "--out", "out").stderr
+
+
+def test_a_result_that_an_earlier_release_read_otherwise_is_neither_reused_nor_replaced(cli, bids, monkeypatch):
+    with monkeypatch.context() as earlier:
+        earlier.setattr("rtdetect.app.detect.batch.szcore_table", lambda *_: b"another answer")
+        cli("detect", bids, "--out", "out")
+    as_release_0_1_0_wrote("out")
+    done = cli("detect", bids, "--json", "--out", "out")
+    assert done.returncode == 2 and "another version" in done.stderr and not done.stdout
+    assert set(tables("out").values()) == {"another answer"}
+
+
+def test_a_channel_marked_bad_since_makes_a_result_stale(cli, bids):
+    cli("detect", bids, "--out", "out")
+    Path(bids, f"{NAMES[0]}_channels.tsv").write_text("name\tstatus\nT7\tbad\n")
+    done = cli("detect", bids, "--out", "out")
+    assert done.returncode == 2 and "skipping 2 of 3" in done.stderr and "BIDS tables" in done.stderr
+
+
+def test_a_report_is_made_again_when_its_labels_would_be_read_otherwise(cli, bids, worked_on):
+    arguments = ("detect", bids / "sub-1", "--out", "out", "--report", "out/index.html")
+    for options, count in (([], 1), ([], 1), (["--label-map", "sz=ignore"], 2), (["--clock"], 3), (["--clock"], 3)):
+        assert cli(*arguments, *options).returncode == 0 and len(worked_on) == count
+
+
 def test_reports_have_an_index_and_are_resumed_too(cli, bids, worked_on):
     arguments = ("detect", bids, "--out", "out", "--report", "out/index.html")
     cli(*arguments[:4])

@@ -13,6 +13,13 @@ from rtdetect.base.electrodes import TEN_TWENTY, electrode_name, is_auxiliary, p
         ("Fp1-LE", ("Fp1", "LE")),
         ("Fp1-Avg", ("Fp1", "AVG")),
         ("F7-CS2", ("F7", "CS2")),
+        *(
+            (label, ("T7", "REF"))
+            for label in ("T7/T3", "EEG T3/T7-Ref", "T3 (T7)", "T7_102", "T7-12", "T7.1", "T7 #14")
+        ),
+        *((label, ("Fp2", "REF")) for label in ("Fp2_02", "Fp2-02")),
+        ("T3/T7-T5/P7", ("T7", "P7")),
+        ("P3-01", ("P3", "O1")),
         ("C3M2", ("C3", "M2")),
         ("Cz..", ("Cz", "REF")),
         ("01", ("O1", "REF")),

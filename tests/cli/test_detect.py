@@ -91,6 +91,15 @@ def test_times_keep_a_gap(cli, states, tmp_path):
     assert (tmp_path / "a.tsv").read_text().endswith("\t130.00\n")
 
 
+def test_the_table_states_the_length_in_the_header_of_a_padded_file(cli, tmp_path):
+    import mne
+
+    raw = mne.io.RawArray(eeg(7.25).T * 1e-6, mne.create_info(list(TEN_TWENTY), RATE, "eeg"), verbose="error")
+    raw.export(tmp_path / "a.edf", verbose="error")
+    assert "in 7.2 s" in cli("detect", tmp_path / "a.edf", "--out", tmp_path / "a.tsv").stderr
+    assert (tmp_path / "a.tsv").read_text().endswith("\t8.00\n")
+
+
 def test_two_seconds_are_unknown_and_give_a_valid_table(cli, states, tmp_path):
     path = write_edf(tmp_path / "a.edf", eeg(2))
     assert [event["state"] for event in states(path, "--out", tmp_path / "a.tsv")] == ["unknown"]

@@ -78,17 +78,24 @@ def table_text(samples, header=None, delimiter=",", decimal=".", before=None):
 
 
 def xdf_bytes(streams):
-    """Each stream is (name, type, rate, channels as (label, unit), stamps, rows of numbers or texts)."""
+    """Each stream is (name, type, rate, channels, stamps, rows of numbers or texts), and perhaps its source id.
+
+    Each channel is (label, unit), and perhaps its scaling factor.
+    """
 
     def chunk(tag, content):
         return struct.pack("<BIH", 4, len(content) + 2, tag) + content
 
     parts = [b"XDF:", chunk(1, b"<info><version>1.0</version></info>")]
-    for number, (name, kind, rate, channels, stamps, rows) in enumerate(streams, 1):
+    for number, (name, kind, rate, channels, stamps, rows, *source) in enumerate(streams, 1):
         is_text = isinstance(rows[0], str)
-        described = "".join(f"<channel><label>{a}</label><unit>{b}</unit></channel>" for a, b in channels)
+        described = "".join(
+            f"<channel><label>{a}</label><unit>{b}</unit><scaling_factor>{''.join(c)}</scaling_factor></channel>"
+            for a, b, *c in channels
+        )
         info = (
             f"<info><name>{name}</name><type>{kind}</type><channel_count>{len(channels) or 1}</channel_count>"
+            f"<source_id>{''.join(source)}</source_id>"
             f"<nominal_srate>{rate}</nominal_srate><channel_format>{'string' if is_text else 'double64'}"
             f"</channel_format><desc><channels>{described}</channels></desc></info>"
         )
@@ -113,3 +120,18 @@ def assert_sound(recording):
         end = start + len(samples)
     assert end == recording.length > 0
     assert all(np.isfinite(annotation[:2]).all() for annotation in recording.annotations)
+
+
+def write_brainvision(path, samples, labels=TEN_TWENTY, marks=()):
+    """Each mark is what follows `Mk1=`: type, text, position from 1, length, channel, and perhaps a date."""
+    channels = "".join(f"Ch{number}={label},,0.1\n" for number, label in enumerate(labels, 1))
+    path.write_text(
+        f"Brain Vision Data Exchange Header File Version 1.0\n[Common Infos]\nDataFile={path.stem}.eeg\n"
+        f"MarkerFile={path.stem}.vmrk\nDataFormat=BINARY\nDataOrientation=MULTIPLEXED\nNumberOfChannels={len(labels)}\n"
+        f"SamplingInterval=3906.25\n[Binary Infos]\nBinaryFormat=INT_16\n[Channel Infos]\n{channels}"
+    )
+    listed = "".join(f"Mk{number}={mark}\n" for number, mark in enumerate(marks, 1))
+    title = "Brain Vision Data Exchange Marker File, Version 1.0\n[Common Infos]\nCodepage=UTF-8\n[Marker Infos]\n"
+    path.with_suffix(".vmrk").write_text(title + listed, "utf-8")
+    np.round(samples * 10).astype("<i2").tofile(path.with_suffix(".eeg"))
+    return path

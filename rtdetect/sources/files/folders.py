@@ -1,6 +1,5 @@
 """What folders hold: recordings, label files, and the rest."""
 
-import gzip
 import os
 import re
 from collections import Counter
@@ -19,6 +18,7 @@ from rtdetect.sources.files.names import (
     TEXT_SUFFIXES,
     UNREAD_FORMATS,
     absolute,
+    fits_its_suffix,
     parts_of,
     split_name,
 )
@@ -34,7 +34,7 @@ _OFTEN_SIDE_FILE = re.compile(
 _NO_SIGNAL = re.compile(r".*-hypnogram\.edf|.*[-_](annot|eve|ica|cov|trans|proj|fwd|inv|src|bem)\.fif(\.gz)?")
 _NOT_RAW_IN_BIDS = ("code", "derivatives", "phenotype", "sourcedata", "stimuli")
 _LATER_PART = re.compile(r"(.*?)(?:-(\d+)|_split-(\d+)(_\w+))(\.fif(?:\.gz)?)")
-_FIF_INFO_BYTES = 4 << 20
+_FIF_TAIL_BYTES = 1 << 20
 
 
 @dataclass
@@ -131,28 +131,17 @@ def _is_recording(path: Path, files: dict[str, Path]) -> bool:
 
             suspect = _OFTEN_SIDE_FILE.fullmatch(stem.lower()) is not None
             return not (_ALWAYS_SIDE_FILE.fullmatch(stem.lower()) or (path.is_file() and is_notes(path, suspect)))
-        if suffix in READER_OF and suffix not in (".raw", ".data"):  # which all sorts of programs use
-            return True
-        if not path.is_file():
-            return False
+        if not path.is_file():  # a broken link, say, which opening it will report
+            return suffix in READER_OF
         with path.open("rb") as file:
             head = file.read(256)
-        return (
-            is_edf(head)
-            or (suffix == ".raw" and is_egi(head))
-            or (suffix == ".data" and f"{stem}.head".lower() in files)
-        )
+        return fits_its_suffix(path, head) or is_edf(head)
     except (InputError, OSError):  # opening it will report the fault
         return suffix in READER_OF
 
 
-def is_egi(head: bytes) -> bool:
-    """Whether a file begins as EGI's simple binary format does: with a version from 2 to 7."""
-    return 2 <= int.from_bytes(head[:4], "big") <= 7
-
-
 def _continues_a_fif(path: Path) -> bool:
-    """MNE splits a large FIF file, and reads all of it from the first part. Each later part names the one before."""
+    """MNE splits a large FIF file, and reads all of it from the first part. Each part ends by naming the next."""
     match = _LATER_PART.fullmatch(path.name)
     if not match:
         return False
@@ -161,6 +150,7 @@ def _continues_a_fif(path: Path) -> bool:
         earlier = f"{stem}{f'-{int(number) - 1}' * (int(number) > 1)}{suffix}"
     else:
         earlier = f"{stem}_split-{int(bids_number) - 1:0{len(bids_number)}}{kind}{suffix}"
-    with suppress(OSError), (gzip.open if suffix.endswith(".gz") else open)(path, "rb") as file:
-        return path.with_name(earlier).exists() and os.fsencode(earlier) in file.read(_FIF_INFO_BYTES)
+    with suppress(OSError), path.with_name(earlier).open("rb") as file:
+        file.seek(max(file.seek(0, os.SEEK_END) - _FIF_TAIL_BYTES, 0))
+        return suffix.endswith(".gz") or os.fsencode(path.name) in file.read()
     return False

@@ -37,6 +37,6 @@ def foreign_reader(kind: str) -> Iterator[None]:
         if re.search(r"number of trials is|No raw data in|Only continuous|is epoched", cause):
             raise InputError("it holds epochs or averages; save the continuous recording that they are from") from None
         raise InputError(
-            f"it cannot be read as {kind} ({cause}); if the program that wrote it opens it, export it as EDF, "
-            "and otherwise copy it again"
+            f"it cannot be read as {kind} ({cause}); copy it again or, if the program that wrote it opens it, "
+            "export it: a recording as EDF, a table as CSV"
         ) from None

@@ -75,11 +75,6 @@ def _checked_reader(path: Path, kind: str) -> str:
         optional_reader("pymatreader", "MAT 7.3")
     elif kind == "CNT" and head.startswith((b"RIFF", b"RF64")):  # ANT Neuro's, not Neuroscan's
         return "ant"
-    elif kind == "Nihon Kohden" and not re.match(rb"EEG-\d|QI-\d|DAE-\d", head):
-        raise InputError(
-            "it is not Nihon Kohden's, and no BrainVision header (.vhdr) lies beside it; "
-            "keep a recording's parts together, or export it as EDF"
-        )
     return kind.split()[0].lower()
 
 

@@ -2,7 +2,9 @@
 
 import os
 import re
+import time
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
@@ -32,6 +34,7 @@ FORMATS = (
 )
 UNREAD_FORMATS = {
     **dict.fromkeys((".zip", ".7z", ".rar", ".tar", ".tgz", ".tar.gz", ".bz2", ".xz"), "an archive; unpack it first"),
+    ".eeg": "not Nihon Kohden's, and has no BrainVision header (.vhdr) beside it; bring that, or export it as EDF",
     **dict.fromkeys((".xlsx", ".xls", ".ods"), "a spreadsheet; if it holds samples, save it as CSV"),
     **{
         suffix: f"in {maker} own format, which is not read; export it as EDF"
@@ -72,8 +75,25 @@ def bids_stem(stem: str) -> str:
 def files_in(folder: Path) -> dict[str, Path]:
     """A folder's entries by their names in lower case, since files that come from Windows may be in any case."""
     with suppress(OSError):
-        return {entry.name.lower(): entry for entry in sorted(folder.iterdir())}
+        changed = folder.stat().st_mtime
+        settled = time.time() - changed > 3  # until then, another change may not show in the folder's time
+        return (_listing if settled else _listing.__wrapped__)(folder, absolute(folder), changed)
     return {}
+
+
+@lru_cache(maxsize=16)
+def _listing(folder: Path, *state: object) -> dict[str, Path]:
+    return {entry.name.lower(): entry for entry in sorted(folder.iterdir())}
+
+
+def fits_its_suffix(path: Path, head: bytes) -> bool:
+    """Whether a file is what READER_OF takes it for. All sorts of programs use some of those suffixes."""
+    suffix = split_name(path)[1]
+    if suffix in (".data", ".lay"):
+        return bool(parts_of(path))
+    if suffix == ".raw":  # EGI's begins with its version
+        return 2 <= int.from_bytes(head[:4], "big") <= 7
+    return re.match(rb"(EEG|QI|DAE)-\d", head) is not None if suffix == ".eeg" else suffix in READER_OF
 
 
 def named_parts(path: Path) -> list[str]:
@@ -81,7 +101,8 @@ def named_parts(path: Path) -> list[str]:
     if path.suffix.lower() not in (".vhdr", ".ahdr", ".lay") or not path.is_file():
         return []
     with path.open("rb") as file:
-        return _NAMED_PART.findall(file.read(1 << 16).decode(errors="replace"))
+        names = _NAMED_PART.findall(file.read(1 << 16).decode(errors="replace"))
+    return [name for name in names if not name.lower().endswith((".edf", ".bdf"))]  # Persyst also annotates those
 
 
 def parts_of(path: Path, files: dict[str, Path] | None = None) -> list[Path]:

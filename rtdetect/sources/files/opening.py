@@ -17,9 +17,9 @@ from rtdetect.sources.files.bids import with_side_tables
 from rtdetect.sources.files.decoding import NotText
 from rtdetect.sources.files.edf.header import is_edf
 from rtdetect.sources.files.filled_gaps import with_true_gaps
-from rtdetect.sources.files.folders import is_egi, scan
+from rtdetect.sources.files.folders import scan
 from rtdetect.sources.files.in_memory import open_object
-from rtdetect.sources.files.names import FORMATS, READER_OF, UNREAD_FORMATS, header_of, parts_of, split_name
+from rtdetect.sources.files.names import FORMATS, READER_OF, UNREAD_FORMATS, fits_its_suffix, header_of, split_name
 from rtdetect.sources.files.packed import open_packed
 from rtdetect.sources.files.stretches import check_duration
 from rtdetect.sources.recording import FileOverrides, Recording, with_channels
@@ -128,12 +128,12 @@ def _open(path: Path, overrides: FileOverrides) -> Recording:
             kind = "edf"
         elif head.startswith(b"\x1f\x8b\x08") and suffix.endswith(".gz") and suffix not in _UNPACKED_ELSEWHERE:
             return open_packed(path, lambda unpacked: _open(unpacked, overrides))
-        elif suffix in UNREAD_FORMATS:
-            raise InputError(f"it is {UNREAD_FORMATS[suffix]}")
         elif header := header_of(path):
             return _open(header, overrides)
-        elif (suffix == ".raw" and not is_egi(head)) or (suffix == ".data" and not parts_of(path)):
-            kind = "text"
+        elif not fits_its_suffix(path, head):
+            if suffix in UNREAD_FORMATS:
+                raise InputError(f"it is {UNREAD_FORMATS[suffix]}")
+            kind = "mne" if suffix == ".lay" else "text"  # MNE names the part that is missing
     opener = getattr(import_module(f"rtdetect.sources.files.{_MODULE_OF[kind]}"), f"open_{kind}")
     try:
         return cast(Recording, opener(path, overrides))

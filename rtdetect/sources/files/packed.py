@@ -34,7 +34,7 @@ def open_packed(path: Path, opener: Callable[[Path], Recording]) -> Recording:
 def remove_with(owner: object, folder: Path) -> None:
     """Remove a temporary folder once `owner` is gone. A forked process leaves that to its parent."""
     maker = os.getpid()
-    weakref.finalize(owner, lambda: os.getpid() == maker and shutil.rmtree(folder, ignore_errors=True))
+    weakref.finalize(owner, lambda: shutil.rmtree(folder, ignore_errors=True) if os.getpid() == maker else None)
 
 
 def _unpack(path: Path, target: Path) -> list[str]:

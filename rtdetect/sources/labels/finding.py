@@ -9,11 +9,12 @@ from itertools import islice
 from pathlib import Path, PurePosixPath
 
 from rtdetect.base.errors import InputError
-from rtdetect.sources.files.decoding import numbered_lines
+from rtdetect.sources.files.decoding import is_comment, numbered_lines
 from rtdetect.sources.files.names import TEXT_SUFFIXES, absolute, bids_stem, files_in, split_name
 from rtdetect.sources.labels.headers import is_label_table
 from rtdetect.sources.labels.label_map import LabelMap
 from rtdetect.sources.labels.lists import is_list
+from rtdetect.sources.labels.verdicts import verdicts_path
 
 _TABLES = (".tsv", ".csv", ".txt", ".xlsx")
 _OWN_ENDINGS = (
@@ -27,8 +28,21 @@ _OWN_ENDINGS = (
     *(".csv_bi", ".tse_bi", ".tse", "_a1.tsv", "-annot.fif", "_annot.fif"),
 )
 _SHARED_TABLES = tuple(f"seizures{suffix}" for suffix in (".csv", ".tsv", ".xlsx"))
-_LABEL_SUFFIXES = (".xlsx", ".xls", ".ods", ".tse", ".tse_bi", ".csv_bi", ".lbl", ".lbl_bi", ".seizures")
+_LABEL_SUFFIXES = (
+    ".xlsx",
+    ".xls",
+    ".ods",
+    ".tse",
+    ".tse_bi",
+    ".csv_bi",
+    ".lbl",
+    ".lbl_bi",
+    ".seizures",
+    ".lay",
+    ".vmrk",
+)
 _LABEL_NAME = re.compile(r"seiz|anfall|label|annot|_events|_a\d$", re.IGNORECASE)
+_SEIZURE_COLUMN = re.compile(r'[,;\t]"?(is_?)?(seizure|sz|ictal)"?\s*([,;\t]|$)', re.IGNORECASE)
 _SNIFFED_LINES = 400
 
 
@@ -45,6 +59,15 @@ def label_files(path: Path, label_map: LabelMap | None = None) -> Iterator[Path]
     above = files_in(absolute(path).parent.parent)
     found += [folder.get(name) for folder in (files, above) for name in _SHARED_TABLES]
     return (file for file in dict.fromkeys(found) if file and file.is_file())
+
+
+def has_seizure_times(path: Path) -> bool:
+    """Whether a recording comes with labels that place seizures in it: side files, verdicts, or a column."""
+    if any(label_files(path)) or verdicts_path(path).is_file():
+        return True
+    with suppress(InputError, OSError), closing(numbered_lines(path)) as lines:
+        return _SEIZURE_COLUMN.search(next((line for _, line in lines if not is_comment(line)), "")) is not None
+    return False
 
 
 def is_named_for(file: Path, recording: Path) -> bool:
@@ -100,4 +123,4 @@ def _declares_labels(path: Path) -> bool:
 def _sniffed(path: Path, *state: int) -> bool:
     with closing(numbered_lines(path)) as numbered:
         lines = [line for _, line in islice(numbered, _SNIFFED_LINES)]
-    return lines[:1] == ["# MNE-Annotations"] or (is_list(lines) and any("seizure" in line.lower() for line in lines))
+    return lines[:1] == ["# MNE-Annotations"] or is_list(lines)

@@ -16,7 +16,7 @@ FLAG, TEXT, REMARK, UNKNOWN, UNUSED = "seizure", "text", "remark", "unknown", "i
 
 _LONGEST_HEADER = 4000
 _OF_WHAT = r"(?:seizure|sz|event|eeg|ictal)?"
-_UNIT = r"(?:in)??(|s|secs?|seconds|ms|min|minutes|samples?|clock|timeofday|hhmmss)"
+_UNIT = r"(?:in)??(|s|secs?|seconds|ms|min|minutes|samples?|elapsed|clock|timeofday|hhmmss)"
 _ROLES = {
     "onset": rf"{_OF_WHAT}(?:onset|start|begin)(?:time)?{_UNIT}",
     "end": rf"{_OF_WHAT}(?:end|offset|stop)(?:time)?{_UNIT}",
@@ -24,7 +24,7 @@ _ROLES = {
     "time": rf"(?:time|timestamp){_UNIT}",
     "record": r"(?:record(?:ing)?|file|edf|path)(?:name|id|file|path)?()",
     FLAG: r"(?:is|has)?(?:seizure|sz|ictal)(?:flag|label|present)?()",
-    TEXT: r"(?:\w*type|labels?|events?|class|annotations?|description|value|text|markers?|category|state|kind)()",
+    TEXT: r"(?:\w*type|labels?|events?|class|annotations?|description|value|text|markers?|category|kind)()",
     REMARK: r"(?:comments?|notes?|remarks?)()",
     UNUSED: r"(?:|ch(?:annel|name)?s?|electrodes?|confidence|prob\w*|datetime|date|recordingduration|patient\w*|"
     r"subject\w*|person|(?:seizure|sz)?(?:id|index|number|no|nr|n)|locali[sz]ation|laterali[sz]ation|side)()",
@@ -80,7 +80,7 @@ def _header(line: str, label_map: LabelMap) -> TableHeader | None:
 
 
 def _column(name: str, label_map: LabelMap) -> LabelColumn:
-    told = label_map.role_of(name) if name else None
+    told = label_map.role_of(name, wildcards=False)
     key = re.sub(r"[\W_]", "", (told or name).lower())
     matches = (LabelColumn(name, role, m[1]) for role, pattern in _ROLES.items() if (m := re.fullmatch(pattern, key)))
     return LabelColumn(name, UNUSED) if told == UNUSED else next(matches, LabelColumn(name, UNKNOWN))

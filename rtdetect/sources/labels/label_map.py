@@ -8,7 +8,7 @@ from fnmatch import fnmatchcase
 from rtdetect.base.errors import InputError
 from rtdetect.sources.labels.wording import END, ONSET, OTHER, SEIZURE, Meaning, meaning_of
 
-_ROLE = r"seizure|ignore|record|text|(?:onset|end|duration)(?:_(?:s|ms|min|samples|clock))?"
+_ROLE = r"seizure|ignore|record|text|(?:onset|end|duration)(?:_(?:s|ms|min|samples|clock|elapsed))?"
 _ENTRY = re.compile(r"\s*(.+?)\s*=\s*(\w+)\s*(?:,|$)")
 _HELP = (
     'write it as "Anfall Beginn=onset,Anfall Ende=end". A text may be seizure, onset, end or ignore; '
@@ -32,14 +32,15 @@ class LabelMap:
                 raise InputError(f"--label-map gives {text!r} the unknown meaning {role!r}; {_HELP}")
         self._applied: set[str] = set()
 
-    def role_of(self, text: str) -> str | None:
+    def role_of(self, text: str, wildcards: bool = True) -> str | None:
         """BrainVision's `Comment/Anfall` and a column's `label/1` are also known by either part."""
-        for spelling in map(_folded, (text, *text.split("/", 1)[::-1])):
-            for key in sorted(self.roles, key=lambda key: "*" in key):
-                if fnmatchcase(spelling, re.sub(r"[\[?]", r"[\g<0>]", _folded(key))):
-                    self._applied.add(key)
-                    return self.roles[key]
-        return None
+        spellings = [_folded(spelling) for spelling in (text, *text.split("/", 1)[::-1])]
+        keys = [key for spelling in spellings for key in self.roles if _folded(key) == spelling]
+        for key in self.roles if wildcards else ():
+            if any(fnmatchcase(spelling, re.sub(r"[\[?]", r"[\g<0>]", _folded(key))) for spelling in spellings[:2]):
+                keys.append(key)
+        self._applied.update(keys[:1])
+        return self.roles[keys[0]] if keys else None
 
     def meaning_of(self, text: str, in_list: bool = False) -> Meaning:
         role = self.role_of(text)

@@ -8,12 +8,14 @@ from rtdetect.sources.labels.times import SECONDS, TIME_OF_DAY, LabelFile, Row, 
 from rtdetect.sources.labels.wording import SEIZURE
 
 _FILE_NAME = re.compile(r"\s*file\s*name\s*:", re.IGNORECASE)
+_ABOUT_SEIZURES = re.compile(r"\s*(number of seizures|(seizure[ n\d]*)?start time)", re.IGNORECASE)
 _EDGE = re.compile(r"(?:seizure (?:n ?)?(?:\d+ )?)?(start|end) time")
 _TIME_OF_DAY = re.compile(r"(\d\d?[:.]\d\d[:.]\d\d(?:[.,]\d+)?)([^\d]*)")
 
 
 def is_list(lines: Iterable[str]) -> bool:
-    return any(map(_FILE_NAME.match, lines))
+    lines = list(lines)
+    return any(map(_FILE_NAME.match, lines)) and any(map(_ABOUT_SEIZURES.match, lines))
 
 
 def read_list(lines: Sequence[tuple[int, str]]) -> LabelFile:

@@ -123,7 +123,7 @@ def _alone(found: Pairing, mark: Mark, marks: Sequence[Mark]) -> None:
         found.warnings.append(
             f"{mark} has no {missing}, so no seizure is taken from it and the time there is not used; if "
             f'{nearest or "another text"} marks the {missing}, give --label-map "{nearest.text if nearest else "TEXT"}'
-            f'={missing}", or else list the seizures in a table'
+            f'={missing}", or else give both times in a table'
         )
 
 

@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 from rtdetect.base.errors import InputError
@@ -39,6 +40,7 @@ class LabelReader:
         self._files: dict[Path, tuple[LabelFile, dict[str | None, list[Row]]]] = {}
         self._reached: dict[Path, set[str | None]] = defaultdict(set)
         self._served: Counter[Path] = Counter()
+        self._recordings_under = cache(lambda folder: len(scan([folder]).recordings))
         self._table = None
         if self._given and not self._given.exists():
             hint = "; to say what texts mean, use --label-map" * ("=" in str(given))
@@ -72,33 +74,44 @@ class LabelReader:
 
     def unreached(self, others: Iterable[Path], recordings: Iterable[Path]) -> list[str]:
         """Once all are read, a warning for each label file among `others`, row and entry of the map that none used."""
-        warnings = []
-        given = [] if self._given is None else [self._given]
-        candidates = [*given, *filter(lambda file: is_label_file(file, self._map), others)]
-        candidates += filter(verdicts.is_verdict_table, others)
-        strays = [file for file in candidates if not file.is_dir() and absolute(file) not in self._served]
-        twins = {(file.parent, file.name.partition(".")[0]) for file in self._served}  # the same labels in other forms
-        if strays := [str(f) for f in strays if (absolute(f).parent, f.name.partition(".")[0]) not in twins]:
-            warnings.append(
-                f"{listed(strays, 8)}: reached no recording; name such a file for its recording, as X_seizures.csv, "
-                "or give it with --labels and a column `record`"
-            )
-        folders = {absolute(file).parent for file in (*recordings, *self._served)}
-        nearby = {key for folder in folders for file in files_in(folder).values() for key in record_keys(file)}
-        for file, count in self._served.items():
-            rows = self._files[file][0].rows if file in self._files else []
-            named = [row.record for row in rows if row.record and row.onset and row.record not in self._reached[file]]
-            if lost := [name for name in named if record_key(name) not in nearby or "/" in name]:
-                warnings.append(f"{file.name}: its rows for {listed(lost, 8)} reached no recording; check those names")
-            if count > 1 and rows and rows[0].record is None and self._table and file == absolute(self._table):
-                warnings.append(f"{file.name} names no record, so it applies to all {count}; add a column `record`")
+        warnings = [*self._stray_files(others), *self._stray_rows(recordings)]
+        if self._table and (count := self._served[absolute(self._table)]) > 1 and None in self._file(self._table)[1]:
+            warnings.append(f"{self._table.name} names no record, so it applies to all {count}; add a column `record`")
         if self._map.unused:
             warnings.append(f"--label-map: no text or column is called {listed(map(repr, self._map.unused))}")
         return warnings
 
+    def _stray_files(self, others: Iterable[Path]) -> Iterator[str]:
+        used = {(file.parent, file.name.partition(".")[0]) for file in +self._served}  # and its twins in other forms
+        strays = [
+            str(file)
+            for file in (*filter(None, [self._given]), *others)
+            if (absolute(file).parent, file.name.partition(".")[0]) not in used
+            and (file == self._table or verdicts.is_verdict_table(file) or is_label_file(file, self._map))
+        ]
+        if strays:
+            yield (
+                f"{listed(strays, 8)}: reached no recording; name such a file for its recording, as X_seizures.csv, "
+                "or give it with --labels and a column `record`"
+            )
+
+    def _stray_rows(self, recordings: Iterable[Path]) -> Iterator[str]:
+        """Rows for recordings that lie nearby, and were only not asked for, are in order."""
+        homes = {absolute(recording).parent for recording in recordings}
+        for file, (content, _) in self._files.items():
+            lost = {row.record for row in content.rows if row.record and row.onset} - self._reached[file]
+            folders = {*homes, file.parent, *filter(Path.is_dir, files_in(file.parent).values())} if lost else ()
+            nearby = defaultdict(list)
+            for other in (other for folder in folders for other in files_in(folder).values()):
+                for key in record_keys(other):
+                    nearby[key].append(other)
+            if names := sorted(r for r in lost if not any(in_named_folder(r, path) for path in nearby[record_key(r)])):
+                yield f"{file.name}: its rows for {listed(names, 8)} reached no recording; check those names"
+
     def _readings(self, recording: Recording) -> Iterator[Labels]:
         """The labels by each source that covers the recording. The user's table has no rival."""
-        path, missed = recording.path, ()
+        path = recording.path
+        missed: tuple[str, ...] = ()
         if self._table:
             if (rows := self._rows(self._table, recording)) is not None:
                 yield replace(self._from_rows(self._table, rows, recording), stated=True)
@@ -138,7 +151,7 @@ class LabelReader:
         else:
             rows = index.get(None, [])
             if file != self._table and not is_named_for(file, path):
-                several = bool(rows) and len(scan([file.parent]).recordings) > 1
+                several = bool(rows) and self._recordings_under(file.parent) > 1
                 if not rows or (several and file.suffix.lower() == ".txt"):  # another recording's MNE annotations
                     return None
                 if several:

@@ -1,23 +1,13 @@
 """Tables of labels as rows: BIDS and SzCORE events, TUH's, SeizeIT's, MNE's, and those that people type."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable, Sequence
 
 from rtdetect.base.errors import InputError
-from rtdetect.base.text import listed
 from rtdetect.sources.files.decoding import is_comment, is_missing, parse_number, split_cells
-from rtdetect.sources.labels.headers import (
-    FLAG,
-    REMARK,
-    TEXT,
-    TIMES,
-    UNKNOWN,
-    UNUSED,
-    LabelColumn,
-    TableHeader,
-    find_header,
-)
+from rtdetect.sources.labels.headers import REMARK, TEXT, TIMES, UNUSED, LabelColumn, TableHeader, find_header
 from rtdetect.sources.labels.label_map import LabelMap
+from rtdetect.sources.labels.row_texts import is_events_name, row_texts
 from rtdetect.sources.labels.times import (
     DATE,
     ELAPSED_OR_OF_DAY,
@@ -29,44 +19,35 @@ from rtdetect.sources.labels.times import (
     Time,
     parse_time,
 )
-from rtdetect.sources.labels.wording import OTHER, SEIZURE, is_background, is_routine, is_seizure_type
 
 Lines = Sequence[tuple[int, str]]
-Cells = Sequence[Sequence[str]]
 
-_BACKGROUND = "background"
-_FLAGS = dict.fromkeys(("1", "1.0", "true", "yes", "y", "x"), SEIZURE)
-_FLAGS |= dict.fromkeys(("0", "0.0", "false", "no", "n", ""), _BACKGROUND)
 _SECONDS_IN = {"ms": 1e-3, "min": 60.0, "minutes": 60.0}
 _WITHOUT_HEADER = re.compile(r"\.tse(_bi)?$|_a1\.tsv$")  # TUH's and SeizeIT's, which give an onset, an end and a text
 
 
 def read_table(lines: Lines, name: str, label_map: LabelMap) -> LabelFile:
     """`name` is the file's, which may say what kind of table it is."""
-    name, warnings = name.lower(), []
+    name, warning = name.lower(), ""
     data = [(number, line) for number, line in lines if not is_comment(line) and not line.startswith("version =")]
     if found := find_header(lines, label_map):
         title, header = found
         after = next(number for number, line in lines if line == title)
         data = [(number, line) for number, line in data if number > after and line != title]
-    elif not data and _WITHOUT_HEADER.search(name):
-        return LabelFile([])
-    else:
+    elif not _WITHOUT_HEADER.search(name):
         header = _unnamed_columns(data[0][1] if data else "")
-        warnings += ["it has no header, so its two times are taken as onset and end; add a header that says so"] * (
-            not _WITHOUT_HEADER.search(name)
-        )
-    numbered = [(n, cells) for n, line in data if any(cells := _cells(line, n, header, found is not None))]
-    cells = [row for _, row in numbered]
-    is_events = bool(re.search(r"_events\.\w+$", name))
-    names = " ".join(header.columns[place].name for place in header.places(*TIMES, TEXT)).lower()
-    is_list = bool(re.search(r"seiz|\bsz", names) or (not is_events and re.search(r"seiz|_a1\.tsv$", name)))
-    texts, doubts = _texts(header, cells, is_list, is_events, label_map)
-    is_list |= not is_events and any(map(is_seizure_type, texts)) and all(map(_is_type_or_routine, texts))
-    decimal = _decimal([row[place] for row in cells for place in header.places(*TIMES)])
+        warning = "it has no header, so its two times are taken as onset and end; add a header that says so"
+    elif data:
+        header = _unnamed_columns(data[0][1])
+    else:
+        return LabelFile([])
+    table = {number: cells for number, line in data if any(cells := _cells(line, number, header, found is not None))}
+    texts, is_list, doubt = row_texts(header, list(table.values()), name, label_map)
+    decimal = _decimal([row[place] for row in table.values() for place in header.places(*TIMES)])
     origin = _mne_origin(lines)
-    rows = [_row(n, row, text, header, decimal, origin) for (n, row), text in zip(numbered, texts, strict=True)]
-    return LabelFile(rows, is_list, is_events, (*warnings, *doubts, *_of_a_detector(header, cells)))
+    rows = [_row(*entry, text, header, decimal, origin) for entry, text in zip(table.items(), texts, strict=True)]
+    warnings = filter(None, (warning, doubt, _of_a_detector(header, table.values())))
+    return LabelFile(rows, is_list, is_events_name(name), tuple(warnings))
 
 
 def _unnamed_columns(line: str) -> TableHeader:
@@ -93,48 +74,6 @@ def _cells(line: str, number: int, header: TableHeader, named: bool) -> list[str
         )
     last = (header.delimiter or " ").join(filter(None, cells[width - 1 :]))
     return [*(cells + [""] * width)[: width - 1], last]
-
-
-def _texts(
-    header: TableHeader, cells: Cells, is_list: bool, is_events: bool, label_map: LabelMap
-) -> tuple[list[str], list[str]]:
-    """What each row is, from the one column that says so; and a warning if none does, though one might."""
-
-    def column(place: int) -> list[str]:
-        return ["" if is_missing(row[place]) else row[place] for row in cells]
-
-    def having(test: Callable[[str], object], places: list[int]) -> list[int]:
-        return [place for place in places if any(map(test, set(column(place)) - {""}))]
-
-    for place in header.places(FLAG):
-        if all(cell.lower() in _FLAGS for cell in column(place)) and not (is_list and set(column(place)) == {"1"}):
-            return [_FLAGS[cell.lower()] for cell in column(place)], []
-    first = ("eventtype", "trial_type")
-    kinds = sorted(header.places(TEXT), key=lambda place: header.columns[place].name.lower() not in first)
-    others = header.places(FLAG, UNKNOWN) + ([] if is_list else header.places(REMARK))
-    worded = having(lambda cell: parse_number(cell) is None, kinds)
-    chosen = having(label_map.role_of, kinds + others) or (worded if is_list else [])
-    chosen = chosen or having(lambda cell: label_map.meaning_of(cell).kind != OTHER, kinds + others)
-    chosen = chosen or worded or having(bool, kinds) or having(is_background, others) or (others if is_events else [])
-    if not chosen:
-        unused = [header.columns[place].name for place in header.places(UNKNOWN)]
-        warning = (
-            "no column says what its rows are, so every row is taken as a seizure; "
-            f'if one does{f" ({listed(unused, 5)})" * bool(unused)}, name it with --label-map "COLUMN=text" or =seizure'
-        )
-        return [SEIZURE] * len(cells), [warning] * bool(cells and (is_events or (unused and not is_list)))
-    name = header.columns[chosen[0]].name
-    return [_named_code(cell, name, is_events) or (SEIZURE if is_list else "") for cell in column(chosen[0])], []
-
-
-def _named_code(cell: str, column: str, is_events: bool) -> str:
-    """A number among events is a cue. Among labels it is a class, which only the user can explain."""
-    number = None if is_events else parse_number(cell)
-    return cell if number is None else f"{column}/{number:g}" if number else _BACKGROUND
-
-
-def _is_type_or_routine(text: str) -> bool:
-    return is_seizure_type(text) or is_routine(text) or text == SEIZURE
 
 
 def _decimal(cells: Sequence[str]) -> str:
@@ -169,11 +108,10 @@ def _row(number: int, cells: Sequence[str], text: str, header: TableHeader, deci
 def _in_unit(time: Time, role: str, unit: str) -> Time:
     if time.scale == SECONDS:
         return Time(time.value * _SECONDS_IN.get(unit, 1.0), SAMPLES if unit.startswith("sample") else SECONDS)
-    if role == "duration":
+    if role == "duration" or unit == "elapsed":
         return Time(time.value)
-    return (
-        time._replace(scale=TIME_OF_DAY) if time.scale == ELAPSED_OR_OF_DAY and unit in ("clock", "timeofday") else time
-    )
+    is_of_day = time.scale == ELAPSED_OR_OF_DAY and unit in ("clock", "timeofday")
+    return time._replace(scale=TIME_OF_DAY) if is_of_day else time
 
 
 def _fault(number: int, onset: Time, end: Time | None, duration: Time | None) -> str:
@@ -188,11 +126,11 @@ def _mne_origin(lines: Lines) -> float | None:
     return next((time.value for found in stated if found and (time := parse_time(found[1]))), None)
 
 
-def _of_a_detector(header: TableHeader, cells: Cells) -> list[str]:
+def _of_a_detector(header: TableHeader, cells: Iterable[Sequence[str]]) -> str:
     """SzCORE's tables have one layout for what an expert marked and for what a detector found."""
     names = [column.name for column in header.columns]
     if "eventType" in names and "confidence" in names:
         shares = [parse_number(row[names.index("confidence")]) for row in cells]
         if shares and all(shares) and any(share not in (0.5, 1.0) for share in shares):
-            return ["its rows have confidences, as a detector's alarms do; if they are alarms, move the file away"]
-    return []
+            return "its rows have confidences, as a detector's alarms do; if they are alarms, move the file away"
+    return ""

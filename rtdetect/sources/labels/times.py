@@ -80,7 +80,7 @@ def placed(rows: Sequence[Row], recording: Recording) -> tuple[list[Annotation],
     """
     rows = [row for row in rows if row.onset]
     scales = {row.onset.scale for row in rows if row.onset}
-    start = recording.header.start and dated(recording.header.start).value
+    start = dated(recording.header.start).value if recording.header.start else None
     by_file, by_header = (_placed(rows, recording.header.rate, zero) for zero in (None, start))
     readings = {
         "counted as the label file has them": by_file,
@@ -93,10 +93,12 @@ def placed(rows: Sequence[Row], recording: Recording) -> tuple[list[Annotation],
     fitting = [(how, marks) for how, marks in possible if all(-1 <= m.onset < recording.duration for m in marks)]
     (how, marks), *others = fitting or possible[:1]
     warnings = []
-    if rivals := [(a, b) for _, other in others for a, b in zip(marks, other, strict=True) if abs(a[0] - b[0]) > 1]:
+    rivals = [(a, b) for _, other in others for a, b in zip(marks, other, strict=True) if abs(a.onset - b.onset) > 1]
+    if rivals and DATE not in scales:
         warnings.append(
             f"its times are {how}, which puts {rivals[0][0].text!r} at {rivals[0][0].onset:g} s, though they could "
-            f"mean {rivals[0][1].onset:g} s; give them in seconds from the recording's start to settle it"
+            f"mean {rivals[0][1].onset:g} s; give them in seconds, or name a table's columns like onset_elapsed "
+            "or onset_clock"
         )
     elif recording.duration > _DAY_S and (
         TIME_OF_DAY in scales or (ELAPSED_OR_OF_DAY in scales and marks is by_header)

@@ -24,12 +24,15 @@ def _any_of(words: str) -> re.Pattern[str]:
 _SEIZURE = _any_of("seizures? seiz szr?s? ictal ictus (fn|gn|sp|cp|ab|tn|cn|tc|at|my)sz")
 _ONSET = _any_of("onsets? start(s|ed|ing)? begin(s|ning)? began on$")
 _END = _any_of("end(s|ed|ing)? offsets? stop(s|ped)? finish(es|ed)? terminat(es|ed|ion) cease[sd] off$ over$")
+# A text of these words and of details alone is a type of seizure.
 _TYPE = _any_of(
     "focal partial generali[sz]ed tonic clonic myoclonic atonic absence spasms? convulsions? epilepticus "
     "g?tcs? f?btcs? fias? fa fas w?ias nonmotor nonconvulsive hypermotor subclinical electrographic"
 )
+# Words that say which seizure or where, and change nothing.
 _DETAIL = _any_of(
-    r"\d+ [a-z] nr num eeg clinical electric(al)? electroclinical epileptic convulsive motor aware(ness)? impaired "
+    r"\d+ [a-z] no(?=\s\d) nr num eeg clinical electric(al)? electroclinical epileptic convulsive motor "
+    "aware(ness)? impaired lateral mesial hemispheric brief short long "
     "unaware simple complex typical atypical secondar(il)?y unknown status left right lt rt bilateral temporal "
     "frontal parietal occipital central lobe hemisphere region over in of from to with without the type event "
     "activity period time label is comment note annotation marker stimulus user fp af fc ft cp tp po [fcpo]z"
@@ -37,11 +40,14 @@ _DETAIL = _any_of(
 _DENIAL = re.compile(
     r"\b(no|non|not|not a|pre|post|inter|peri|before|after|without) ?(seizures?|seiz|sz|ictal)\b|\b(seizure|sz) ?free\b"
 )
+# The writer was not sure.
 _HEDGE = _any_of(
     "poss(ibl[ey])? prob(abl[ey])? suspect(ed)? suspicious questionable maybe unsure uncertain query like(ly)?"
 )
+# The text is about seizures, unless these stand in a remark after the mark proper, as in `Sz end, meds given`.
 _ABOUT = _any_of(
-    "no not non false rule art[ei]facts? psychogenic nonepileptic pseudo meds? medications? drugs? history hx "
+    r"no(?!\s\d) not non [rhc]\so s\sp false rule art[ei]facts? psychogenic nonepileptic pseudo "
+    "meds? medications? drugs? history hx "
     "precautions? protocol watch risk diary asks? asked about reports? reported button alarm test zone "
     "detect(ed|ion|or)? probability previous prior last"
 )
@@ -52,11 +58,14 @@ _HINT = re.compile(  # misspellings, hints, and other languages
 _BARE_EDGE = re.compile(r"((eeg|clinical|electrographic|electrical|comment) )*(onset|offset)( \d+)?")
 _OWN_EVENT = re.compile(r'\s*((\w+/)?rtdetect\b|\{.*"type": ?"(state|status|cursor)")')
 _SZCORE = re.compile(r"sz[_-](foc|gen|uo)([_-][\w-]+)?")
-_BACKGROUND = re.compile(r"bckg|back ?ground|baseline|normal|art[ei]fact|^(no|none|non|not|false|0)$")
-_ROUTINE = re.compile(
-    r"\b(eyes?|blinks?|photic|hyperventilation|hv|sleep|(a)?wake|drowsy|stage|rest|impedances?|montage|calibration|"
-    r"recording|segment|boundary|bad|sync|left|right|up|down|trial|eyem|chew|shiv|elpp|elec|musc|impd)\b|"
-    r"^((stimulus|response) )?([a-z] )?[\d ]*$"
+_REMARK = re.compile(rf"({_SEIZURE.pattern}( \d+)? ({_ONSET.pattern}|{_END.pattern}|with|during|no))\b(?! zone).*")
+_BACKGROUND = re.compile(r"bckg|back ?ground|baseline|\bnormal|art[ei]fact|^(no|none|non|not|false|0)$")
+_ROUTINE = _any_of(
+    r"eyes?\s(open|clos)\w* blinks? photic hyperventilation hv impedances? montage calibration recording segment "
+    "boundary bad sync eyem chew shiv elpp elec musc impd"
+)
+_CUE_OR_STATE = re.compile(  # routine too, but in a list of seizures these may describe one
+    r"\b(a?sleep|a?wake|drowsy|stage|rest|left|right|up|down|trial)\b|^((stimulus|response) )?([a-z] )?[\d ]*$"
 )
 
 
@@ -64,18 +73,17 @@ def meaning_of(text: str, in_list: bool = False) -> Meaning:
     """`in_list` says that the text is from a list of seizures, where a row need not say that it is one."""
     if _OWN_EVENT.match(text):
         return Meaning(OTHER)
-    words, denied = _DENIAL.subn("", _words(text))
-    words = " ".join(words.split())
-    named = _SEIZURE.search(words) is not None
-    known = not _unknown_words(words) or _SZCORE.fullmatch(text.strip().lower()) is not None
-    typed = is_seizure_type(text)
-    if not (named or typed or (in_list and not denied and not is_routine(text))):
+    words = " ".join(_DENIAL.sub("", _words(text)).split())
+    named = bool(_SEIZURE.search(words) or re.fullmatch(r"sz\w+", words))
+    if not (named or is_seizure_type(text) or (in_list and not is_routine(text, in_list))):
         return Meaning(MENTION, False) if _HINT.search(words) or _BARE_EDGE.fullmatch(words) else Meaning(OTHER)
-    if _ABOUT.search(re.sub(r"\bno (?=\d)", "", words)) and not re.search(r"\b(seizure|sz) (with )?no \w", words):
+    known = not _unknown_words(words) or _SZCORE.fullmatch(text.strip().lower()) is not None
+    is_description = not (named or known)  # of a listed seizure, in which `stops` or `button` are only words
+    if not is_description and _ABOUT.search(_REMARK.sub("", words)):
         return Meaning(MENTION, False)
     if "?" in text or _HEDGE.search(words):
         return Meaning(POSSIBLE, False)
-    edges = [kind for kind, pattern in ((ONSET, _ONSET), (END, _END)) if pattern.search(words)]
+    edges = [kind for kind, pattern in ((ONSET, _ONSET), (END, _END)) if not is_description and pattern.search(words)]
     return Meaning(edges[0] if len(edges) == 1 else SEIZURE, known and (named or in_list) and len(edges) < 2)
 
 
@@ -91,11 +99,12 @@ def is_background(text: str) -> bool:
     return bool(_BACKGROUND.search(words) or _DENIAL.search(words))
 
 
-def is_routine(text: str) -> bool:
-    """Whether a text is known to be something else: a manoeuvre, an artefact, a cue or a bare code."""
+def is_routine(text: str, in_list: bool = False) -> bool:
+    """Whether a text is known to be something else: background, a manoeuvre, an artefact, a cue or a bare code."""
     words = _words(text)
-    is_place = words and not _DETAIL.sub("", words).strip() and len(words.split()) > 1 and not re.search(r"\d", words)
-    return bool(_OWN_EVENT.match(text) or is_background(text) or (_ROUTINE.search(words) and not is_place))
+    if in_list:
+        return not _TYPE.search(words) and bool(is_background(text) or _ROUTINE.match(words))
+    return bool(_OWN_EVENT.match(text) or is_background(text) or _ROUTINE.search(words) or _CUE_OR_STATE.search(words))
 
 
 def _unknown_words(words: str) -> list[str]:

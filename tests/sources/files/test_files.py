@@ -1,11 +1,15 @@
 """Opening in general: the user's overrides, the choice of columns, and finding files."""
 
+import gc
+import gzip
 import os
+import tempfile
 
 import numpy as np
 import pytest
 
 from rtdetect import InputError, open_recording
+from rtdetect.sources.files.folders import scan
 from rtdetect.sources.files.opening import find_recordings
 from tests.sources.making import RATE, eeg, table_text, write_edf
 
@@ -117,3 +121,53 @@ def test_a_loop_of_links_and_an_empty_folder(tmp_path):
     except OSError:
         pytest.skip("cannot make links")
     assert find_recordings([tmp_path]) == [tmp_path / "a.edf"]
+
+
+@pytest.mark.parametrize("label", ["EEG", "ExG", "depth"])
+def test_channels_that_share_a_label_are_all_kept(tmp_path, label):
+    (tmp_path / "a.csv").write_text(table_text(X, [label] * 4))
+    for path in (write_edf(tmp_path / "a.edf", X, [label] * 4), tmp_path / "a.csv"):
+        np.testing.assert_allclose(open_recording(path, rate=RATE).read(), X, atol=1e-9)
+
+
+@pytest.mark.parametrize("table", ["sub-1/eeg/sub-1_task-a_run-2_channels.tsv", "sub-1/sub-1_channels.tsv"])
+def test_bids_marks_bad_channels(tmp_path, table):
+    path = write_edf(tmp_path / "sub-1/eeg/sub-1_task-a_run-2_eeg.edf", X, ["EEG Fp1", "T3", "Cz", "O1"])
+    (tmp_path / table).write_text("name\ttype\tstatus\nFp1\tEOG\tgood\nT3\tEEG\tn/a\nCZ\tEEG\tBAD\n")
+    (path.parent / "sub-1_task-b_channels.tsv").write_text("name\tstatus\nO1\tbad\n")
+    recording = open_recording(path)
+    np.testing.assert_allclose(recording.read(), X[:, [1, 3]], atol=1e-9)
+    assert recording.header.labels == ("T3", "O1") and "marked as bad" in dict(recording.set_aside)["Cz"]
+    assert open_recording(path, channels=["Cz"]).header.labels == ("Cz",)
+
+
+def test_a_packed_file_is_read_and_leaves_nothing_behind(tmp_path, monkeypatch):
+    packed = gzip.compress(write_edf(tmp_path / "a.bdf", X, ["C3", "C4", "O1", "O2"]).read_bytes())
+    (tmp_path / "temporary").mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "temporary"))
+    (tmp_path / "B.BDF.GZ").write_bytes(packed)
+    np.testing.assert_allclose(open_recording(tmp_path / "B.BDF.GZ").read(), X, atol=1e-9)
+    (tmp_path / "c.bdf.gz").write_bytes(packed[:-500])
+    assert "cut off" in open_recording(tmp_path / "c.bdf.gz").warnings[0]
+    gc.collect()
+    assert not list((tmp_path / "temporary").iterdir())
+
+
+def test_a_folder_gives_each_recording_once_and_counts_the_rest(tmp_path, edf):
+    import mne
+
+    for name in ("a.edf.gz", "b.edf.gz"):
+        (tmp_path / name).write_bytes(gzip.compress(edf.read_bytes()))
+    (tmp_path / "c.0001").write_bytes(edf.read_bytes())
+    raw = mne.io.RawArray(np.zeros((4, 100_000)), mne.create_info(4, RATE, "eeg"), verbose="error")
+    raw.save(tmp_path / "d_raw.fif", split_size="1.5MB", verbose="error")
+    raw.save(tmp_path / "e_eeg.fif", split_size="1.5MB", split_naming="bids", verbose="error")
+    for name in ("f.fif", "f-1.fif"):
+        raw.crop(0, 1).save(tmp_path / name, verbose="error")
+    for name in ("sub-1_task-a_beh.tsv", "sub-1_task-a_physio.tsv", "photo.raw", "night.zip"):
+        (tmp_path / name).write_text(table_text(X))
+    found = scan([tmp_path])
+    wanted = ["a.edf", "b.edf.gz", "c.0001", "d_raw.fif", "e_split-01_eeg.fif", "f-1.fif", "f.fif"]
+    assert [path.name for path in found.recordings] == wanted and (tmp_path / "d_raw-2.fif").exists()
+    assert open_recording(tmp_path / "d_raw.fif").length == 100_000
+    assert "5 files" in found.passed_over() and "2 .tsv" in found.passed_over() and "night.zip" in found.unread()[0]

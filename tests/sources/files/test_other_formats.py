@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy.io import savemat
 
 from rtdetect import InputError, open_recording
-from tests.sources.making import RATE, assert_sound, eeg, xdf_bytes
+from tests.sources.making import RATE, assert_sound, eeg, write_brainvision, xdf_bytes
 
 LABELS = ("Fp1", "F7", "O1")
 X = eeg(4, 3)
@@ -50,6 +50,49 @@ def test_a_mat_structure_and_a_bare_vector(tmp_path):
 
 
 @pytest.mark.parametrize(
+    "stale",
+    [
+        {"elec": {"label": np.array(LABELS[::-1], object), "unit": "mm", "chanpos": np.ones((3, 3))}},
+        {"hdr": {"Fs": 1000.0, "label": np.array([*LABELS[::-1]], object)}, "cfg": {"previous": {"fs": 2000.0}}},
+        {"grad": {"unit": "m"}, "sampleinfo": np.array([1.0, len(X)])},
+    ],
+)
+def test_fieldtrip_is_described_by_its_own_fields_alone(tmp_path, stale):
+    own = {"trial": X.T, "time": STAMPS, "label": np.array(LABELS, object), "fsample": float(RATE)}
+    savemat(tmp_path / "a.mat", {"cleaned": stale | own})
+    recording = open_recording(tmp_path / "a.mat")
+    np.testing.assert_array_equal(recording.read(), X)
+    assert (recording.header.rate, recording.header.labels, recording.warnings) == (RATE, LABELS, ())
+
+
+def test_fieldtrip_trials_are_named_as_such(tmp_path):
+    trials = np.empty(2, object)
+    trials[:] = [X[:500].T, X[500:].T]
+    savemat(tmp_path / "a.mat", {"data": {"trial": trials, "fsample": float(RATE)}})
+    with pytest.raises(InputError, match="cut into 2 trials"):
+        open_recording(tmp_path / "a.mat")
+
+
+def test_mat_version_7_3(tmp_path):
+    import h5py
+
+    with h5py.File(tmp_path / "a.mat", "w", userblock_size=512) as file:
+        cells = []
+        for label in LABELS:
+            cells.append(file.create_dataset(f"#refs#/{label}", data=np.array([[ord(c)] for c in label], "u2")))
+            cells[-1].attrs["MATLAB_class"] = np.bytes_("char")
+        fields = {"trial": X, "fsample": [[float(RATE)]], "label": np.array([[c.ref for c in cells]], h5py.ref_dtype)}
+        for name, value in fields.items():
+            kind = "cell" if name == "label" else "double"
+            file.create_dataset(f"data/{name}", data=value).attrs["MATLAB_class"] = np.bytes_(kind)
+    with (tmp_path / "a.mat").open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
+    recording = open_recording(tmp_path / "a.mat")
+    np.testing.assert_array_equal(recording.read(), X)
+    assert (recording.header.rate, recording.header.labels) == (RATE, LABELS)
+
+
+@pytest.mark.parametrize(
     ("name", "write", "message"),
     [
         ("a.npy", lambda path: np.save(path, X), "--rate"),
@@ -57,6 +100,10 @@ def test_a_mat_structure_and_a_bare_vector(tmp_path):
         ("a.npy", lambda path: np.save(path, np.zeros((4, 5, 6))), r"shape \(4, 5, 6\)"),
         ("a.npy", lambda path: np.save(path, X + 1j), "no array of real numbers"),
         ("a.npy", lambda path: (np.save(path, X), path.write_bytes(path.read_bytes()[:999])), "too short"),
+        ("a.7z", lambda path: path.write_bytes(b"7z\xbc\xaf" * 9), "archive; unpack it"),
+        ("a.TRC", lambda path: path.write_bytes(bytes(range(256))), "Micromed's own format.*export it as EDF"),
+        ("a.eeg", lambda path: path.write_bytes(bytes(range(256))), r"no BrainVision header"),
+        ("a.edf.gz", lambda path: path.write_bytes(b"\x1f\x8b\x08" + bytes(range(256))), "cannot be unpacked"),
         ("a.npz", lambda path: np.savez(path, left=X, right=X), "left, right may be the signal"),
         ("a.mat", lambda path: path.write_bytes(b"MATLAB 7.3".ljust(124) + b"\0\2IM"), "-v7"),
         *((f"a.{end}", lambda path: path.write_bytes(b"junk" * 99), "not") for end in ("npy", "npz", "mat", "xdf")),
@@ -89,6 +136,30 @@ def test_xdf_markers_stay_with_their_samples_over_a_gap_and_a_fast_clock(tmp_pat
     np.testing.assert_array_equal(recording.read(), np.vstack([X[:500], np.full((2 * RATE, 3), np.nan), X[500:]]))
     assert recording.annotations == ((100 / RATE, 0, "left"), (800 / RATE + 2, 0, "right"))
     assert (recording.header.labels, recording.set_aside) == (LABELS, (("wrist", "another stream"),))
+
+
+def test_any_eeg_stream_of_an_xdf_can_be_chosen(tmp_path):
+    scaled = [(label, "uV", "0.5") for label in LABELS]
+    streams = [("bed 1", "EEG", RATE, scaled, STAMPS[:500], X[:500]), ("bed 2", "EEG", RATE, CHANNELS, STAMPS, -X)]
+    (tmp_path / "a.xdf").write_bytes(xdf_bytes(streams))
+    assert "--stream: 1: bed 1" in open_recording(tmp_path / "a.xdf").warnings[0]
+    for name in ("Bed 1", "1"):
+        recording = open_recording(tmp_path / "a.xdf", stream=name)
+        np.testing.assert_array_equal(recording.read(), X[:500] / 2)
+        assert not recording.warnings
+    with pytest.raises(InputError, match=r"no stream 'bed 3'.*bed 1"):
+        open_recording(tmp_path / "a.xdf", stream="bed 3")
+
+
+@pytest.mark.parametrize(("rows", "error"), [([300], -5000), (range(300, 332), 1e9), ([0], -5000), ([-1], 1e5)])
+def test_stray_stamps_move_neither_samples_nor_markers(tmp_path, rows, error):
+    stamps = STAMPS.copy()
+    stamps[rows] += error
+    (tmp_path / "a.xdf").write_bytes(session(stamps))
+    recording = open_recording(tmp_path / "a.xdf")
+    np.testing.assert_array_equal(recording.read(), X)
+    assert [a.onset * RATE for a in recording.annotations] == pytest.approx([100, 800])
+    assert recording.warnings[0].startswith(f"{len(rows)} of its time stamps")
 
 
 def test_a_cut_off_xdf_gives_only_true_samples(tmp_path):
@@ -137,14 +208,7 @@ def test_a_cropped_fif_keeps_its_annotations_in_place(tmp_path):
 
 
 def test_brainvision_opens_by_any_part_and_names_a_missing_one(tmp_path):
-    header = (
-        "Brain Vision Data Exchange Header File Version 1.0\n[Common Infos]\nDataFile=a.eeg\nMarkerFile=a.vmrk\n"
-        "DataFormat=BINARY\nDataOrientation=MULTIPLEXED\nNumberOfChannels=3\nSamplingInterval=3906.25\n"
-        "[Binary Infos]\nBinaryFormat=INT_16\n[Channel Infos]\nCh1=Fp1,,0.1\nCh2=F7,,0.1\nCh3=O1,,0.1\n"
-    )
-    (tmp_path / "a.vhdr").write_text(header)
-    (tmp_path / "a.vmrk").write_text("Brain Vision Data Exchange Marker File, Version 1.0\n[Marker Infos]\n")
-    np.round(X * 10).astype("<i2").tofile(tmp_path / "a.eeg")
+    header = write_brainvision(tmp_path / "a.vhdr", X, LABELS).read_text()
     np.testing.assert_allclose(open_recording(tmp_path / "a.eeg").read(), X, atol=1e-5)
     (tmp_path / "b.vhdr").write_text(header.replace("Channels=3", "Channels=2000000000"))
     with pytest.raises(InputError, match="over the limit"):
