@@ -208,3 +208,10 @@ def test_any_damage_gives_a_sound_recording_or_a_message(tmp_path, fields, noise
         assert_sound(open_recording(path))
     except InputError as error:
         assert str(error).startswith(str(path))
+
+
+def test_one_gap_and_one_annotation_are_found_among_thousands_of_plain_records(tmp_path):
+    notes = [(0, None, "a long text, for room in the records"), (700.5, 2, "seizure")]
+    path = write_edf(tmp_path / "a.edf", np.zeros((2000 * RATE, 1)), ["Cz"], annotations=notes)
+    recording = open_recording(with_gap(path, 1501, 7))
+    assert (recording.annotations[1:], recording.gaps) == (((700.5, 2, "seizure"),), ((1501 * RATE, 1508 * RATE),))

@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterator
 from typing import BinaryIO, NamedTuple
 
+import numpy as np
+
 from rtdetect.base.signal import Annotation
 from rtdetect.sources.files.edf.header import EdfHeader, decoded
 from rtdetect.sources.files.stretches import Stretch, check_duration
@@ -14,6 +16,8 @@ _ONLY_STAMP = re.compile(rb"(%s)\x14\x14\x00*" % _TIME)
 _LIST = re.compile(rb"(%s)(?:\x15(\d{1,18}(?:[.,]\d*)?)?)?\x14(.*)" % _TIME, re.DOTALL)
 _GAP_SAMPLES = 0.75  # a record that is this late follows a gap; less is the rounding of its stamp
 _SLIP_S = 1.0
+_SMALL_RECORD_BYTES = 16 << 10  # reading through such records costs less than a system call for each
+_BLOCK_BYTES = 1 << 18
 
 
 class RecordTimes(NamedTuple):
@@ -56,19 +60,37 @@ def read_timeline(file: BinaryIO, header: EdfHeader, per_record: int) -> RecordT
 
 
 def _records(file: BinaryIO, header: EdfHeader) -> Iterator[tuple[int, float | None, list[Annotation]]]:
-    """Each record's number and time stamp, with its annotations."""
+    """Each record's number and time stamp, with its annotations. Records that only follow on are left out."""
     spans = [(s.offset * header.width, s.samples * header.width) for s in header.signals if s.is_annotations]
-    for record in range(header.records if spans else 0):
-        for index, (offset, size) in enumerate(spans):
-            file.seek(header.data_offset + record * header.record_bytes + offset)
-            raw = file.read(size)
-            if index == 0 and (plain := _ONLY_STAMP.fullmatch(raw)):
-                yield record, _seconds(plain[1]), []
-                continue
-            stamp = _STAMP.match(raw) if index == 0 else None
-            if stamp and _LIST.match(raw, stamp.end()):  # Nihon Kohden leaves out the zero that ends the stamp
-                raw = raw[stamp.end() :]
-            yield record, _seconds(stamp[1]) if stamp else None, list(_annotations(raw))
+    size = header.record_bytes
+    step = _BLOCK_BYTES // size if size <= _SMALL_RECORD_BYTES else 1
+    for first in range(0, header.records if spans else 0, step):
+        count, low = min(step, header.records - first), spans[0][0]
+        file.seek(header.data_offset + first * size + low)
+        block = file.read((count - 1) * size + sum(spans[-1]) - low)
+        places = list(enumerate(range(-low, count * size - low, size), first))
+        for record, at in places[:1] if _uneventful(block, count, spans, header) else places:
+            for index, (offset, length) in enumerate(spans):
+                raw = block[at + offset : at + offset + length]
+                if index == 0 and (plain := _ONLY_STAMP.fullmatch(raw)):
+                    yield record, _seconds(plain[1]), []
+                    continue
+                stamp = _STAMP.match(raw) if index == 0 else None
+                if stamp and _LIST.match(raw, stamp.end()):  # Nihon Kohden leaves out the zero that ends the stamp
+                    raw = raw[stamp.end() :]
+                yield record, _seconds(stamp[1]) if stamp else None, list(_annotations(raw))
+
+
+def _uneventful(block: bytes, count: int, spans: list[tuple[int, int]], header: EdfHeader) -> bool:
+    """Whether the records in `block` hold nothing but their stamps, and the last is where the first puts it."""
+    size, (low, length) = header.record_bytes, spans[0]
+    if count < 3 or len(block) < (count - 1) * size + sum(spans[-1]) - low:
+        return False
+    cells = (np.ndarray((count, width), np.uint8, block, offset - low, (size, 1)) for offset, width in spans)
+    first, last = (_ONLY_STAMP.fullmatch(block, at, at + length) for at in (0, (count - 1) * size))
+    if not (first and last) or np.any(sum((part == 0x14).sum(axis=1) for part in cells) != 2):
+        return False
+    return abs(_seconds(last[1]) - _seconds(first[1]) - (count - 1) * header.record_seconds) < 1e-6
 
 
 def _annotations(raw: bytes) -> Iterator[Annotation]:
