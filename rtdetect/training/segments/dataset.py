@@ -15,7 +15,7 @@ from rtdetect.base.limits import check_signal
 from rtdetect.pipelines.segments.frontend import eeg_columns
 from rtdetect.pipelines.segments.pipeline import JUDGED_STATES
 from rtdetect.sources.files.opening import find_recordings, open_recording
-from rtdetect.sources.labels.finding import label_files
+from rtdetect.sources.labels.finding import has_seizure_times
 
 TWIN_CORRELATION = 0.8
 MAX_SEGMENT_S = 3600.0
@@ -99,7 +99,7 @@ def is_segment_folder(paths: Sequence[Path] | Path) -> bool:
     except InputError:
         return False
     files = [file for files in classes.values() for file in files]
-    return len(classes) > 1 and all(f.suffix.lower() in _PLAIN_SUFFIXES and not any(label_files(f)) for f in files)
+    return len(classes) > 1 and all(f.suffix.lower() in _PLAIN_SUFFIXES and not has_seizure_times(f) for f in files)
 
 
 @checked_arguments
