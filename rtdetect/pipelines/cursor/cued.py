@@ -2,6 +2,7 @@
 
 import heapq
 import math
+from collections import deque
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -29,6 +30,7 @@ _PATIENCE_S = 60.0
 _MOST_WAITING = 100_000
 _MOST_UNKNOWN = 20
 _LATEST_S = 1e9
+_SAME_CUE_S = 0.02  # a cue may come twice: under two texts, or as a marker and as a trigger
 
 
 def check_cursor_model(model: Model) -> None:
@@ -83,6 +85,7 @@ class CuedPipeline(Pipeline):
         self._cued = cued
         self._count = 0
         self._waiting: list[tuple[int, float]] = []
+        self._latest_cues: deque[float] = deque(maxlen=64)
         self._unknown = 0
         self._missing_cues = cued
 
@@ -126,6 +129,9 @@ class CuedPipeline(Pipeline):
         if key not in self._cues:
             return self._report_unknown(time, text, key)
         self._missing_cues = False
+        if any(abs(time - earlier) <= _SAME_CUE_S for earlier in self._latest_cues):
+            return []
+        self._latest_cues.append(time)
         if abs(time) > _LATEST_S or len(self._waiting) >= _MOST_WAITING:
             return [StatusEvent(self._count / self._rate, "unjudged", f"the cue at {time:g} s is too far ahead")]
         heapq.heappush(self._waiting, (round(time * self._rate), time))
