@@ -1,5 +1,7 @@
 """The signals that end a live run."""
 
+import atexit
+import gc
 import signal
 import sys
 from collections.abc import Callable, Iterator
@@ -43,5 +45,7 @@ def stop_signals() -> Iterator[Stop]:
             raise
     finally:
         sys.unraisablehook = hook
+        if stop.asked:  # collecting the compiler's objects at the exit would take longer than all the rest of it
+            atexit.register(gc.freeze)
         for number, handler in before.items():
             signal.signal(number, signal.SIG_IGN if stop.asked else handler)  # a repeat must not spoil the exit

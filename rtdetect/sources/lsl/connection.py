@@ -96,7 +96,7 @@ class Connection(Background):
         if ours not in visible and self._ended != ours.uid and has_gone(self._pylsl, ours, self.stopped):
             self._ended = ours.uid
         ended = self._ended == ours.uid
-        if ended and not self.inlet.waiting():
+        if ended and self.lost:
             self.inlet.stop()
         if len(namesakes) > 1:  # one search can see both the end of a run and the start of the next
             namesakes = [

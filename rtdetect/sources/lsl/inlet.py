@@ -102,9 +102,10 @@ class Inlet(Background):
         return None
 
     def _check(self) -> None:
-        with self._lock:
+        if self._lock.acquire(blocking=False):  # else it is being read, and the reader checks
             if self._inlet.was_clock_reset():
                 self.stop()
+            self._lock.release()
         if self.stopped.is_set():
             raise RuntimeError("the connection has ended")
 
@@ -114,9 +115,7 @@ class Inlet(Background):
 
     def _tend(self) -> None:
         with suppress(RuntimeError):
-            offset = self._inlet.time_correction(0.0)
-            self._check()
-            self.offset = offset
+            self.offset = self._inlet.time_correction(0.0)
         self._check()
 
     def _recovering(self) -> Any:
