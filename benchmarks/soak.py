@@ -27,7 +27,7 @@ from rtdetect.base.signal import Chunk
 from rtdetect.engine.session import Sink
 from rtdetect.simulator.faults import parse_fault, spoil
 from rtdetect.simulator.generate import generate
-from rtdetect.sources.lsl.source import LiveSource
+from rtdetect.sources.lsl.opening import open_stream
 
 PATIENCE_S = 120
 RESTART = "at=2800,for=20,every=7200"
@@ -102,7 +102,7 @@ def day(hours: float, speed: float) -> dict[str, bool]:
     arguments = [f"--duration={recording.duration}", f"--speed={speed}"]
     arguments += [f"--fault={fault}" for fault in (*FAULTS, f"restart,{RESTART}")]
     with TemporaryDirectory() as folder, simulator_process("seizure", name, *arguments):
-        source = LiveSource(name, local=True, duration=recording.duration + 60, timeout=PATIENCE_S)
+        source = open_stream(name, local=True, duration=recording.duration + 60, timeout=PATIENCE_S)
         audit, began = Audit(count, source.stop), time.monotonic()
         outputs = Outputs(json=True, table=Path(folder, "a.tsv"), recording=Path(folder, "a.edf"))
         with Path(folder, "events").open("w") as events, redirect_stdout(events):

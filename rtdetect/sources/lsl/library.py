@@ -9,7 +9,7 @@ from rtdetect.base.errors import InputError
 from rtdetect.sources.lsl.settings import settings_file
 
 _QUIET = "[log]\nlevel = -3\n"
-_MACHINE_ONLY = """\
+MACHINE_ONLY = """\
 [ports]
 IPv6 = disable
 [multicast]
@@ -40,7 +40,7 @@ def load(local: bool) -> ModuleType:
         import pylsl
 
         if not _configured and local:
-            pylsl.set_config_content(_MACHINE_ONLY + _QUIET)
+            pylsl.set_config_content(MACHINE_ONLY + _QUIET)
         elif not _configured and _on_defaults and pylsl.library_version() >= 118:
             pylsl.set_config_content(_QUIET)  # without settings it logs its inner workings to stderr
     except (ImportError, RuntimeError, OSError, AttributeError) as error:
