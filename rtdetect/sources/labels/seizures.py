@@ -92,7 +92,7 @@ class LabelReader:
         if strays:
             yield (
                 f"{listed(strays, 8)}: reached no recording; name such a file for its recording, as X_seizures.csv, "
-                "or give it with --labels and a column `record`"
+                "or give it with --labels; a table for several recordings needs a column `record`"
             )
 
     def _stray_rows(self, recordings: Iterable[Path]) -> Iterator[str]:

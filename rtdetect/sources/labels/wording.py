@@ -44,12 +44,12 @@ _DENIAL = re.compile(
 _HEDGE = _any_of(
     "poss(ibl[ey])? prob(abl[ey])? suspect(ed)? suspicious questionable maybe unsure uncertain query like(ly)?"
 )
-# The text is about seizures, unless these stand in a remark after the mark proper, as in `Sz end, meds given`.
+# Something speaks against its being a seizure.
+_AGAINST = _any_of(r"no(?!\s\d) not non [rhc]\so s\sp false rule art[ei]facts? psychogenic nonepileptic pseudo")
+# The text is about seizures, unless these stand after a comma, as in `Seizure, meds given`.
 _ABOUT = _any_of(
-    r"no(?!\s\d) not non [rhc]\so s\sp false rule art[ei]facts? psychogenic nonepileptic pseudo "
-    "meds? medications? drugs? history hx "
-    "precautions? protocol watch risk diary asks? asked about reports? reported button alarm test zone "
-    "detect(ed|ion|or)? probability previous prior last"
+    "meds? medications? drugs? history hx precautions? protocol watch risk diary asks? asked about reports? button "
+    "alarm test zone detect(ed|ion|or)? probability previous prior"
 )
 _HINT = re.compile(  # misspellings, hints, and other languages
     r"s[ie]{1,2}zur|seizu|\b(nesz|pnes|aura|fit|spell|attack|episode)\b|convuls|clonic|absence|epilep(?!tiform)|"
@@ -79,7 +79,7 @@ def meaning_of(text: str, in_list: bool = False) -> Meaning:
         return Meaning(MENTION, False) if _HINT.search(words) or _BARE_EDGE.fullmatch(words) else Meaning(OTHER)
     known = not _unknown_words(words) or _SZCORE.fullmatch(text.strip().lower()) is not None
     is_description = not (named or known)  # of a listed seizure, in which `stops` or `button` are only words
-    if not is_description and _ABOUT.search(_REMARK.sub("", words)):
+    if not is_description and _is_mention(text, words):
         return Meaning(MENTION, False)
     if "?" in text or _HEDGE.search(words):
         return Meaning(POSSIBLE, False)
@@ -105,6 +105,13 @@ def is_routine(text: str, in_list: bool = False) -> bool:
     if in_list:
         return not _TYPE.search(words) and bool(is_background(text) or _ROUTINE.match(words))
     return bool(_OWN_EVENT.match(text) or is_background(text) or _ROUTINE.search(words) or _CUE_OR_STATE.search(words))
+
+
+def _is_mention(text: str, words: str) -> bool:
+    """What follows `Sz end` or `Seizure with` is a remark, which does not change what the mark is."""
+    clause = _words(re.split(r"[,;(]| - ", text)[0])
+    topic = clause if _SEIZURE.search(clause) else words
+    return bool(_AGAINST.search(_REMARK.sub("", words)) or _ABOUT.search(_REMARK.sub("", topic)))
 
 
 def _unknown_words(words: str) -> list[str]:

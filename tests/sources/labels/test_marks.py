@@ -66,6 +66,7 @@ def test_unknown_wording_is_used_where_nothing_surer_is_there():
     assert labels.seizures == BOTH and ["not clearly worded" in warning for warning in labels.warnings] == [True, True]
     marks = [(10, 10, "Seizure, no clinical signs"), (50, 0, "Sz no. 2 onset"), (65, 0, "Sz end, meds given")]
     assert labels_of(marks).seizures == BOTH
+    assert labels_of([(10, 10, "Seizure, button pressed"), (50, 15, "Seizure, not real")]).seizures == BOTH[:1]
 
 
 @pytest.mark.parametrize(

@@ -163,6 +163,8 @@ def test_annotations_as_mne_saves_them(tmp_path, name, dated):
 def test_free_descriptions_in_a_list_of_seizures_lose_none(tmp_path):
     text = "onset,end,description\n10,20,stops talking and presses the button\n50,65,photic-induced myoclonic jerks\n"
     assert read(tmp_path, "PN06-1_seizures.csv", text + "70,80,eyes closed").seizures == BOTH
+    (tmp_path / "t.csv").write_text("onset,end,notes\n10,20,first seizure\n50,65,another one\n70,80,artefact")
+    assert labels_of(table=tmp_path / "t.csv").seizures == BOTH
 
 
 def test_a_workbook(tmp_path):
