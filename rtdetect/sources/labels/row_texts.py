@@ -49,8 +49,8 @@ def row_texts(header: TableHeader, rows: Sequence[Sequence[str]], name: str, lab
         return RowTexts(
             [SEIZURE] * len(rows), is_list, warning if rows and (is_events or (unused and not is_list)) else ""
         )
-    # Remarks alone describe the rows, and do not sort them.
-    is_list |= header.columns[chosen].role == REMARK and not (is_events or header.places(TEXT))
+    # Remarks alone describe the rows, and do not sort them, except in BIDS, where any row may be any event.
+    is_list |= header.columns[chosen].role == REMARK and not (name.endswith("_events.tsv") or header.places(TEXT))
     if is_events and not is_list:
         return RowTexts(columns[chosen], False)
     texts = [_worded(cell, header.columns[chosen].name) for cell in columns[chosen]]

@@ -54,8 +54,9 @@ def open_xdf(path: Path, overrides: FileOverrides) -> Recording:
         annotations += marks
         if marks and not any(-_NEAR_S < mark.onset < length_of(timing.runs) / rate + _NEAR_S for mark in marks):
             warnings += (
-                f"the markers of its stream {name!r} lie {marks[0].onset:.6g} s from the first sample, so the two "
-                "were stamped by different clocks; list their times in a table beside the recording",
+                f"the markers of its stream {name!r} ({listed((mark.text[:60] for mark in marks), 4)}) lie "
+                f"{marks[0].onset:.6g} s from the first sample, so the two were stamped by different clocks; "
+                "list their times in a table beside the recording",
             )
     annotations += _cues(eeg, chosen.indices, timing, annotations)
     if faults or lost:
