@@ -39,8 +39,10 @@ class Pairing:
     roles: dict[Mark, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
-    def covers(self, time: float) -> bool:
-        return any(onset - _SLACK_S <= time <= end + _SLACK_S for onset, end in self.seizures)
+    def explains(self, mark: Mark) -> bool:
+        """Whether a mark only repeats a seizure that is found already: by lying within it, or as an end, at its end."""
+        spans = [(end, end) for _, end in self.seizures] if mark.kind == END else self.seizures
+        return any(first - _SLACK_S <= mark.onset <= last + _SLACK_S for first, last in spans)
 
 
 def pair(marks: Sequence[Mark]) -> Pairing:
@@ -57,7 +59,7 @@ def pair(marks: Sequence[Mark]) -> Pairing:
             edges.setdefault((round(mark.onset, 2), mark.kind != END, mark.sure), mark)
         elif mark.kind == POSSIBLE and mark.duration > _BRIEF_S:
             found.unknown.append((mark.onset, mark.onset + mark.duration))
-    ordered = [mark for _, mark in sorted(edges.items()) if not (mark.kind == SEIZURE and found.covers(mark.onset))]
+    ordered = [mark for _, mark in sorted(edges.items()) if not (mark.kind == SEIZURE and found.explains(mark))]
     opened = None
     for place, mark in enumerate(ordered, 1):
         if mark.kind != END:
@@ -114,7 +116,7 @@ def _alone(found: Pairing, mark: Mark, marks: Sequence[Mark]) -> None:
                 f"{mark} is taken as a seizure of {mark.duration:.4g} s, its own duration, as no mark ends it; "
                 'if a later text does, name it with --label-map "TEXT=end", or list the seizures in a table'
             )
-    elif mark.sure and not found.covers(mark.onset):
+    elif mark.sure and not found.explains(mark):
         missing, reach = (ONSET, -_UNKNOWN_S) if mark.kind == END else (END, _UNKNOWN_S)
         first, last = sorted((mark.onset, mark.onset + reach))
         found.unknown.append((first, last))

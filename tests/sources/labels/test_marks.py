@@ -78,6 +78,7 @@ def test_unknown_wording_is_used_where_nothing_surer_is_there():
         ([(10, 0, "Sz 1 start"), (50, 0, "Sz 2 start"), (65, 0, "Sz 2 end")], BOTH[1:], ((0, 10), (50, 65)), "no end"),
         ([(10, 10, "seizure"), (65, 0, "seizure end")], BOTH[:1], ((10, 20), (65, 100)), "has no onset"),
         ([(10, 0, "EEG sz onset"), (12, 0, "Clinical sz onset"), (20, 0, "Sz end")], BOTH[:1], None, "same seizure"),
+        ([(10, 55, "seizure"), (20, 0, "Sz end")], ((10, 65),), ((10, 100),), "has no onset"),
         ([(10, 10, "Seizure onset")], BOTH[:1], None, "its own duration"),
         ([(10, 0.5, "seizure")], ((10, 10.5),), None, "seizure of 0.5 s"),
         ([(10, 0, "sz start"), (10.25, 0, "sz end")], ((10, 10.25),), None, "seizure of 0.25 s"),
@@ -130,7 +131,9 @@ def marked_seizures(draw):
         if not isinstance(way, str):
             own = [(onset, draw(DURATIONS), way[0]), (end, draw(DURATIONS), way[1])]
         marks += own
-    if (pairs := [mark for mark in marks if mark[2] not in WHOLE]) and draw(st.integers(0, 4)) == 4:
+    # Without its end, a plain `Seizure` that lasts 5 s would be a true label of another seizure.
+    needed = [end for _, end in EDGES[-2:]]
+    if (pairs := [mark for mark in marks if mark[2] not in {*WHOLE, *needed}]) and draw(st.integers(0, 4)) == 4:
         marks.remove(draw(st.sampled_from(pairs)))
     marks = [(onset, duration, draw(CASES)(text)) for onset, duration, text in marks]
     others = draw(st.lists(st.tuples(st.floats(0, 99), DURATIONS, st.sampled_from(NONE + MENTIONS)), max_size=3))
