@@ -11,7 +11,7 @@ export function showTask(task, verdict, faults) {
   $("task").hidden = !(task && wanted);
   $("show-task").hidden = !task;
   if (!task) return;
-  const { phase, cue, target, cursor, hits = 0, misses = 0, trial, trials, outcome, message } = task;
+  const { phase, cue, target, cursor, hits = 0, misses = 0, trial, trials, outcome, message, feedback } = task;
   const steering = phase === "task";
   const counting = trials && (steering || phase === "calibration");
   setText($("progress"), counting ? `${phase}, trial ${trial} of ${trials}` : phase);
@@ -23,11 +23,11 @@ export function showTask(task, verdict, faults) {
 
   const fixation = phase === "calibration" ? "+" : "";
   setText($("cue"), ARROWS[cue] ?? (cue && cue !== "rest" ? cue : fixation));
-  $("cue").classList.toggle("behind", steering);
+  $("cue").classList.toggle("behind", steering || Boolean(feedback));
   $("target").hidden = !(target in ARROWS);
   $("target").dataset.side = target ?? "";
   const [x, y] = cursor.map((value) => Math.max(-1, Math.min(1, value)));
-  $("cursor").hidden = !steering;
+  $("cursor").hidden = !(steering || feedback);
   Object.assign($("cursor").style, { left: `${50 + 50 * x}%`, top: `${50 - 50 * y}%` });
 
   const stopped = verdict.tone === "trouble" || (verdict.word === "ended" && phase !== "done");
