@@ -28,7 +28,7 @@ class _LiveServer:
         self._access = access
         self._run = run
         self._state = RunState(run)
-        self._browsers: set[asyncio.Event] = set()
+        self._browsers: dict[asyncio.Event, tuple[web.WebSocketResponse, Seen]] = {}
         self._watched = False
         self._edits = 0
 
@@ -49,6 +49,8 @@ class _LiveServer:
                 self._wake()
             with suppress(TimeoutError):
                 async with asyncio.timeout(_FAREWELL_S):
+                    # Unasked, or a browser that is busy just now would take the end for a dead server.
+                    await asyncio.gather(*(self._send(*one) for one in self._browsers.values()), return_exceptions=True)
                     while self._browsers:
                         await asyncio.sleep(0.02)
 
@@ -87,7 +89,7 @@ class _LiveServer:
         await connection.prepare(request)
         seen, news = Seen(leads="leads" in request.query), asyncio.Event()
         news.set()
-        self._browsers.add(news)
+        self._browsers[news] = connection, seen
         if not self._watched:
             self._watched = True
             print("watched", flush=True)
@@ -97,13 +99,16 @@ class _LiveServer:
                     with suppress(TimeoutError):
                         await asyncio.wait_for(news.wait(), _HEARTBEAT_S)
                     news.clear()
-                    message, samples = self._state.since(seen)
-                    if seen.leads:
-                        message |= {"key": self._access.key, "edits": self._edits}
-                    await connection.send_bytes(frame(message, samples))
+                    await self._send(connection, seen)
         finally:
-            self._browsers.discard(news)
+            del self._browsers[news]
         return connection
+
+    async def _send(self, connection: web.WebSocketResponse, seen: Seen) -> None:
+        message, samples = self._state.since(seen)
+        if seen.leads:
+            message |= {"key": self._access.key, "edits": self._edits}
+        await connection.send_bytes(frame(message, samples))
 
 
 def serve(listener: socket.socket, access: Access, run: RunDescription, pipe: IO[bytes]) -> None:

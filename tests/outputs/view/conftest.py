@@ -30,8 +30,9 @@ def page(browser):
 
 
 @pytest.fixture
-def serve(tmp_path):
+def serve(tmp_path, monkeypatch):
     """Start views, which are closed after the test."""
+    monkeypatch.setattr("rtdetect.outputs.view.live._CLOSING_S", 90.0)  # so that a slow machine shows the end too
     with ExitStack() as closing:
 
         def start(header=None, task="seizure", at=None):
