@@ -12,7 +12,7 @@ from rtdetect.base.atomic import check_target
 from rtdetect.base.events import StateEvent
 from rtdetect.engine.matching import match
 from rtdetect.outputs.report.run_log import Span, Stretch, stretches_of
-from rtdetect.sources.labels.verdicts import FALSE_ALARM, SEIZURE, Verdict, read_verdicts, spans_judged
+from rtdetect.sources.labels.verdicts import FALSE_ALARM, read_verdicts, spans_judged
 
 if TYPE_CHECKING:
     from rtdetect.engine.model import Model
@@ -35,14 +35,19 @@ def adapt(
     folder = Path(os.path.commonpath([table.absolute().parent for _, table in judged]))
     target = _unused_name(folder, person)
     check_target(target, overwrite=False)
-    pieces, _ = find_pieces([path for path, _ in judged], settings.told, settings.out, workers)
+    if settings.out and settings.labels:
+        workers.warn(f"the verdicts under --out were learnt from, and {settings.labels.name} was not")
+    paths, given = [path for path, _ in judged], settings.out or settings.labels
+    pieces, _ = find_pieces(paths, settings.told, given, workers, settings.label_map)
     adapted = adapt_model(base, pieces, target.stem, _HOURS, _SEED, workers)
     adapted.save(target, overwrite=False)
     changes = []
     for done, (path, table) in enumerate(judged):
         workers.progress("Running both models", done, len(judged))
         duration, (before, after) = _alarms(path, (base, adapted), settings)
-        changes.append(what_changes(before, after, read_verdicts(table), duration))
+        seizures = next((piece.seizures for piece in pieces if piece.path == path), ())  # its own labels count too
+        false = spans_judged(read_verdicts(table), FALSE_ALARM)
+        changes.append(what_changes(before, after, seizures, false, duration))
     tell({"result": {"model": str(target), "recordings": changes}})
 
 
@@ -64,10 +69,13 @@ def _alarms(path: Path, models: Sequence["Model"], settings: ReviewSettings) -> 
 
 
 def what_changes(
-    before: Sequence[Stretch], after: Sequence[Stretch], verdicts: Sequence[Verdict], duration: float
+    before: Sequence[Stretch],
+    after: Sequence[Stretch],
+    seizures: Sequence[Span],
+    false: Sequence[Span],
+    duration: float,
 ) -> dict[str, Any]:
     """Each count is a pair, for the model before and after. `changes` has the start, the end and a sentence."""
-    seizures, false = spans_judged(verdicts, SEIZURE), spans_judged(verdicts, FALSE_ALARM)
     old, new = ([(start, end) for start, end, _ in alarms] for alarms in (before, after))
     matchings = [match(seizures, spans, duration) for spans in (old, new)]
     changes = []
@@ -81,7 +89,7 @@ def what_changes(
                 (now.onset, now.end, f"Seizure caught {abs(later):.0f} s {'later' if later > 0 else 'sooner'}")
             )
     changes += [(*span, "False alarm remains" if _touches(span, new) else "False alarm gone") for span in false]
-    others = [[span for span in spans if not _touches(span, seizures + false)] for spans in (old, new)]
+    others = [[span for span in spans if not _touches(span, [*seizures, *false])] for spans in (old, new)]
     changes += [(*span, "Other alarm gone") for span in others[0] if not _touches(span, new)]
     changes += [(*span, "New alarm") for span in others[1] if not _touches(span, old)]
     return {

@@ -1,7 +1,11 @@
 """One recording as the page reads it: its description, any span of its EEG, and what the detector has found."""
 
+from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from rtdetect.app.review.scan import ReviewSettings, ScanResult, column_seconds
 from rtdetect.base.arrays import Floats
@@ -10,9 +14,12 @@ from rtdetect.engine.matching import match
 from rtdetect.outputs.view.montages import Leads, layout_of, shortened, sides_of
 from rtdetect.outputs.view.thinning import read_thinned, thinning_step
 from rtdetect.outputs.view.verdict_book import VerdictBook
-from rtdetect.sources.labels.seizures import seizures_of
+from rtdetect.sources.labels.seizures import LabelReader
+from rtdetect.sources.labels.spans import Span
+from rtdetect.sources.recording import Recording
 
 LONGEST_PAGE_S = 80.0
+_NO_START = datetime(1985, 1, 1)  # what an EDF file says when its start is unknown, or was removed
 _BANKS = 8
 _ANNOTATIONS = 2000
 
@@ -20,21 +27,24 @@ _ANNOTATIONS = 2000
 class OpenedRecording:
     def __init__(self, path: Path, table: Path, settings: ReviewSettings) -> None:
         self._recording = recording = settings.open(path)
-        self._leads = Leads(recording.header.labels, _BANKS)
+        self._leads = Leads([*recording.header.labels, *["ECG"] * (recording.ecg is not None)], _BANKS)
         self._warnings = list(recording.warnings)
-        self.book = VerdictBook(table, path, recording.header.start, recording.duration)
+        start = None if recording.header.start == _NO_START else recording.header.start
+        self.book = VerdictBook(table, path, start, recording.duration)
         self.scan = ScanResult()
+        self._labelled: tuple[Span, ...] = ()
         try:
-            self._labelled = seizures_of(path, recording)
+            labels = LabelReader(settings.labels, settings.label_map).read(recording, with_verdicts=False)
+            self._labelled = labels.seizures
+            self._warnings += labels.warnings
         except InputError as error:
-            self._labelled = ()
             self._warnings.append(f"its seizure labels cannot be used: {error}")
 
     def description(self) -> dict[str, Any]:
         recording, header = self._recording, self._recording.header
         return {
             "duration": recording.duration,
-            "start": header.start and header.start.isoformat(timespec="milliseconds"),
+            "start": self.book.start and self.book.start.isoformat(timespec="milliseconds"),
             "rate": header.rate / thinning_step(header.rate),
             "step": column_seconds(recording.duration),
             "sides": list(sides_of(layout_of(header.labels).montage.names)),
@@ -50,6 +60,10 @@ class OpenedRecording:
             raise InputError(f"a page runs forwards, for at most {LONGEST_PAGE_S:g} s")
         start, stop = (min(max(time, 0.0), self._recording.duration) for time in (start, stop))
         first, samples = read_thinned(self._recording, start, stop)
+        if self._recording.ecg:
+            rate = self._recording.header.rate
+            times = (first + np.arange(len(samples))) * thinning_step(rate) / rate
+            samples = np.column_stack([samples, _ecg_at(self._recording.ecg, times)])
         involved = [(a, b, self._leads.rows_of(names)) for a, b, names in self.scan.involved if a < stop and b > start]
         faults = [(a, b, self._leads.named([label])) for a, b, label in self.scan.faults(start, stop)]
         return {"first": first, "involved": involved, "faults": faults}, samples[:, self._leads.columns]
@@ -83,3 +97,15 @@ class OpenedRecording:
             "missed": [(seizure.onset, seizure.end) for seizure in matching.seizures if not seizure.alarms],
             "caught": (matching.caught, len(matching.seizures)),
         }
+
+
+def _ecg_at(ecg: Recording, times: Floats) -> Floats:
+    """It may have a rate of its own. Its unit does not matter, as the page scales it to fit."""
+    if len(times):
+        first, samples = read_thinned(
+            replace(ecg, header=replace(ecg.header, units=("uV",))), times[0], times[-1] + 0.1
+        )
+        if len(samples):
+            own = (first + np.arange(len(samples))) * thinning_step(ecg.header.rate) / ecg.header.rate
+            return np.interp(times, own, samples[:, 0])
+    return np.full(len(times), np.nan)

@@ -11,9 +11,10 @@ from rtdetect.app.review.scan import ReviewSettings, ScanResult, scan
 from rtdetect.app.review.worker import BackgroundProcess
 from rtdetect.base.errors import InputError
 from rtdetect.outputs.view.montages import shortened
-from rtdetect.sources.labels.verdicts import NOTE, read_verdicts, verdicts_path
+from rtdetect.sources.labels.verdicts import BACKGROUND, NOTE, Verdict, read_verdicts, verdicts_path
 
 _KEPT_OPEN = 4
+_NEWS_BEFORE_GIVING_UP = 4  # about a second, in which a short recording is through and its process is spared
 
 
 @dataclass
@@ -38,6 +39,7 @@ class RecordingList:
         self._open: dict[int, OpenedRecording] = {}  # the latest used comes last
         self._opening = asyncio.Lock()
         self._news = asyncio.Event()
+        self._growing: ScanResult | None = None
 
     async def opened(self, index: int) -> OpenedRecording:
         if index not in self._open:
@@ -52,6 +54,11 @@ class RecordingList:
         while len(self._open) > _KEPT_OPEN:
             del self._open[next(iter(self._open))]
         return recording
+
+    def put_first(self, recording: OpenedRecording) -> None:
+        """Have detection turn to the recording that was last opened."""
+        if not recording.scan.done and recording.scan is not self._growing:
+            self._news.set()
 
     def listing(self) -> list[dict[str, Any]]:
         return [
@@ -81,16 +88,18 @@ class RecordingList:
             await process.stop()
 
     async def _detect_in(self, index: int, process: BackgroundProcess) -> None:
-        """Gives up, to start again later, as soon as another recording is opened."""
+        """Gives up, to start again later, soon after another recording is opened."""
         entry, recording = self.entries[index], self._open.get(index)
-        result = ScanResult()
+        result = self._growing = ScanResult()
+        patience = _NEWS_BEFORE_GIVING_UP
         if recording:
             recording.scan = result
         try:
             async with aclosing(process.run(scan, entry.path, self._settings)) as all_news:
                 async for news in all_news:
                     result.take(news)
-                    if self._news.is_set() and not result.done:
+                    patience -= self._news.is_set()
+                    if patience < 0 and not result.done:
                         return
         except InputError as error:
             entry.error = result.error = str(error)
@@ -100,10 +109,14 @@ class RecordingList:
 
 
 def _unjudged(entry: ListedRecording) -> int | None:
-    """How many of its alarms no verdict touches."""
+    """How many of its alarms have no verdict."""
     if entry.alarms is None:
         return None
     verdicts = []
     with suppress(InputError):
         verdicts = [row for row in read_verdicts(entry.table) if row.kind != NOTE] if entry.alarms else []
-    return sum(not any(row.onset < end and row.end > start for row in verdicts) for start, end in entry.alarms)
+    return sum(not any(_judges(row, *alarm) for row in verdicts) for alarm in entry.alarms)
+
+
+def _judges(row: Verdict, start: float, end: float) -> bool:
+    return row.onset <= start and row.end >= end if row.kind == BACKGROUND else row.onset < end and row.end > start

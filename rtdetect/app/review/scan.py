@@ -33,6 +33,8 @@ class ReviewSettings:
     sensitivity: str = "default"
     told: Overrides = field(default_factory=Overrides)
     out: Path | None = None
+    labels: Path | None = None
+    label_map: str | None = None
 
     def open(self, path: Path) -> Recording:
         return open_recording(path, **vars(self.told))

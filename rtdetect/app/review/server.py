@@ -18,7 +18,7 @@ from rtdetect.base.errors import InputError
 from rtdetect.outputs.view.access import Access
 from rtdetect.outputs.view.montages import shortened
 from rtdetect.outputs.view.server import Route, answer, answer_verdicts, frame, serving
-from rtdetect.sources.labels.seizures import person_of
+from rtdetect.sources.labels.people import person_of
 
 _RECORDING = "recordings/{index:[0-9]{1,9}}"
 
@@ -86,7 +86,9 @@ class ReviewServer:
         )
 
     async def _description(self, request: web.Request) -> web.Response:
-        return answer((await self._list.opened(self._index(request))).description())
+        recording = await self._list.opened(self._index(request))
+        self._list.put_first(recording)
+        return answer(recording.description())
 
     async def _eeg(self, request: web.Request) -> web.Response:
         recording = await self._list.opened(self._index(request))

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from rtdetect.base.errors import InputError
 from rtdetect.cli import options
 
 
@@ -19,10 +20,13 @@ def review(
     ] = None,
     model: options.Model = "seizure",
     sensitivity: options.Sensitivity = options.Level.default,
+    labels: Annotated[Path | None, typer.Option(metavar="TABLE", help="A table of the seizures' times.")] = None,
+    label_map: options.LabelMeanings = None,
     view_at: options.ViewAt = None,
     rate: options.Rate = None,
     unit: options.Unit = None,
     channels: options.Channels = None,
+    stream: options.FileStream = None,
 ) -> None:
     """Read recordings in the browser, judge their alarms, and adapt the model to the verdicts."""
     import asyncio
@@ -34,11 +38,13 @@ def review(
 
     from rtdetect.app.review.scan import ReviewSettings
     from rtdetect.app.review.server import ReviewServer
-    from rtdetect.sources.columns import Overrides
-    from rtdetect.sources.files.opening import find_recordings
+    from rtdetect.sources.files.opening import file_overrides, find_recordings
+    from rtdetect.sources.labels.seizures import LabelReader
 
-    told = Overrides.checked(rate, unit, options.split_channels(channels))
-    settings = ReviewSettings(model, sensitivity.value, told, out)
+    if LabelReader(labels, label_map).gives_verdicts:
+        raise InputError(f"--labels {labels} holds verdicts; to go on with those, give their folder as --out")
+    told = file_overrides(rate, unit, options.split_channels(channels), stream)
+    settings = ReviewSettings(model, sensitivity.value, told, out, labels, label_map)
     server = ReviewServer(path, find_recordings([path]), settings, Access.at(host, private=True))
     with listen(host, port) as listener, suppress(KeyboardInterrupt):
         asyncio.run(server.run(listener))

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from rtdetect.base.electrodes import TEN_TWENTY, is_auxiliary, parse_label
+from rtdetect.base.electrodes import TEN_TWENTY, is_auxiliary, is_ecg, parse_label
 from rtdetect.base.text import printable
 from rtdetect.condition.montage import LONGITUDINAL, Montage, bipolar
 
@@ -18,7 +18,6 @@ _TRANSVERSE = tuple(f"{left}-{right}" for row in map(str.split, _ROWS_ACROSS) fo
 _AVERAGE_CHAINS = ("Fp1 F7 T7 P7 O1", "Fp2 F8 T8 P8 O2", "F3 C3 P3", "F4 C4 P4", "Fz Cz Pz")
 _LEAST_FOR_AVERAGE = 4
 _LONGEST_TEXT = 300
-_ECG = re.compile(r"(?<![a-z])e[ck]g", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +54,7 @@ class Leads:
         self._labels = tuple(labels)
         self._montages = montages_of(labels, banks)
         used = np.flatnonzero(np.vstack([layout.montage.weights for layout in self._montages]).any(axis=0)).tolist()
-        hearts = [i for i, label in enumerate(labels) if _ECG.search(label) and i not in used][:1]
+        hearts = [i for i, label in enumerate(labels) if is_ecg(label) and i not in used][:1]
         self._has_ecg = bool(hearts)
         self.columns = [*used, *hearts]
         self._rows: dict[str, list[list[int]]] = {}

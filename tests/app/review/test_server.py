@@ -5,15 +5,20 @@ import json
 from contextlib import closing
 from urllib.parse import urlsplit
 
+import edfio
+import numpy as np
 import pytest
 
 from rtdetect.app.review.adapting import what_changes
+from rtdetect.app.review.opened import OpenedRecording
+from rtdetect.app.review.scan import ReviewSettings
 from rtdetect.base.errors import InputError
 from rtdetect.base.events import StateEvent
 from rtdetect.outputs.report.run_log import Stretch
 from rtdetect.outputs.view.access import KEY_HEADER
 from rtdetect.outputs.view.verdict_book import VerdictBook
-from rtdetect.sources.labels.verdicts import Verdict, verdicts_path
+from rtdetect.sources.labels.verdicts import verdicts_path
+from tests.outputs.view.signals import noise, sine
 
 ROW = [1, 2, "seizure", ""]
 
@@ -76,11 +81,24 @@ def test_what_adapting_changes_is_told_alarm_by_alarm():
     def alarms(*rings):
         return [Stretch(time - 3, time + 9, StateEvent(time, "ictal", time - 3, 0.9)) for time in rings]
 
-    verdicts = [Verdict(time, time + 20, "seizure") for time in (100, 400, 700)]
-    verdicts += [Verdict(time, time + 9, "false_alarm") for time in (1000, 1200)]
-    found = what_changes(alarms(105, 405, 1003, 1203, 1500), alarms(109, 705, 1203, 1800), verdicts, 2000)
+    seizures, false = [(100, 120), (400, 420), (700, 720)], [(1000, 1009), (1200, 1209)]
+    found = what_changes(alarms(105, 405, 1003, 1203, 1500), alarms(109, 705, 1203, 1800), seizures, false, 2000)
     assert (found["caught"], found["false"], found["others"]) == ([2, 2], [2, 1], [1, 1])
     assert [sentence for *_, sentence in found["changes"]] == [
         *("Seizure caught 4 s later", "Seizure no longer caught", "Seizure now caught"),
         *("False alarm gone", "False alarm remains", "Other alarm gone", "New alarm"),
     ]
+
+
+def test_a_page_holds_the_samples_as_recorded_and_an_ecg_of_another_rate_in_step(tmp_path):
+    eeg, ecg = noise(20, 2, rate=256), sine(2, 20, 1, rate=100)
+    signals = [
+        edfio.EdfSignal(eeg[:, i], 256, label=name, physical_dimension="uV") for i, name in enumerate(["C3", "C4"])
+    ]
+    edfio.Edf([edfio.EdfSignal(ecg, 100, label="EKG", physical_dimension="mV"), *signals]).write(tmp_path / "a.edf")
+    recording = OpenedRecording(tmp_path / "a.edf", tmp_path / "table", ReviewSettings())
+    message, leads = recording.page(5, 15)
+    assert (message["first"], recording.description()["ecg"]) == (5 * 256, 2)
+    np.testing.assert_allclose(leads[:, :2], eeg[5 * 256 : 15 * 256], atol=0.01)
+    np.testing.assert_allclose(leads[:, 2], sine(2, 10, 1), atol=0.01)
+    assert [len(recording.page(*span)[1]) for span in ((-5, 1), (19, 30), (40, 50))] == [256, 256, 0]

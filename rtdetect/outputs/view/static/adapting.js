@@ -51,7 +51,9 @@ function showResult({ model, recordings }) {
   const seizures = total((recording) => recording.seizures);
   for (const name of ["caught", "false", "others"]) {
     const cells = $(`adapt-${name}`).querySelectorAll("td");
-    cells.forEach((cell, i) => setText(cell, total((one) => one[name][i]) + (name === "caught" ? ` of ${seizures}` : "")));
+    cells.forEach((cell, i) =>
+      setText(cell, total((one) => one[name][i]) + (name === "caught" ? ` of ${seizures}` : "")),
+    );
   }
   $("adapt-caught").hidden = !seizures;
   const changes = recordings.flatMap(({ changes }, i) => changes.map((change) => [state.indices[i], ...change]));

@@ -1,4 +1,4 @@
-// The run's alarms, which stand out until they are acknowledged, and the sound. The server keeps them, so a reload loses none.
+// The run's alarms, which stand out until acknowledged, and the sound. The server keeps them through a reload.
 
 import { $, element, setText } from "./dom.js";
 import { ask } from "./link.js";
@@ -30,7 +30,10 @@ export function showAlarms(now, over, onPick) {
   const total = log.totals.seizure ?? 0;
   $("alarms").dataset.kind = count ? "seizure" : alarms.length ? "trouble" : "calm";
   $("acknowledge").hidden = !alarms.length;
-  setText($("alarm-count"), total ? counted(total) + (count && count < total ? `, ${count} new` : "") : "No seizure found");
+  setText(
+    $("alarm-count"),
+    total ? counted(total) + (count && count < total ? `, ${count} new` : "") : "No seizure found",
+  );
   const shown = log.kept.filter(({ id, kind }) => id > log.acknowledged || kind === "seizure");
   const latest = shown.slice(-LISTED).reverse();
   const texts = latest.map(({ kind, onset, end }) => {

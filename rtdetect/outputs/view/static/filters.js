@@ -4,7 +4,10 @@ const BUTTERWORTH_Q = [0.5411961, 1.306563];
 const NOTCH_WIDTH_HZ = 4;
 
 /** The band that the filters pass at this rate. */
-export const bandOf = ({ highpass, lowpass }, rate) => [Math.min(highpass, rate / 8), Math.min(lowpass || rate, rate / 2)];
+export const bandOf = ({ highpass, lowpass }, rate) => [
+  Math.min(highpass, rate / 8),
+  Math.min(lowpass || rate, rate / 2),
+];
 
 /** How much signal the filters need before the first sample that is shown. */
 export const settlingSeconds = ({ highpass }) => Math.max(1 / highpass, 1);

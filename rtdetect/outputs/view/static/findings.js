@@ -32,7 +32,11 @@ export function entriesOf({ found, labelled, annotations }, table, withMarks, sh
   });
   const labels = labelled.map((span) => {
     const missed = found.done && !found.error && found.missed.some(([from, to]) => from <= span[0] && span[0] < to);
-    const said = { tone: "labelled", word: "labelled", detail: lasting(span[1] - span[0]) + (missed ? " · missed" : "") };
+    const said = {
+      tone: "labelled",
+      word: "labelled",
+      detail: lasting(span[1] - span[0]) + (missed ? " · missed" : ""),
+    };
     return { key: `label ${span[0]}`, onset: span[0], pick: () => show({ span }), ...said };
   });
   const marks = (withMarks ? annotations : []).map(([onset, detail], i) => {

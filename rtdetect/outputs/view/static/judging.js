@@ -55,6 +55,7 @@ export class Judge {
 
   select(selection) {
     [this.selected, this.cursor] = [selection, null];
+    if (!this.host.table?.failed) this.hint("");
     this.host.refresh();
   }
 
@@ -160,7 +161,8 @@ export class Judge {
 
   /** The note of the selected verdict, or else a new one. */
   openNote() {
-    const own = this.cursor === null && this.selected && this.isShown(this.spanOf(this.selected)) ? this.selected : null;
+    const own =
+      this.cursor === null && this.selected && this.isShown(this.spanOf(this.selected)) ? this.selected : null;
     const onset = own ? this.spanOf(own).onset : (this.host.now?.() ?? this.here());
     this.noting = { own, onset };
     Object.assign($("note"), { hidden: false, value: this.rowOf(own)?.[3] ?? "" }).focus();
@@ -173,14 +175,16 @@ export class Judge {
     $("note").hidden = true;
     if (!noting || !save) return;
     const { table } = this.host;
-    table.change(() => {
-      const old = this.rowOf(noting.own);
-      const row = old ? [...old.slice(0, 3), text] : [noting.onset, noting.onset, "note", text];
-      const add = text || row[2] !== "note" ? [row] : [];
-      return { remove: old ? [old] : [], add, then: ([saved]) => old && (noting.own.row = saved) };
-    }).then(() => {
-      if (table.failed && text) [this.noting, $("note").hidden] = [noting, false]; // so that the text is not lost
-    });
+    table
+      .change(() => {
+        const old = this.rowOf(noting.own);
+        const row = old ? [...old.slice(0, 3), text] : [noting.onset, noting.onset, "note", text];
+        const add = text || row[2] !== "note" ? [row] : [];
+        return { remove: old ? [old] : [], add, then: ([saved]) => old && (noting.own.row = saved) };
+      })
+      .then(() => {
+        if (table.failed && text) [this.noting, $("note").hidden] = [noting, false]; // so that the text is not lost
+      });
   }
 
   hint(text) {
@@ -258,7 +262,11 @@ export class Judge {
       text = [`${clock(onset)} ${what}`, end > onset && lasting(end - onset), row?.[3]].filter(Boolean).join(" · ");
     }
     setText($("selected"), text);
-    for (const [key, kind] of [["s", "seizure"], ["f", "false_alarm"], ["u", "unsure"]]) {
+    for (const [key, kind] of [
+      ["s", "seizure"],
+      ["f", "false_alarm"],
+      ["u", "unsure"],
+    ]) {
       $(`key-${key}`).ariaPressed = String(row?.[2] === kind);
     }
     $("key-z").disabled = !table.past.length;

@@ -4,7 +4,7 @@ import { element, setText } from "./dom.js";
 import { clock, inFull } from "./times.js";
 import { KINDS } from "./verdicts.js";
 
-/** An entry has a `key`, an `onset`, a `tone`, a `word`, a `detail`, what to `pick`, and may have a verdict's `kind`. */
+/** An entry has a `key`, an `onset`, a `tone`, a `word`, a `detail`, what to `pick`, and maybe a `kind` of verdict. */
 export function showList(list, entries, currentKey) {
   const held = new Map([...list.children].map((item) => [item.dataset.key, item]));
   const wanted = new Set(entries.map(({ key }) => key));

@@ -160,24 +160,32 @@ function showTrend() {
 /** Newest first. Seizures are kept apart, so that lesser events never push one out. */
 function showEvents() {
   const alarms = page.alarms();
-  const entries = [...history.seizures, ...history.others].sort((a, b) => b.id - a.id).map((event) => {
-    const alarm = event.word === "ictal" ? alarms.find(({ onset }) => onset === event.onset) : undefined;
-    const row = alarm && page.table?.on(alarm);
-    const confidence = event.word === "ictal" || event.kind === "cursor" ? event.confidence?.toFixed(2) : "";
-    return {
-      key: alarm ? `alarm ${alarm.onset}` : `event ${event.id}`,
-      onset: event.onset,
-      tone: event.kind === "state" ? event.word : event.kind,
-      word: event.word.replace("_", " "),
-      detail: [alarm && lasting(alarm.end - alarm.onset), row?.[3], confidence, event.detail].filter(Boolean).join(" · "),
-      kind: row?.[2],
-      pick: () => showMoment(event, alarm),
-    };
-  });
+  const entries = [...history.seizures, ...history.others]
+    .sort((a, b) => b.id - a.id)
+    .map((event) => {
+      const alarm = event.word === "ictal" ? alarms.find(({ onset }) => onset === event.onset) : undefined;
+      const row = alarm && page.table?.on(alarm);
+      const confidence = event.word === "ictal" || event.kind === "cursor" ? event.confidence?.toFixed(2) : "";
+      return {
+        key: alarm ? `alarm ${alarm.onset}` : `event ${event.id}`,
+        onset: event.onset,
+        tone: event.kind === "state" ? event.word : event.kind,
+        word: event.word.replace("_", " "),
+        detail: [alarm && lasting(alarm.end - alarm.onset), row?.[3], confidence, event.detail]
+          .filter(Boolean)
+          .join(" · "),
+        kind: row?.[2],
+        pick: () => showMoment(event, alarm),
+      };
+    });
   const pick = (row) => showMoment({ word: "verdict", onset: row[0] }).then(() => judge.selectRow(row));
   entries.push(...(page.table ? rowEntries(page.table, alarms, pick) : []));
   const current = selectedKey(judge) ?? `event ${review?.event?.id}`;
-  showList($("events"), entries.sort((a, b) => b.onset - a.onset), current);
+  showList(
+    $("events"),
+    entries.sort((a, b) => b.onset - a.onset),
+    current,
+  );
 }
 
 function showAlarm({ kind, onset }) {
@@ -211,7 +219,9 @@ async function showMoment(event, alarm) {
   let source = tape.copy();
   const moments = [Math.max(event.onset - LEAD_IN_S, 0), event.onset];
   if (!moments.every((time) => tape.holds(Math.round(time * run.rate)))) {
-    const near = [...history.seizures, ...history.others].find(({ onset }) => Math.abs(onset - event.onset) < LEAD_IN_S);
+    const near = [...history.seizures, ...history.others].find(
+      ({ onset }) => Math.abs(onset - event.onset) < LEAD_IN_S,
+    );
     const id = event.id ?? near?.id;
     const clip = id === undefined ? null : await fetchClip(id);
     if (clip?.samples.length) source = Tape.of(clip, run.leads);
@@ -219,7 +229,13 @@ async function showMoment(event, alarm) {
   const { span } = display();
   const name = `${event.word.replace("_", " ")} at ${clock(event.onset)}`;
   const label = source.start > (event.onset + 1) * run.rate ? `EEG no longer kept: ${name}` : `Not live: ${name}`;
-  review = { tape: source, end: Math.max(event.onset + 0.7 * span, span), label, event, faulty: event.faulty_leads ?? [] };
+  review = {
+    tape: source,
+    end: Math.max(event.onset + 0.7 * span, span),
+    label,
+    event,
+    faulty: event.faulty_leads ?? [],
+  };
   if (alarm) judge.selectAlarm(alarm);
   else judge.select(null);
 }

@@ -192,23 +192,24 @@ function show({ alarm, row, span, onset }) {
   page.reveal(onset ?? judge.spanOf(judge.selected).onset);
 }
 
-/** From the selected alarm if that is on the page, and otherwise from the page. Past the last, on to another recording. */
+/** From the selected alarm if that is on the page, else from the page. After the last comes another recording. */
 async function jump(direction, unjudgedOnly) {
   const own = judge.alarmOf(judge.selected);
   const isOnPage = own && judge.isShown(judge.spanOf(judge.selected));
   const from = isOnPage ? own.onset : direction > 0 ? start - 1e-3 : start + display().span;
-  const ahead = page.alarms().filter((one) => direction * (one.onset - from) > 0 && !(unjudgedOnly && page.table.on(one)));
+  const isWanted = (alarm) => !(unjudgedOnly && page.table.on(alarm));
+  const ahead = page.alarms().filter((one) => direction * (one.onset - from) > 0 && isWanted(one));
   if (ahead.length) return show({ alarm: ahead.at(direction > 0 ? 0 : -1) });
   if (!recording.found.done) return judge.hint("No more alarms so far; detection is still running.");
-  const others = [...listing.keys()].filter((i) => direction * (i - index) > 0 && listing[i][unjudgedOnly ? "unjudged" : "alarms"]);
+  const mayHave = ({ alarms, unjudged, failed }) => !failed && (unjudgedOnly ? unjudged : alarms) !== 0;
+  const others = [...listing.keys()].filter((i) => direction * (i - index) > 0 && mayHave(listing[i]));
   if (!others.length) return judge.hint(`No ${direction > 0 ? "later" : "earlier"} alarm.`);
-  await open(others.at(direction > 0 ? 0 : -1));
-  const opened = recording;
-  while (opened && recording === opened && !opened.found.done && !opened.eeg?.start) await pause(50);
-  if (opened && recording === opened && !start && page.alarms().length) {
-    if (direction < 0) start = opened.duration;
-    jump(direction, unjudgedOnly);
-  }
+  await open(others.at(direction > 0 ? 0 : -1), direction > 0 ? 0 : Infinity);
+  const [opened, landed] = [recording, start];
+  const isLeftAlone = () => opened && recording === opened && start === landed;
+  while (isLeftAlone() && !opened.found.done && !(direction > 0 && page.alarms().some(isWanted))) await pause(50);
+  await page.table?.queue;
+  if (isLeftAlone()) jump(direction, unjudgedOnly);
 }
 
 /** Mark the page as read and free of seizures, joined to what was so marked beside it, and turn it. */

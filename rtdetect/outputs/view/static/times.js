@@ -32,7 +32,8 @@ export function inFull(seconds) {
 export function lasting(seconds) {
   const whole = Math.round(seconds);
   if (whole < 100) return `${whole} s`;
-  const [large, small, units] = whole < 3600 ? [whole / 60, whole % 60, ["min", "s"]] : [whole / 3600, (whole / 60) % 60, ["h", "min"]];
+  const [large, small, units] =
+    whole < 3600 ? [whole / 60, whole % 60, ["min", "s"]] : [whole / 3600, (whole / 60) % 60, ["h", "min"]];
   return `${Math.floor(large)} ${units[0]}${small >= 1 ? ` ${Math.floor(small)} ${units[1]}` : ""}`;
 }
 
@@ -40,6 +41,7 @@ export function lasting(seconds) {
 export function ticks(start, end, every) {
   const shift = origin !== null && wanted ? (origin % 86400000) / 1000 : 0;
   const times = [];
-  for (let n = Math.ceil((Math.max(start, 0) + shift) / every); n * every - shift <= end; n++) times.push(n * every - shift);
+  for (let n = Math.ceil((Math.max(start, 0) + shift) / every); n * every - shift <= end; n++)
+    times.push(n * every - shift);
   return times;
 }

@@ -13,24 +13,32 @@ const TOP = 22;
 const BOTTOM = 18;
 const CHAIN_GAP = 0.55; // in rows
 const REACH = 3; // rows that a trace may swing before it is clipped
+const NAMED_SHARE = 0.6; // of the time for which the most involved trace is red
 const INK = { plain: "#1b2330", right: "#1c4f94", involved: "#c01525", faulty: "#9299a4", ecg: "#23684a" };
 
 export function caption(run, settings) {
-  const band = bandOf(settings, run.rate).map((hertz) => +hertz.toFixed(1)).join("–");
+  const band = bandOf(settings, run.rate)
+    .map((hertz) => +hertz.toFixed(1))
+    .join("–");
   return `${run.montages[settings.montage].title} · ${band} Hz · negative up`;
 }
 
 /**
  * `page` has the `tape`, the time of the right edge `end`, the time that detection has `reached`, the leads that are
  * `faulty`, the `events`, `states` and `labelled` seizures to mark, and what `Judge.overlay` gives. `involved` lists
- * [from, to, each montage's rows]. The names marked are those of `namedNow`, or else all involved on this page.
+ * [from, to, each montage's rows]. The names marked are those of `namedNow`, or else the most involved on this page.
  *
  * Returns the plot, whose `x` and `time` turn one into the other.
  */
 export function drawTraces(canvas, run, settings, page) {
   const { pen, width, height } = surface(canvas);
   const { span, montage, gain } = settings;
-  const plot = { start: page.end - span, end: page.end, second: (width - LEFT - RIGHT) / span, bottom: height - BOTTOM };
+  const plot = {
+    start: page.end - span,
+    end: page.end,
+    second: (width - LEFT - RIGHT) / span,
+    bottom: height - BOTTOM,
+  };
   plot.x = (time) => LEFT + (time - plot.start) * plot.second;
   plot.time = (x) => plot.start + (x - LEFT) / plot.second;
   /** The left edge and the width of as much of a span as is on the page. */
@@ -55,6 +63,11 @@ export function drawTraces(canvas, run, settings, page) {
   shadeMissing(pen, traces, left, step, plot.bottom);
   drawGrid(pen, plot);
   const involved = page.involved.filter(([from, to]) => from < plot.end && to > plot.start);
+  const runs = traces.map((trace, row) => {
+    const red = trace.faulty ? [] : involved.filter(([, , rows]) => rows[montage].includes(row));
+    return runsOf(red, first, trace.values.length, run.rate);
+  });
+  const redFor = runs.map((own) => own.reduce((sum, [from, to, isRed]) => sum + isRed * (to - from), 0));
   pen.save();
   pen.beginPath();
   pen.rect(0, TOP - 4, width - RIGHT, plot.bottom - TOP + 4);
@@ -63,14 +76,15 @@ export function drawTraces(canvas, run, settings, page) {
   traces.forEach((trace, row) => {
     const level = TOP + places[row] * pitch;
     const kind = kindOf(trace);
-    const red = trace.faulty ? [] : involved.filter(([, , rows]) => rows[montage].includes(row));
     const reach = trace.faulty ? pitch / 2 : REACH * pitch; // a bad electrode must not hide its neighbours
     const scale = trace.ecg ? -pitch / heightOf(trace.values) : pitch / gain;
-    for (const [from, to, isRed] of runsOf(red, first, trace.values.length, run.rate)) {
+    for (const [from, to, isRed] of runs[row]) {
       pen.strokeStyle = INK[isRed ? "involved" : kind];
       drawLine(pen, trace.values.subarray(from, to + 1), left + from * step, step, level, scale, reach);
     }
-    const named = page.namedNow ? !trace.faulty && page.namedNow[montage]?.includes(row) : red.length;
+    const named = page.namedNow
+      ? !trace.faulty && page.namedNow[montage]?.includes(row)
+      : redFor[row] > NAMED_SHARE * Math.max(...redFor);
     drawName(pen, trace.name, named ? "involved" : kind, level, pitch);
   });
   pen.restore();
@@ -87,7 +101,10 @@ function kindOf({ name, faulty, ecg }) {
 
 /** The ECG is scaled to fill a row, positive up as a cardiologist reads it. */
 function heightOf(values) {
-  const sizes = values.filter((value) => !Number.isNaN(value)).map(Math.abs).sort();
+  const sizes = values
+    .filter((value) => !Number.isNaN(value))
+    .map(Math.abs)
+    .sort();
   return 1.2 * sizes[Math.floor(0.995 * sizes.length)] || 1;
 }
 
@@ -147,7 +164,7 @@ function shadeMissing(pen, traces, left, step, bottom) {
     if (!present.includes(0)) break;
     for (let i = 0; i < values.length; i++) present[i] |= !Number.isNaN(values[i]);
   }
-  for (let from = present.indexOf(0); from >= 0; ) {
+  for (let from = present.indexOf(0); from >= 0;) {
     const next = present.indexOf(1, from);
     const width = ((next < 0 ? present.length : next) - from) * step;
     box(pen, "#dfe3e9", left + from * step, TOP, width, bottom - TOP);
@@ -164,18 +181,22 @@ function shadeVerdicts(pen, plot, verdicts) {
 }
 
 function drawGrid(pen, plot) {
-  for (const time of ticks(plot.start, plot.end, 1)) box(pen, "#d3d9e1", Math.round(plot.x(time)), TOP, 1, plot.bottom - TOP);
+  for (const time of ticks(plot.start, plot.end, 1))
+    box(pen, "#d3d9e1", Math.round(plot.x(time)), TOP, 1, plot.bottom - TOP);
   const every = [1, 2, 5, 10, 20].find((seconds) => seconds * plot.second >= 70) ?? 30;
-  for (const time of ticks(plot.start, plot.end, every)) write(pen, clock(time), plot.x(time), plot.bottom + 10, { align: "center" });
+  for (const time of ticks(plot.start, plot.end, every))
+    write(pen, clock(time), plot.x(time), plot.bottom + 10, { align: "center" });
 }
 
-/** The state and the labelled seizures as bands along the top, and a line with a word, where there is room, at each event. */
+/** States and labelled seizures as bands along the top, and a line with a word, where there is room, at each event. */
 function drawMarks(pen, plot, page) {
   const band = (from, to, colour, top) => {
     const [left, width] = plot.across(from, to);
     if (width) box(pen, colour, left, top, width, 3);
   };
-  page.states.forEach(([onset, state], i) => band(onset, page.states[i + 1]?.[0] ?? page.reached, STATE_COLOURS[state], TOP - 8));
+  page.states.forEach(([onset, state], i) =>
+    band(onset, page.states[i + 1]?.[0] ?? page.reached, STATE_COLOURS[state], TOP - 8),
+  );
   for (const [onset, end] of page.labelled ?? []) band(onset, end, LABEL_COLOUR, TOP - 4);
   const taken = [];
   const mark = (time, text, colour, bottom) => {
@@ -191,7 +212,8 @@ function drawMarks(pen, plot, page) {
   for (const [onset, end, kind, note] of page.verdicts) {
     const { word, colour } = KINDS[kind];
     const text = kind === "note" ? note : [`marked ${word}`, note].filter(Boolean).join(": ");
-    if (end >= plot.start) mark(Math.max(onset, plot.start), text.slice(0, 60), colour, onset < plot.start ? 2 : plot.bottom);
+    if (end >= plot.start)
+      mark(Math.max(onset, plot.start), text.slice(0, 60), colour, onset < plot.start ? 2 : plot.bottom);
   }
   // Seizures get the first pick of the room for words. Markers may be many, so theirs is only a tick.
   const rank = ({ kind, word }) => (word === "ictal" ? 0 : kind === "marker" ? 2 : 1);

@@ -8,7 +8,14 @@ import { KINDS } from "./verdicts.js";
 const TOP_HZ = 32;
 const DECIBELS = [-10, 35];
 const LEVEL_OFFSET_DB = 100;
-const STOPS = [[20, 16, 50], [62, 74, 137], [38, 130, 142], [53, 183, 121], [180, 222, 44], [253, 240, 120]];
+const STOPS = [
+  [20, 16, 50],
+  [62, 74, 137],
+  [38, 130, 142],
+  [53, 183, 121],
+  [180, 222, 44],
+  [253, 240, 120],
+];
 const PALETTE = Array.from({ length: DECIBELS[1] - DECIBELS[0] + 1 }, (_, level) => {
   const place = (level / (DECIBELS[1] - DECIBELS[0])) * (STOPS.length - 1);
   const i = Math.min(Math.floor(place), STOPS.length - 2);
@@ -17,6 +24,7 @@ const PALETTE = Array.from({ length: DECIBELS[1] - DECIBELS[0] + 1 }, (_, level)
 const TICKS_S = [1, 2, 5, 10, 20, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200];
 const TRACK = 11;
 const INK = "#1b2330";
+let pooled = null; // kept while only the page turns
 const picture = document.createElement("canvas");
 
 /** Columns of `step` seconds, as the server sends them, made ready to draw. */
@@ -32,7 +40,9 @@ export function unpack(columns, step) {
 /** A track of the verdicts in a table's rows. */
 export function verdictTrack(rows) {
   const late = (row) => Number(row[2] !== "background");
-  const spans = rows.toSorted((a, b) => late(a) - late(b)).map(([onset, end, kind]) => [onset, end, KINDS[kind].colour]);
+  const spans = rows
+    .toSorted((a, b) => late(a) - late(b))
+    .map(([onset, end, kind]) => [onset, end, KINDS[kind].colour]);
   return { name: "Verdicts", spans };
 }
 
@@ -51,10 +61,14 @@ export function drawTrend(canvas, trend) {
   const split = Math.round(top + (bottom - top) * 0.3);
   const states = trend.states.map(([onset, state], i) => [onset, trend.states[i + 1]?.[0] ?? trend.reached, state]);
   const seizuresLast = states.toSorted((a, b) => (a[2] === "ictal") - (b[2] === "ictal"));
-  const stateTrack = { name: "State", spans: seizuresLast.map(([from, to, state]) => [from, to, STATE_COLOURS[state]]) };
+  const stateTrack = {
+    name: "State",
+    spans: seizuresLast.map(([from, to, state]) => [from, to, STATE_COLOURS[state]]),
+  };
   [stateTrack, ...tracks].forEach((track, i) => drawTrack(pen, plot, track, 1 + i * TRACK));
 
-  const pooled = pool(plot);
+  const source = [plot.columns, plot.columns.length, start, span, plot.width];
+  if (!pooled?.source.every((part, i) => part === source[i])) pooled = { source, ...pool(plot) };
   drawConfidence(pen, plot, pooled.peaks, top, split);
   const each = (bottom - split) / sides.length;
   sides.forEach((name, side) => {
@@ -94,7 +108,8 @@ function pool({ columns, start, span, width }) {
     const last = Math.max(Math.round(((column.time + column.step - start) / span) * width), first + 1);
     for (let x = Math.max(first, 0); x < Math.min(last, width); x++) {
       peaks[x] = Math.max(peaks[x], column.peak ?? -1);
-      for (let i = 0; i < column.levels.length; i++) levels[x * size + i] = Math.max(levels[x * size + i], column.levels[i]);
+      for (let i = 0; i < column.levels.length; i++)
+        levels[x * size + i] = Math.max(levels[x * size + i], column.levels[i]);
     }
   }
   return { peaks, levels, size };
