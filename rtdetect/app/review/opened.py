@@ -1,7 +1,6 @@
 """One recording as the page reads it: its description, any span of its EEG, and what the detector has found."""
 
 from dataclasses import replace
-from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +9,7 @@ import numpy as np
 from rtdetect.app.review.scan import ReviewSettings, ScanResult, column_seconds
 from rtdetect.base.arrays import Floats
 from rtdetect.base.errors import InputError
+from rtdetect.base.events import clock_at
 from rtdetect.engine.matching import match
 from rtdetect.outputs.view.montages import Leads, layout_of, shortened, sides_of
 from rtdetect.outputs.view.thinning import read_thinned, thinning_step
@@ -19,7 +19,6 @@ from rtdetect.sources.labels.spans import Span
 from rtdetect.sources.recording import Recording
 
 LONGEST_PAGE_S = 80.0
-_NO_START = datetime(1985, 1, 1)  # what an EDF file says when its start is unknown, or was removed
 _BANKS = 8
 _ANNOTATIONS = 2000
 
@@ -29,8 +28,7 @@ class OpenedRecording:
         self._recording = recording = settings.open(path)
         self._leads = Leads([*recording.header.labels, *["ECG"] * (recording.ecg is not None)], _BANKS)
         self._warnings = list(recording.warnings)
-        start = None if recording.header.start == _NO_START else recording.header.start
-        self.book = VerdictBook(table, path, start, recording.duration)
+        self.book = VerdictBook(table, path, clock_at(recording.header.start, 0.0), recording.duration)
         self.scan = ScanResult()
         self._labelled: tuple[Span, ...] = ()
         try:

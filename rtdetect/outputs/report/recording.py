@@ -6,7 +6,7 @@ from typing import Any
 
 from rtdetect.base.atomic import check_target
 from rtdetect.base.errors import InputError
-from rtdetect.base.events import STATES, Event
+from rtdetect.base.events import STATES, Event, clock_at
 from rtdetect.base.signal import Chunk
 from rtdetect.engine.matching import MATCHING_RULE, Matching, match
 from rtdetect.engine.model import Model
@@ -66,7 +66,7 @@ class ReportSink(Sink):
         self._task = TASKS[model.task]
         self._threshold = threshold
         self._time_of_day = time_of_day
-        self._start = recording.header.start if time_of_day else None
+        self._start = clock_at(recording.header.start, 0.0) if time_of_day else None
         self._when: TimeFormat = page.time_of_day(self._start) if self._start else clock
         self._seizures = sorted(seizures) if self._task.finds_seizures else []
         self._overwrite = overwrite

@@ -32,7 +32,7 @@ export function showAlarms(now, over, onPick) {
   $("acknowledge").hidden = !alarms.length;
   setText(
     $("alarm-count"),
-    total ? counted(total) + (count && count < total ? `, ${count} new` : "") : "No seizure found",
+    total ? counted(total) + (count && count < total ? `, ${count} new` : "") : "No seizure alarm",
   );
   const shown = log.kept.filter(({ id, kind }) => id > log.acknowledged || kind === "seizure");
   const latest = shown.slice(-LISTED).reverse();
