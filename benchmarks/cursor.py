@@ -1,67 +1,75 @@
-"""Motor imagery on real recordings, leaving one run out: `python benchmarks/cursor.py`, with RTDETECT_DATA set.
+"""Motor imagery on real recordings, beside pyRiemann: `python benchmarks/cursor.py`, with RTDETECT_DATA set.
 
-Each model, and the choice of its decoder, comes from a person's other runs alone.
+`rtdetect.pretrained.imagery_study` has the protocol. The peers get the same runs, trials and electrodes, filtered as
+MOABB does (8 to 32 Hz, forwards and backwards), and are trained on two runs and tested on the third.
 """
 
 import os
 import sys
 import time
-from itertools import groupby
 from pathlib import Path
 
 import numpy as np
+from pyriemann.estimation import Covariances
+from pyriemann.spatialfilters import CSP
+from pyriemann.tangentspace import TangentSpace
+from scipy import signal, stats
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import LeaveOneGroupOut, cross_val_score
+from sklearn.pipeline import make_pipeline
 
-from rtdetect import Detector, open_recording
-from rtdetect.cursor import score_cursor, train_cursor
+from rtdetect import Detector
+from rtdetect.pipelines.cursor.channels import find_channels
+from rtdetect.pretrained import imagery_card as card
+from rtdetect.pretrained.imagery_study import ELECTRODES, Study, open_people, stillness
 
-LABELS = "T1=left,T2=right"
-DECODERS = ("auto", "imagery", "csp", "laplacian", "epochs")
-SENSITIVITIES = ("low", "default", "high")
-REST_S, EFFORT_S = (2.0, 4.1), (1.5, 4.0)  # when a one-second window ends, after the annotation
-
-
-def main() -> None:
-    if not os.environ.get("RTDETECT_DATA"):
-        sys.exit("set RTDETECT_DATA to the folder that holds imagery/")
-    files = sorted(Path(os.environ["RTDETECT_DATA"], "imagery").glob("*.edf"))
-    people = {person: list(runs) for person, runs in groupby(files, key=lambda path: path.stem[:4])}
-    print(f"{'accuracy %':28}" + "".join(f"{name:>14}" for name in (*people, "mean")))
-    models = {}
-    for decoder in DECODERS:
-        accuracies = []
-        for runs in people.values():
-            for run in runs:
-                models[decoder, run] = train_cursor([r for r in runs if r != run], labels=LABELS, decoder=decoder)
-            scores = [score_cursor(run, models[decoder, run]) for run in runs]
-            accuracies.append(100 * sum(score.correct for score in scores) / sum(score.trials for score in scores))
-        print(f"{decoder:28}" + "".join(f"{value:14.1f}" for value in (*accuracies, np.mean(accuracies))), flush=True)
-    print("auto chose:", " ".join(models["auto", run].meta["decoder"] for run in files))
-
-    print("\ncontinuous, % of the time: still at rest / moving as cued / moving the other way")
-    for level in SENSITIVITIES:
-        shares = [np.mean([_moving(run, models["imagery", run], level) for run in runs], 0) for runs in people.values()]
-        cells = ["/".join(f"{100 * share:.0f}" for share in row) for row in (*shares, np.mean(shares, axis=0))]
-        print(f"{'sensitivity ' + level:28}" + "".join(f"{cell:>14}" for cell in cells))
-    print("\none continuous update, median and 99th percentile: {:.2f} and {:.2f} ms".format(
-        *_latency(files[0], models["imagery", files[0]])
-    ))  # fmt: skip
+PEERS = {
+    "pyRiemann CSP + LDA": lambda: make_pipeline(CSP(6), LinearDiscriminantAnalysis()),
+    "pyRiemann tangent space + logistic regression": lambda: make_pipeline(TangentSpace(), LogisticRegression()),
+}
+PEER_SPANS_S = ((0.5, 2.5), (0.5, 4.0))  # each peer is given the better of the two
 
 
-def _moving(path, model, sensitivity):
-    recording = open_recording(path)
-    detector = Detector(model, recording.header.rate, recording.header.labels, continuous=True, sensitivity=sensitivity)
-    detector.push(recording.read())
-    times, _, velocity = detector.readings
-    rest, effort = [], []
-    for onset, _, text in recording.annotations:
-        start, end = REST_S if text == "T0" else EFFORT_S
-        rightwards = velocity[(times >= onset + start) & (times <= onset + end), 0]
-        (rest if text == "T0" else effort).extend(-rightwards if text == "T1" else rightwards)
-    return np.mean(np.equal(rest, 0)), np.mean(np.greater(effort, 0)), np.mean(np.less(effort, 0))
+def report(study, data):
+    rows = card.all_accuracies(study)
+    peers = _peers(study)
+    print(card.accuracy_table(study, rows | peers), card.eyes_line(study), sep="\n\n")
+    ours = np.array(list(rows[card.CALIBRATED].values()))
+    for name, results in peers.items():
+        lead = ours - np.array(list(results.values()))
+        print(f"calibrated, ahead of {name} by {100 * lead.mean():.1f} points (p = {stats.wilcoxon(lead).pvalue:.2g})")
+    print("", card.few_trials_table(study), card.steering_table(study), sep="\n\n")
+    model = study.model()
+    print("", card.stillness_line(*stillness(data, model)), sep="\n")
+    median, worst = _latency(next(iter(study.people.values()))[0], model)
+    print(f"\none continuous update: median {median:.2f} ms, 99th percentile {worst:.2f} ms")
 
 
-def _latency(path, model):
-    recording = open_recording(path)
+def _peers(study):
+    results = {name: {span: {} for span in PEER_SPANS_S} for name in PEERS}
+    for person, runs in study.people.items():
+        filtered = [_filtered(run) for run in runs]
+        trials = [(i, cue) for i, run in enumerate(runs) for cue in run.annotations if cue.text != "T0"]
+        labels, groups = [cue.text for _, cue in trials], [i for i, _ in trials]
+        rate = runs[0].header.rate
+        for start, stop in PEER_SPANS_S:
+            rows = np.arange(round(start * rate), round(stop * rate))
+            epochs = np.array([filtered[i][round(cue.onset * rate) + rows].T for i, cue in trials])
+            covariances = Covariances("oas").transform(epochs)
+            for name, make in PEERS.items():
+                folds = cross_val_score(make(), covariances, labels, groups=groups, cv=LeaveOneGroupOut())
+                results[name][start, stop][person] = float(folds.mean())
+    return {name: max(spans.values(), key=lambda each: sum(each.values())) for name, spans in results.items()}
+
+
+def _filtered(recording):
+    samples = recording.read() @ find_channels(ELECTRODES, recording.header.labels).weights.T
+    sections = signal.butter(4, (8, 32), "bandpass", fs=recording.header.rate, output="sos")
+    return signal.sosfiltfilt(sections, samples, axis=0)
+
+
+def _latency(recording, model):
     detector = Detector(model, recording.header.rate, recording.header.labels, continuous=True)
     samples, hop, seconds = recording.read(), round(recording.header.rate / 20), []
     for start in range(0, len(samples), hop):
@@ -69,6 +77,13 @@ def _latency(path, model):
         detector.push(samples[start : start + hop])
         seconds.append(time.perf_counter() - began)
     return 1000 * np.percentile(seconds, (50, 99))
+
+
+def main():
+    if not os.environ.get("RTDETECT_DATA"):
+        sys.exit("set RTDETECT_DATA to the folder that holds imagery/, imagery_people/ and scalp/")
+    data = Path(os.environ["RTDETECT_DATA"])
+    report(Study(open_people(data), lambda step: print(step, file=sys.stderr)), data)
 
 
 if __name__ == "__main__":

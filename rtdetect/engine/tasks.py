@@ -32,6 +32,7 @@ SEIZURE = Task(
 CURSOR = Task(
     "cursor",
     {
+        "aligned": "rtdetect.pipelines.aligned.pipeline",
         "epochs": "rtdetect.pipelines.epochs.pipeline",
         "imagery": "rtdetect.pipelines.imagery.pipeline",
     },

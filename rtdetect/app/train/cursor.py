@@ -20,9 +20,10 @@ def evaluate_cursor(
     rate: float | None = None,
     unit: str | None = None,
     channels: Sequence[str] | None = None,
+    stream: str | None = None,
 ) -> None:
     """Print accuracy, confusion and information transfer rate."""
-    recordings = open_all(paths, training=False, rate=rate, unit=unit, channels=channels)
+    recordings = open_all(paths, training=False, rate=rate, unit=unit, channels=channels, stream=stream)
     scores, warnings = score_each(recordings, model, labels)
     for warning in warnings:
         warn(warning)

@@ -35,17 +35,13 @@ def print_score(record: Mapping[str, Any], heading: str = "accuracy") -> None:
 
 def print_training(model: Model) -> None:
     meta, scores = model.meta, model.meta["scores"]
-    print(printable(meta["training_data"]), end="\n\n")
-    rows = [
-        (name, f"{100 * accuracy:.1f}", "chosen" if name == meta["decoder"] else "")
-        for name, accuracy in scores["decoders"].items()
-    ]
-    print_table(("decoder", ">cross-validated %", ""), rows)
-    print(f"\nclassifier: {meta['classifier']}; channels: {printable(listed(meta['channels']))}\n")
+    print(printable(meta["training_data"]))
+    print(f"decoder: {meta['decoder']}; classifier: {meta['classifier']}")
+    print(f"channels: {printable(listed(meta['channels']))}\n")
     if meta["pipeline"] == "epochs":
         _print_epochs(meta["features"]["epochs"], meta["selection"])
     else:
-        _print_course(meta["course"], scores["chance"], meta["continuous"])
+        _print_time_course(meta["course"], scores["chance"], meta["continuous"])
     print()
     print_score(scores, "cross-validated accuracy")
     if not scores["better_than_chance"]:
@@ -70,10 +66,10 @@ def _print_epochs(epochs: list[int], selection: Mapping[str, Any] | None) -> Non
     print(f"epochs {', '.join(map(str, epochs))}, {rule}; it decides {(epochs[-1] + 1) * EPOCH_S:g} s after the cue")
 
 
-def _print_course(course: list[float | None], chance: float, continuous: Mapping[str, float | None]) -> None:
+def _print_time_course(accuracies: list[float | None], chance: float, continuous: Mapping[str, float | None]) -> None:
     rows = [
         (i, f"{(i + 1) * EPOCH_S:.2f}", f"{100 * accuracy:.0f}", _bar((accuracy - chance) / (1 - chance)))
-        for i, accuracy in enumerate(course)
+        for i, accuracy in enumerate(accuracies)
         if accuracy is not None
     ]
     print_table((">epoch", ">ends at, s", ">one window, % right", "above chance"), rows)

@@ -23,8 +23,10 @@ def train_cursor(
         str | None,
         typer.Option(metavar="T1=left,T2=right", help="What the markers mean: left, right, up, down or rest."),
     ] = None,
-    decoder: Annotated[Decoder, typer.Option(help="auto chooses by cross-validation.")] = Decoder.auto,
-    classifier: Annotated[Kind | None, typer.Option(help="By default svm for epochs and lda for imagery.")] = None,
+    decoder: Annotated[Decoder, typer.Option(help="auto is epochs for set Ia, and else imagery.")] = Decoder.auto,
+    classifier: Annotated[
+        Kind | None, typer.Option(help="Fit this to these trials alone, with no pretrained start.")
+    ] = None,
     pick: Annotated[str | None, typer.Option(metavar="C3,C4,...", help="Use only these channels.")] = None,
     epochs: Annotated[
         str | None, typer.Option(metavar="0,2,...", help="Use these quarter-second epochs, without a search.")
@@ -32,11 +34,15 @@ def train_cursor(
     trial_length: Annotated[
         float | None, typer.Option(metavar="S", help="The seconds after a cue to use; by default up to 4.")
     ] = None,
+    start: Annotated[
+        str | None, typer.Option(metavar="NAME_OR_PATH", help="Go on from this model.", show_default="imagery")
+    ] = None,
     as_json: options.Json = False,
     overwrite: options.Overwrite = False,
     rate: options.Rate = None,
     unit: options.Unit = None,
     channels: options.Channels = None,
+    stream: options.FileStream = None,
 ) -> None:
     """Train a cursor model on one person's cued trials."""
     check_target(out, overwrite)
@@ -46,11 +52,14 @@ def train_cursor(
         raise InputError(f"--epochs must list whole numbers, such as 0,2,3, not {epochs!r}") from None
 
     from rtdetect.app.train.cursor_tables import print_training
+    from rtdetect.engine.model import load_model
     from rtdetect.training.cursor import train
-    from rtdetect.training.cursor.trials import open_all
+    from rtdetect.training.cursor.trials import check_trial_length, open_all
 
+    if trial_length is not None:
+        check_trial_length(trial_length)
     model = train.train_cursor(
-        open_all(paths, training=True, rate=rate, unit=unit, channels=options.split_channels(channels)),
+        open_all(paths, training=True, rate=rate, unit=unit, channels=options.split_channels(channels), stream=stream),
         labels=labels,
         decoder=decoder.value,
         classifier=classifier.value if classifier else None,
@@ -59,6 +68,7 @@ def train_cursor(
         trial_length=trial_length,
         name=out.stem,
         progress=note,
+        start=None if start is None else load_model(start),
     )
     model.save(out, overwrite=overwrite)
     for warning in model.meta["warnings"]:

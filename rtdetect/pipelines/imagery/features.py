@@ -1,13 +1,13 @@
 """Motor-imagery features: Burg mu and beta power behind a spatial filter, less its slow drift."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
 
 from rtdetect.base.arrays import Flags, Floats
-from rtdetect.condition.conditioner import Conditioner, ConditionSettings
+from rtdetect.condition.conditioner import ConditionSettings
 from rtdetect.features.bands import Band
 from rtdetect.features.burg import BurgSettings, SlidingBurg
 from rtdetect.features.spectrum import BurgSpectrum, SpectrumSettings
@@ -63,14 +63,6 @@ class ImagerySettings:
     def enough(self, windows: int) -> bool:
         """Whether a trial with this many usable windows can be judged: at least half of them."""
         return 2 * windows >= (self.stop - self.start) / self.hop_s - self.window + 1
-
-
-def conditioned(conditioner: Conditioner, samples: Floats) -> Iterator[tuple[int, Floats, Flags]]:
-    """Yield the first hop, the samples (hops × hop, channels), and which channels are good (hops, channels)."""
-    ring = conditioner.ring
-    for first, hops in conditioner.feed(samples):
-        rows = np.arange(first * ring.hop, (first + hops) * ring.hop) & (len(ring.data) - 1)
-        yield first, ring.data[rows, : ring.channels], conditioner.age[:hops, : ring.channels] > 0
 
 
 class RhythmPower:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from rtdetect.base.arrays import Floats
+from rtdetect.base.arrays import Floats, Ints
 from rtdetect.classifiers.classifier import Classifier
 
 
@@ -25,6 +25,13 @@ class Candidate(Protocol):
 
     def fit(self) -> Fitted:
         """Fit to every trial. Called after `validate`, whose held-out results set the confidences."""
+
+
+def steering_shares(rest: Floats, effort: Floats, labels: Ints, threshold: float) -> dict[str, float | None]:
+    """How free steering does, from the confidence at each hop of rest and each direction's at each hop of effort."""
+    moving, as_cued = effort.max(axis=1) >= threshold, effort.argmax(axis=1) == labels
+    shares = {"still_at_rest": rest < threshold, "moving_right": moving & as_cued, "moving_wrong": moving & ~as_cued}
+    return {name: round(float(flags.mean()), 4) if len(flags) else None for name, flags in shares.items()}
 
 
 def sharpened(classifier: Classifier, factor: float) -> Classifier:

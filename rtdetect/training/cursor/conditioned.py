@@ -1,6 +1,5 @@
 """Recordings conditioned once by the live decoder's own front end, so that many filters can be tried on them."""
 
-from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -14,10 +13,11 @@ from rtdetect.base.units import parse_unit
 from rtdetect.condition.conditioner import Conditioner
 from rtdetect.kernels.ring import Ring
 from rtdetect.pipelines.cursor.channels import find_channels
-from rtdetect.pipelines.imagery.features import MAY_LACK, Drift, ImagerySettings, RhythmPower, conditioned
+from rtdetect.pipelines.cursor.steered import conditioned
+from rtdetect.pipelines.imagery.features import MAY_LACK, Drift, ImagerySettings, RhythmPower
 from rtdetect.sources.recording import Recording
 from rtdetect.training.cursor.csp import band_covariance
-from rtdetect.training.cursor.trials import Calibration, check_counts
+from rtdetect.training.cursor.trials import Calibration, check_usable
 
 _MOST_BAD = 0.2
 _FEWEST_GOOD = 0.1
@@ -33,7 +33,7 @@ class _Stretch(NamedTuple):
     good: Flags
 
 
-class Runs:
+class ConditionedTrials:
     """All recordings' hops in one sequence.
 
     `windows` has the usable hops of each usable trial, `labels` its class and `covariances` its mu and beta
@@ -60,12 +60,11 @@ class Runs:
         self.covariance = self._covariance(samples[whole]) / whole.sum()
         valid = ~np.isnan(self._powers(np.ones((len(self.names), 1)))[:, 0])
 
-        cues = [(self.recording == trial.recording, _on_a_sample(data, i)) for i, trial in enumerate(data.trials)]
+        cues = [(self.recording == trial.recording, data.cue(trial)) for trial in data.trials]
         windows = [np.flatnonzero(inside & valid & settings.in_trial(self.times, cue)) for inside, cue in cues]
         self.usable = np.array([settings.enough(len(hops)) for hops in windows])
         self.labels = data.labels[self.usable]
-        counts = Counter(self.labels.tolist())
-        check_counts({direction: counts[i] for i, direction in enumerate(data.directions)}, "trials with usable signal")
+        check_usable(data, self.usable)
         self.windows = [hops for hops, usable in zip(windows, self.usable, strict=True) if usable]
         self.cues = np.array([cue for _, cue in cues])[self.usable]
         spans = [np.arange(hops[0] - settings.window + 1, hops[-1] + 1) for hops in self.windows]
@@ -100,18 +99,12 @@ class Runs:
         return resting
 
 
-def _on_a_sample(data: Calibration, index: int) -> float:
-    trial = data.trials[index]
-    rate = data.recordings[trial.recording].header.rate
-    return round(trial.onset * rate) / rate
-
-
 def _stretches(index: int, recording: Recording, names: Sequence[str], settings: ImagerySettings) -> list[_Stretch]:
     header, hop = recording.header, settings.condition.hop
     montage = find_channels(names, header.labels)
     conditioner = Conditioner(settings.condition, header.rate, header.labels, montage, Ring(len(names), hop, 0))
     scale = np.array([parse_unit(unit) or 1.0 for unit in header.units])
-    pieces: dict[int, list[tuple[int, Floats, Flags]]] = {}
+    pieces: dict[int, list[tuple[int, Floats, Floats]]] = {}
     origin, expected, last = 0, 0, None
     for chunk in recording.chunks():
         with np.errstate(invalid="ignore", over="ignore"):
@@ -124,7 +117,7 @@ def _stretches(index: int, recording: Recording, names: Sequence[str], settings:
         expected, last = chunk.start + len(chunk.samples), block[-1]
     stretches = []
     for origin, parts in pieces.items():
-        samples, good = np.vstack([part[1] for part in parts]), np.vstack([part[2] for part in parts])
+        samples, good = np.vstack([part[1] for part in parts]), np.vstack([part[2] > 0 for part in parts])
         times = origin / header.rate + np.arange(1, len(good) + 1) * settings.hop_s
         stretches.append(_Stretch(index, times, samples.reshape(len(good), hop, -1), good))
     return stretches

@@ -1,6 +1,5 @@
 """Fitting the effective-epoch decoder."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 
@@ -16,7 +15,7 @@ from rtdetect.pipelines.epochs.features import EPOCH_S, EpochCutter, EpochSettin
 from rtdetect.training.cursor.candidate import Fitted, sharpened
 from rtdetect.training.cursor.epoch_search import ChosenEpochs, select_epochs
 from rtdetect.training.cursor.scores import sharpness
-from rtdetect.training.cursor.trials import FOLDS, Calibration, check_counts, folds, seconds_a_trial
+from rtdetect.training.cursor.trials import FOLDS, Calibration, check_usable, folds, seconds_a_trial
 
 PAPER_CHANNELS = ("A1-Cz", "FC3-Cz")
 REPEATS = 100
@@ -56,8 +55,7 @@ class EpochCandidate:
         self._usable = bad[:, kept].sum(axis=1) == 0
         self._summaries = summaries[self._usable][..., kept]
         self._labels = data.labels[self._usable]
-        counts = Counter(self._labels.tolist())
-        check_counts({direction: counts[i] for i, direction in enumerate(data.directions)}, "trials with usable signal")
+        check_usable(data, self._usable)
         self._held_out = np.empty((len(self._labels), len(data.directions)))
 
     def validate(self) -> Floats:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from rtdetect.base.arguments import checked_arguments
 from rtdetect.base.errors import InputError
 from rtdetect.base.events import CursorEvent, Event, StatusEvent
 from rtdetect.base.signal import Annotation
@@ -11,8 +12,9 @@ from rtdetect.base.text import listed
 from rtdetect.engine.detector import Detector
 from rtdetect.engine.model import Model
 from rtdetect.engine.session import Sink, run
-from rtdetect.pipelines.cursor.cued import meanings
-from rtdetect.pipelines.cursor.directions import NEUTRAL_CUES, REST, is_routine, marker_key, parse_labels
+from rtdetect.engine.tasks import TASKS
+from rtdetect.pipelines.cursor.cued import meanings, with_labels
+from rtdetect.pipelines.cursor.directions import NEUTRAL_CUES, REST, is_routine, known_as
 from rtdetect.sources.files.bci_ia import TEST_FORMAT
 from rtdetect.sources.recording import Recording
 from rtdetect.training.cursor.scores import Score
@@ -21,12 +23,25 @@ from rtdetect.training.cursor.trials import Signal, Trial, find_trials, no_cues,
 _WORTH_A_WARNING = ("montage", "amplitude", "unjudged")
 
 
+@checked_arguments
 def score_cursor(
     signals: Signal | Iterable[Signal], model: Model, *, labels: str | Mapping[str, str] | None = None
 ) -> Score:
-    """Decode each cued trial of files, folders or `Recording`s. Of set Ia, the test trials are read.
+    """Decode each cued trial through the detector, from a cold start in each recording, and count the right ones.
 
-    `labels` says what the markers mean, if they are not those that the model was trained on.
+    Parameters
+    ----------
+    signals
+        Files, folders or `Recording`s with a marker at the start of each trial. Of set Ia, the test trials are read.
+    model
+        A cursor model, from `load_model` or `train_cursor`.
+    labels
+        What the markers mean, such as `T1=left,T2=right`, if the model does not know them already.
+
+    Returns
+    -------
+    Score
+        All recordings' trials together.
     """
     return pooled(score_each(open_all(signals, training=False), model, labels)[0])
 
@@ -46,12 +61,9 @@ class _Decisions(Sink):
 def score_each(
     recordings: Sequence[Recording], model: Model, labels: str | Mapping[str, str] | None
 ) -> tuple[list[tuple[str, Score]], list[str]]:
-    if model.task != "cursor":
+    if not TASKS[model.task].steers:
         raise InputError(f"{model.name!r} is a {model.task} model; give a cursor model")
-    given = parse_labels(labels)
-    if foreign := [meaning for meaning in given.values() if meaning not in (*model.classes, REST)]:
-        raise InputError(f"--labels names {listed(foreign)}, but the model decodes {listed(model.classes)}")
-    known = meanings(model) | given
+    known = meanings(with_labels(model, labels))
     scores, warnings = [], []
     for recording in recordings:
         name, trials = recording.header.name, find_trials([recording], known)
@@ -68,8 +80,9 @@ def score_each(
         asked = tuple(trial.direction for trial in trials)
         scores.append((name, Score(model.classes, asked, decoded, seconds_a_trial(trials))))
         warnings += [f"{name}: {warning}" for warning in decisions.warnings]
-        texts, expected = {marker_key(one.text): one.text for one in recording.annotations}, model.meta["other_markers"]
-        if unknown := [repr(texts[key]) for key in texts if not (key in known or key in expected or is_routine(key))]:
+        expected = {*known, *model.meta["other_markers"]}
+        texts = {known_as(one.text, expected): one.text for one in recording.annotations}
+        if unknown := [repr(texts[key]) for key in texts if not (key in expected or is_routine(key))]:
             warnings.append(f"{name}: passed over the unknown markers {listed(unknown)}; --labels can make them cues")
     if not scores:
         if all(one.format == TEST_FORMAT for one in recordings) and set(model.classes) == {"up", "down"}:

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from rtdetect.base.arguments import check_fields
 from rtdetect.base.arrays import Floats, Ints
+from rtdetect.base.errors import InputError
 
 SIGNIFICANCE = 0.05
 # Trials train each other's decoders, so on noise a cross-validated accuracy has up to twice the binomial variance.
@@ -18,10 +20,20 @@ _SHARPNESS = np.geomspace(0.01, 20.0, 120)
 
 @dataclass(frozen=True)
 class Score:
-    """`asked` and `decoded` have a direction a trial. A trial without a decision has None, and counts as wrong.
+    """How well a set of trials was decoded.
 
-    `seconds_a_trial` is the usual time from one cue to the next. The interval and the p-value count each
-    trial as `weight` independent ones.
+    Parameters
+    ----------
+    directions
+        Those that the model tells apart.
+    asked
+        The direction of each trial.
+    decoded
+        The decision for each trial. One without a decision has None, and counts as wrong.
+    seconds_a_trial
+        The usual time from one cue to the next.
+    weight
+        The interval and the p-value count each trial as this many independent ones.
     """
 
     directions: tuple[str, ...]
@@ -30,16 +42,28 @@ class Score:
     seconds_a_trial: float
     weight: float = 1.0
 
+    def __post_init__(self) -> None:
+        check_fields(self)
+        if len(self.directions) < 2 or not 0 < len(self.asked) == len(self.decoded):
+            raise InputError("a score needs two or more directions, and a decision or None for each of its trials")
+        if not (0 < self.seconds_a_trial < math.inf and 0 < self.weight < math.inf):
+            raise InputError(
+                f"seconds_a_trial and weight must be above 0, not {self.seconds_a_trial} and {self.weight}"
+            )
+
     @property
     def trials(self) -> int:
+        """How many there were."""
         return len(self.asked)
 
     @property
     def correct(self) -> int:
+        """How many were decoded as asked."""
         return sum(asked == decoded for asked, decoded in zip(self.asked, self.decoded, strict=True))
 
     @property
     def accuracy(self) -> float:
+        """The share that were, in 0..1."""
         return self.correct / self.trials
 
     @property
@@ -76,9 +100,17 @@ class Score:
 
     @property
     def bits_a_minute(self) -> float:
+        """The same at the pace of the trials."""
         return self.bits_a_trial * 60 / self.seconds_a_trial
 
     def as_record(self) -> dict[str, Any]:
+        """The figures as `rtdetect evaluate --json` prints them.
+
+        Returns
+        -------
+        dict
+            Plain numbers and lists, rounded.
+        """
         return {
             "trials": self.trials,
             "correct": self.correct,
@@ -100,11 +132,15 @@ def beats_chance(correct: float, trials: float, chance: float) -> float:
     return float(special.betainc(correct, trials - correct + 1, chance)) if correct else 1.0
 
 
-def held_out_score(directions: Sequence[str], labels: Ints, scores: Floats, seconds_a_trial: float) -> Score:
+def held_out_score(
+    directions: Sequence[str], labels: Ints, scores: Floats, seconds_a_trial: float, cross_validated: bool = True
+) -> Score:
     """From a classifier's scores (trials, directions), which are NaN for a trial that was not judged."""
     decoded = tuple(None if np.isnan(row).any() else directions[row.argmax()] for row in scores)
     asked = tuple(directions[label] for label in labels)
-    return Score(tuple(directions), asked, decoded, seconds_a_trial, _CROSS_VALIDATED_WEIGHT)
+    return Score(
+        tuple(directions), asked, decoded, seconds_a_trial, _CROSS_VALIDATED_WEIGHT if cross_validated else 1.0
+    )
 
 
 def sharpness(scores: Floats, labels: Ints) -> float:

@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtdetect.base.arrays import Ints
+from rtdetect.base.arrays import Flags, Ints
 from rtdetect.base.electrodes import is_auxiliary
 from rtdetect.base.errors import InputError
 from rtdetect.base.limits import check_detection_rate
-from rtdetect.base.signal import Header
+from rtdetect.base.signal import Annotation, Header
 from rtdetect.base.text import listed
-from rtdetect.pipelines.cursor.directions import REST, REST_MARKERS, VECTORS, is_routine, marker_key
+from rtdetect.pipelines.cursor.directions import REST, REST_MARKERS, VECTORS, is_routine, known_as
 from rtdetect.sources.files.bci_ia import TEST_FORMAT, is_ia, is_test_part, open_ia
 from rtdetect.sources.recording import Recording
 
@@ -25,9 +25,11 @@ FEWEST_TRIALS = 5
 """Of each direction."""
 
 SHORTEST_TRIAL_S = 0.5
+SHORTEST_IMAGERY_S = 2.0
 LONGEST_TRIAL_S = 10.0
-_USUAL_TRIAL_S = 4.0
+USUAL_TRIAL_S = 4.0
 _SHORTEST_SPAN_S = 2.0  # a cue that is annotated as shorter marks the prompt, not the effort that follows it
+_SAME_CUE_S = 0.02  # a BIDS recording may have each cue twice: among its own markers, and in its table
 _MOST_OTHER_MARKERS = 200
 
 Signal = str | os.PathLike[str] | Recording
@@ -47,6 +49,7 @@ def open_all(
     rate: float | None = None,
     unit: str | None = None,
     channels: Sequence[str] | None = None,
+    stream: str | None = None,
 ) -> list[Recording]:
     """Open files and folders, each once. Set Ia gives its training trials to `training`, and else its test trials."""
     from rtdetect.sources.files.opening import find_recordings, open_recording
@@ -67,7 +70,7 @@ def open_all(
             if training and is_ia(path):
                 recordings.append(open_ia(path, training=True))
             else:
-                recordings.append(open_recording(path, rate=rate, unit=unit, channels=channels))
+                recordings.append(open_recording(path, rate=rate, unit=unit, channels=channels, stream=stream))
     if not recordings:
         raise InputError("no recording was found; give files with cues, or a folder of them")
     return recordings
@@ -86,13 +89,20 @@ def find_trials(recordings: Sequence[Recording], meanings: Mapping[str, str]) ->
     for index, recording in enumerate(recordings):
         markers = sorted(recording.annotations)
         onsets = np.array([marker.onset for marker in markers])
-        cues = [marker for marker in markers if meanings.get(marker_key(marker.text)) in VECTORS]
+        cues: list[Annotation] = []
+        for marker in markers:
+            if (direction := meanings.get(known_as(marker.text, meanings), REST)) == REST:
+                continue
+            if cues and cues[-1].text == direction and marker.onset - cues[-1].onset <= _SAME_CUE_S:
+                cues[-1] = cues[-1]._replace(duration=max(cues[-1].duration, marker.duration))
+            else:
+                cues.append(marker._replace(text=direction))
         for cue, next_onset in zip(cues, [*(cue.onset for cue in cues[1:]), np.inf], strict=False):
             later = onsets[np.searchsorted(onsets, cue.onset + _SHORTEST_SPAN_S) :]
             end = cue.onset + cue.duration
             if cue.duration < _SHORTEST_SPAN_S:
-                end = min(cue.onset + _USUAL_TRIAL_S, next_onset, *later[:1])
-            trials.append(Trial(index, cue.onset, float(end), meanings[marker_key(cue.text)]))
+                end = min(cue.onset + USUAL_TRIAL_S, next_onset, *later[:1])
+            trials.append(Trial(index, cue.onset, float(end), cue.text))
     return trials
 
 
@@ -132,8 +142,14 @@ class Calibration:
     @property
     def other_markers(self) -> list[str]:
         """The markers that are no cues, and so need no warning when the model meets them again."""
-        keys = {marker_key(marker.text) for recording in self.recordings for marker in recording.annotations}
+        texts = {marker.text for recording in self.recordings for marker in recording.annotations}
+        keys = {known_as(text, self.meanings) for text in texts}
         return sorted(key for key in keys - {*self.meanings, *VECTORS} if not is_routine(key))[:_MOST_OTHER_MARKERS]
+
+    def cue(self, trial: Trial) -> float:
+        """A trial's onset as the detector takes it, on a sample."""
+        rate = self.recordings[trial.recording].header.rate
+        return round(trial.onset * rate) / rate
 
     def rests(self, index: int) -> list[tuple[float, float]]:
         """A recording's rests as (start, end): those that are marked, or else the pauses between its trials."""
@@ -143,7 +159,7 @@ class Calibration:
         markers = sorted(recording.annotations)
         spans = []
         for marker, until in zip(markers, [*(m.onset for m in markers[1:]), recording.duration], strict=False):
-            key = marker_key(marker.text)
+            key = known_as(marker.text, self.meanings)
             if self.meanings.get(key, REST if key in REST_MARKERS else None) == REST:
                 end = marker.onset + marker.duration if marker.duration > 0 else until
                 spans.append((marker.onset, float(cues[cues >= marker.onset].min(initial=end))))
@@ -164,15 +180,25 @@ def gather(recordings: Sequence[Recording], labels: Mapping[str, str], length: f
         raise InputError(f"--labels names the cue {listed(absent)}, which never occurs; the markers are {found}")
     check_counts(counts, "trials")
     if length is None:
-        length = min(float(np.median([trial.end - trial.onset for trial in trials])), _USUAL_TRIAL_S)
+        length = min(float(np.median([trial.end - trial.onset for trial in trials])), USUAL_TRIAL_S)
+    check_trial_length(length)
+    directions = tuple(direction for direction in VECTORS if direction in counts)
+    used = {key: meaning for key, meaning in meanings.items() if meaning in (*directions, REST)}
+    return Calibration(recordings, used, trials, directions, round(length, 3))
+
+
+def check_trial_length(length: float) -> None:
     if not SHORTEST_TRIAL_S <= length <= LONGEST_TRIAL_S:
         raise InputError(
             f"a trial must last {SHORTEST_TRIAL_S:g} to {LONGEST_TRIAL_S:g} s, not {length:g}; "
             "check the cues, or give --trial-length"
         )
-    directions = tuple(direction for direction in VECTORS if direction in counts)
-    used = {key: meaning for key, meaning in meanings.items() if meaning in (*directions, REST)}
-    return Calibration(recordings, used, trials, directions, round(length, 3))
+
+
+def check_usable(data: Calibration, usable: Flags) -> None:
+    """Refuse a calibration in which too few of the trials are flagged as usable."""
+    counts = np.bincount(data.labels[usable], minlength=len(data.directions)).tolist()
+    check_counts(dict(zip(data.directions, counts, strict=True)), "trials with usable signal")
 
 
 def check_counts(counts: Mapping[str, int], what: str) -> None:

@@ -12,14 +12,15 @@ from rtdetect.base.electrodes import TEN_TWENTY
 from rtdetect.simulator.cursor_brain import Brain
 from tests.app.cursor.rig import changed, cues, decode, directions, held, model_of, session, statuses
 
-both = pytest.mark.parametrize("decoder", ["epochs", "imagery"])
+each = pytest.mark.parametrize("decoder", ["epochs", "imagery", "csp"])
+steering = pytest.mark.parametrize("decoder", ["imagery", "csp"])
 
 
 def unseen():
     return session(seed=5, duration=45.0)
 
 
-@both
+@each
 @settings(max_examples=8)
 @given(sizes=st.lists(st.integers(9, 3000), min_size=1, max_size=5), delay=st.floats(-20, 60))
 def test_chunking_and_the_markers_delay_change_nothing(decoder, sizes, delay):
@@ -28,18 +29,19 @@ def test_chunking_and_the_markers_delay_change_nothing(decoder, sizes, delay):
     assert decode(model_of(decoder), unseen(), [1, 0, *sizes], delay) == expected
 
 
+@steering
 @settings(max_examples=8)
 @given(sizes=st.lists(st.integers(9, 3000), min_size=1, max_size=5))
-def test_chunking_changes_nothing_in_continuous_decoding_with_a_bad_channel(sizes):
+def test_chunking_changes_nothing_in_continuous_decoding_with_a_bad_channel(decoder, sizes):
     samples = unseen().read()
     samples[3000:5000, TEN_TWENTY.index("P3")] = np.nan
     recording = changed(unseen(), samples)
-    expected = decode(model_of("imagery"), recording, continuous=True)
+    expected = decode(model_of(decoder), recording, continuous=True)
     assert statuses(expected, "bad_channel") and len(directions(expected)) > 200
-    assert decode(model_of("imagery"), recording, [1, *sizes], continuous=True) == expected
+    assert decode(model_of(decoder), recording, [1, *sizes], continuous=True) == expected
 
 
-@both
+@each
 def test_what_a_cue_says_does_not_reach_the_decoder(decoder):
     expected = decode(model_of(decoder), unseen())
     for text in ("left", "RIGHT ", "trial"):
@@ -47,7 +49,7 @@ def test_what_a_cue_says_does_not_reach_the_decoder(decoder):
         assert decode(model_of(decoder), relabelled) == expected
 
 
-@pytest.mark.parametrize(("decoder", "wait"), [("epochs", 1.75), ("imagery", 4.0)])
+@pytest.mark.parametrize(("decoder", "wait"), [("epochs", 1.75), ("imagery", 4.0), ("csp", 4.0)])
 def test_the_direction_comes_with_the_last_sample_that_it_needs(decoder, wait):
     detector, samples, last = Detector(model_of(decoder), 256, TEN_TWENTY), unseen().read(), round((3.5 + wait) * 256)
     assert detector.mark(3.5, "trial") + detector.push(samples[: last - 1]) == []
@@ -55,7 +57,7 @@ def test_the_direction_comes_with_the_last_sample_that_it_needs(decoder, wait):
     assert (event.time, event.cue) == (3.5 + wait, 3.5)
 
 
-@both
+@each
 @pytest.mark.parametrize("rate", [100, 250, 1000])
 def test_another_rate_offset_and_hum_give_the_same_directions(decoder, rate):
     samples = resample_poly(unseen().read(), rate, 256, axis=0)
@@ -64,7 +66,7 @@ def test_another_rate_offset_and_hum_give_the_same_directions(decoder, rate):
     assert directions(decode(model_of(decoder), changed(unseen(), samples, rate=rate))) == expected
 
 
-@both
+@each
 @pytest.mark.parametrize("late", [False, True])
 def test_a_gap_costs_only_its_own_trial(decoder, late):
     detector, samples = Detector(model_of(decoder), 256, TEN_TWENTY), unseen().read()
@@ -78,7 +80,7 @@ def test_a_gap_costs_only_its_own_trial(decoder, late):
     assert "11.00 s" in unjudged.detail and "missing" in unjudged.detail
 
 
-@both
+@each
 @pytest.mark.parametrize("value", [np.nan, np.inf, 0.0, 1e300])
 def test_bad_signal_gives_no_direction(decoder, value):
     samples = unseen().read()
@@ -87,7 +89,7 @@ def test_bad_signal_gives_no_direction(decoder, value):
     assert len(directions(events)) == 5 and len(statuses(events, "unjudged")) == 1
 
 
-@both
+@each
 def test_markers_out_of_reach_are_reported(decoder):
     detector = Detector(model_of(decoder), 256, TEN_TWENTY)
     detector.push(session().read())
@@ -98,7 +100,7 @@ def test_markers_out_of_reach_are_reported(decoder):
     assert "missing" in detector.finish()[0].detail
 
 
-@both
+@each
 def test_missing_and_unknown_markers_are_reported_once(decoder):
     markers = [marker._replace(text="rest" if marker.text == "rest" else "S 12") for marker in session().annotations]
     events = decode(model_of(decoder), held(session().read(), markers))
@@ -107,7 +109,7 @@ def test_missing_and_unknown_markers_are_reported_once(decoder):
     assert statuses(decode(model_of(decoder), held(unseen().read())), "no_cues")[0].time == 45
 
 
-@both
+@each
 def test_channels_that_do_not_fit_are_named(decoder):
     with pytest.raises(InputError, match=r"do not fit the model: it needs .*C3.* has TP9, AF7"):
         Detector(model_of(decoder), 256, ["TP9", "AF7", "AF8", "TP10"])
@@ -122,13 +124,14 @@ def test_a_missing_or_dead_electrode_is_estimated_from_the_rest():
     samples = unseen().read()
     samples[:, TEN_TWENTY.index("F3")] = 0.0
     labels = tuple("ECG" if label == "Pz" else label for label in TEN_TWENTY)
-    events = decode(model_of("imagery"), changed(unseen(), samples, labels=labels))
+    events = decode(model_of("csp"), changed(unseen(), samples, labels=labels))
     assert directions(events) == [cue.text for cue in cues(unseen())]
     assert "Pz" in statuses(events, "montage")[0].detail and statuses(events, "bad_channel")[0].channels == ("F3",)
 
 
-def test_continuous_decoding_is_still_through_a_long_rest_and_then_moves():
-    detector, brain = Detector(model_of("imagery"), 256, TEN_TWENTY, continuous=True), Brain(1.0, 7)
+@steering
+def test_continuous_decoding_is_still_through_a_long_rest_and_then_moves(decoder):
+    detector, brain = Detector(model_of(decoder), 256, TEN_TWENTY, continuous=True), Brain(1.0, 7)
     detector.push(brain.samples(400 * 256))
     times, _, velocity = detector.readings
     np.testing.assert_allclose(np.diff(times), 0.05)
@@ -144,13 +147,13 @@ def test_drift_is_adapted_to():
     recording = session(seed=6, duration=375.0)
     samples = recording.read()
     samples *= np.where(np.isin(TEN_TWENTY, ["F3", "T7", "C3", "P3", "F7", "P7"]), 3.0, 1.0)
-    model, asked = model_of("imagery"), [cue.text for cue in cues(recording)]
+    model, asked = model_of("csp"), [cue.text for cue in cues(recording)]
     frozen = Model({**model.meta, "features": {**model.meta["features"], "memory": 1e6, "prior": 1e6}}, model.arrays)
     adapted, fixed = (np.equal(directions(decode(m, changed(recording, samples))), asked)[20:] for m in (model, frozen))
     assert adapted.mean() >= 0.95 and fixed.mean() < 0.8
 
 
-@both
+@each
 def test_memory_does_not_grow(decoder):
     detector, samples, sizes = Detector(model_of(decoder), 256, TEN_TWENTY), unseen().read(), []
     tracemalloc.start()
@@ -171,11 +174,13 @@ def _leaves(tree, path=()):
         yield from _leaves(value, (*path, key)) if isinstance(value, dict) else [(*path, key)]
 
 
-@both
+@each
 def test_a_damaged_model_is_refused_or_runs(decoder, tmp_path):
     model, refused = model_of(decoder), 0
     used = {
-        key: model.meta[key] for key in ("features", "decision", "channels", "classes", "cues") if key in model.meta
+        key: model.meta[key]
+        for key in ("features", "decision", "steering", "channels", "classes", "cues")
+        if key in model.meta
     }
     damaged = [Model(model.meta, {**model.arrays, name: array[1:]}) for name, array in model.arrays.items()]
     for *parents, leaf in _leaves(used):

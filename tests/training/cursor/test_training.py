@@ -7,6 +7,7 @@ from rtdetect import InputError, load_model, open_recording
 from rtdetect.base.electrodes import TEN_TWENTY
 from rtdetect.base.signal import Header
 from rtdetect.cursor import score_cursor, train_cursor
+from rtdetect.pipelines.cursor.channels import position
 from rtdetect.pretrained.build_cursor import build
 from rtdetect.simulator.saving import save
 from rtdetect.training.cursor import epochs as fit_epochs
@@ -34,7 +35,7 @@ def test_train_detect_and_evaluate(cli, runs, tmp_path, short_search):
     model = tmp_path / "me.rtd"
     trained = cli("train", "cursor", runs / "run0.edf", "--labels", "T1=left,T2=right", "--out", model)
     assert trained.returncode == 0 and ": better than chance" in trained.stdout
-    assert all(word in trained.stdout for word in ("imagery", "laplacian", "epochs", "chosen", "one window"))
+    assert all(word in trained.stdout for word in ("decoder: imagery", "starting from the model imagery", "one window"))
     events = [
         json.loads(line) for line in cli("detect", runs / "run1.edf", "--model", model, "--json").stdout.splitlines()
     ]
@@ -54,7 +55,7 @@ def test_noise_is_said_to_be_no_better_than_chance(cli, tmp_path, short_search):
     assert result.returncode == 0 and "NO BETTER THAN CHANCE" in result.stdout
 
 
-@pytest.mark.parametrize("decoder", ["csp", "epochs"])
+@pytest.mark.parametrize("decoder", ["imagery", "csp", "epochs"])
 def test_cross_validation_finds_nothing_in_noise(decoder, short_search):
     scores = [train_cursor(session(seed, 90.0, 0.0), decoder=decoder).meta["scores"] for seed in range(6)]
     assert np.mean([score["accuracy"] for score in scores]) < 0.65
@@ -91,11 +92,11 @@ def test_recordings_that_cannot_train_or_score():
         train_cursor(changed(session(), session().read() * 0))
     with pytest.raises(InputError, match="do not fit the model"):
         score_cursor(session(), load_model("cursor"), labels="left=up,right=down")
-    with pytest.raises(InputError, match="the model decodes up, down"):
+    with pytest.raises(InputError, match=r"names left, but the model .* up, down"):
         score_cursor(session(), load_model("cursor"), labels="T1=left")
 
 
-@pytest.mark.parametrize("classifier", ["lda", "svm", "knn", "elm"])
+@pytest.mark.parametrize("classifier", [None, "lda", "svm", "knn", "elm"])
 def test_four_directions_with_each_classifier(classifier):
     model = train_cursor(session(0, 180.0, 1.0, FOUR), decoder="imagery", classifier=classifier)
     assert model.classes == FOUR and score_cursor(session(3, 120.0, 1.0, FOUR), model).accuracy >= 0.9
@@ -157,6 +158,66 @@ def test_epochs_from_set_ias_training_trials_alone(data, monkeypatch):
     monkeypatch.setattr(fit_epochs, "_REPEATS_IN_A_FOLD", 1)  # the folds give the reported figure, not the epochs
     model = train_cursor(data / "bci2_ia")
     assert model.meta["decoder"] == "epochs" and score_cursor(data / "bci2_ia", model).accuracy >= 0.87
+
+
+def test_auto_is_not_won_by_a_glance_at_the_cue(short_search):
+    recording = session(2, 150.0, 0.0)
+    samples, sides = recording.read(), np.array([position(name)[0] for name in TEN_TWENTY])
+    for cue in cues(recording):
+        first = round((cue.onset + 0.2) * 256)
+        gaze = np.minimum(np.minimum(np.arange(900), np.arange(900)[::-1]) / 12, 1)[:, None]
+        samples[first : first + 900] += (15 if cue.text == "right" else -15) * gaze * sides
+    glancing = changed(recording, samples)
+    assert train_cursor(glancing, decoder="epochs").meta["scores"]["accuracy"] >= 0.9
+    model = train_cursor(glancing)
+    assert model.meta["decoder"] == "imagery" and not model.meta["scores"]["better_than_chance"]
+
+
+def test_enough_trials_overrule_the_pretrained_model_and_training_can_go_on_from_another():
+    swapped, test = "left=right,right=left", session(5, 45.0)
+    model = train_cursor(session(), labels=swapped, name="monday")
+    assert score_cursor(test, load_model("imagery"), labels=swapped).accuracy == 0
+    assert score_cursor(test, model).accuracy == 1
+    again = train_cursor(session(1, 90.0), labels=swapped, start=model)
+    assert again.meta["scores"]["accuracy"] == 1 and "starting from the model monday" in again.meta["training_data"]
+
+
+def test_a_few_trials_of_noise_do_not_undo_the_pretrained_model():
+    for seed in range(3):
+        assert score_cursor(session(5, 45.0), train_cursor(session(seed, 90.0, 0.0))).accuracy == 1
+
+
+def test_a_cue_that_is_marked_twice_is_one_trial():
+    codes = [cue._replace(onset=cue.onset + 0.004, duration=0.0, text=f"S {len(cue.text)}") for cue in cues(session())]
+    twice = held(session().read(), [*session().annotations, *codes])
+    assert score_cursor(twice, load_model("imagery"), labels="S 4=left,S 5=right").trials == 20
+
+
+def test_cues_are_found_in_another_programs_spelling():
+    names = {"left": "Stimulus/S  1", "right": "Stimulus/S  2", "rest": "rest"}
+    recording = held(session().read(), [one._replace(text=names[one.text]) for one in session().annotations])
+    assert score_cursor(recording, load_model("imagery"), labels="1=left,2=right").trials == 20
+    assert train_cursor(recording, labels="S 1=left,S 2=right").meta["other_markers"] == []
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {"signals": None},
+        {"signals": [3]},
+        {"labels": {"left": 1}},
+        {"pick": "C3"},
+        {"epochs": [0.5]},
+        {"trial_length": "4"},
+        {"progress": "loud"},
+        {"start": "imagery"},
+        {"start": load_model("cursor")},
+        {"start": load_model("imagery"), "decoder": "csp"},
+    ],
+)
+def test_bad_arguments(arguments):
+    with pytest.raises(InputError):
+        train_cursor(**{"signals": session(), **arguments})
 
 
 def test_real_imagery_leaving_one_run_out(data):

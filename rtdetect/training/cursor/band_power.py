@@ -1,4 +1,4 @@
-"""Fitting the motor-imagery decoder: its spatial filter, its classifier, and its threshold for moving."""
+"""Fitting the band-power decoder to one person: its spatial filter, its classifier, and its threshold for moving."""
 
 from dataclasses import asdict
 from typing import Any, NamedTuple
@@ -15,8 +15,8 @@ from rtdetect.pipelines.cursor.channels import laplacian
 from rtdetect.pipelines.cursor.directions import Decoder
 from rtdetect.pipelines.epochs.features import EPOCH_S
 from rtdetect.pipelines.imagery.steering import Steering
-from rtdetect.training.cursor.candidate import Fitted, sharpened
-from rtdetect.training.cursor.conditioned import Runs
+from rtdetect.training.cursor.candidate import Fitted, sharpened, steering_shares
+from rtdetect.training.cursor.conditioned import ConditionedTrials
 from rtdetect.training.cursor.csp import csp_filters
 from rtdetect.training.cursor.scores import sharpness
 from rtdetect.training.cursor.trials import FOLDS, folds
@@ -39,47 +39,47 @@ class _Decoder(NamedTuple):
     gate: Classifier | None
 
 
-class ImageryCandidate:
+class BandPowerCandidate:
     """`name` chooses the spatial filter: `csp`, `laplacian`, or `imagery` for both side by side."""
 
-    def __init__(self, runs: Runs, name: str, kind: str | None) -> None:
+    def __init__(self, signal: ConditionedTrials, name: str, kind: str | None) -> None:
         self.name = name
-        self._runs = runs
+        self._signal = signal
         self._kind = kind or Kind.lda.value
-        self._classes = int(runs.labels.max()) + 1
-        self._laplacian = laplacian(runs.names, ("C3", "Cz", "C4"))
+        self._classes = int(signal.labels.max()) + 1
+        self._laplacian = laplacian(signal.names, ("C3", "Cz", "C4"))
         if name == Decoder.laplacian and not self._laplacian.size:
-            raise InputError(f"a Laplacian needs C3, Cz or C4, and the channels are {listed(runs.names)}; use CSP")
-        self._fold = folds(runs.labels)
-        middles = np.array([hops[len(hops) // 2] for hops in runs.windows])
+            raise InputError(f"a Laplacian needs C3, Cz or C4, and the channels are {listed(signal.names)}; use CSP")
+        self._fold = folds(signal.labels)
+        middles = np.array([hops[len(hops) // 2] for hops in signal.windows])
         edges = (middles[1:] + middles[:-1]) / 2
-        self._rest_fold = self._fold[np.searchsorted(edges, runs.rest)]  # that of the nearest trial
+        self._rest_fold = self._fold[np.searchsorted(edges, signal.rest)]  # that of the nearest trial
         self._decoders: list[_Decoder] = []
 
     def validate(self) -> Floats:
         self._decoders = [self._fit(self._fold != k, self._rest_fold != k) for k in range(FOLDS)]
-        scores = np.full((len(self._runs.usable), self._classes), np.nan)
-        scores[self._runs.usable] = [windows.mean(axis=0) for windows in self._held_out()]
+        scores = np.full((len(self._signal.usable), self._classes), np.nan)
+        scores[self._signal.usable] = [windows.mean(axis=0) for windows in self._held_out()]
         return scores
 
     def fit(self) -> Fitted:
-        runs, held_out = self._runs, self._held_out()
-        decoder = self._fit(np.full(len(runs.labels), True), np.full(len(runs.rest), True))
-        window_sharpness = sharpness(np.vstack(held_out), np.repeat(runs.labels, list(map(len, held_out))))
+        signal, held_out = self._signal, self._held_out()
+        decoder = self._fit(np.full(len(signal.labels), True), np.full(len(signal.rest), True))
+        window_sharpness = sharpness(np.vstack(held_out), np.repeat(signal.labels, list(map(len, held_out))))
         thresholds, continuous = self._thresholds(window_sharpness)
-        trial_sharpness = sharpness(np.array([windows.mean(axis=0) for windows in held_out]), runs.labels)
+        trial_sharpness = sharpness(np.array([windows.mean(axis=0) for windows in held_out]), signal.labels)
         meta = {
             "pipeline": "imagery",
             "classifier": self._kind,
-            "channels": runs.names,
-            "features": asdict(runs.settings),
+            "channels": signal.names,
+            "features": asdict(signal.settings),
             "decision": {"thresholds": thresholds, "sharpness": trial_sharpness},
             "continuous": continuous,
-            "course": self._course(),
+            "course": self._time_course(),
         }
-        arrays = {"filters": decoder.filters, "covariance": runs.covariance, "centre": decoder.centre}
+        arrays = {"filters": decoder.filters, "covariance": signal.covariance, "centre": decoder.centre}
         arrays |= sharpened(decoder.direction, window_sharpness).pack("direction")
-        warnings = [f"left out {listed(runs.dropped)}: bad for much of the time"] if runs.dropped else []
+        warnings = [f"left out {listed(signal.dropped)}: bad for much of the time"] if signal.dropped else []
         if decoder.gate is None:
             warnings.append("the recordings hold too little rest to learn it; run continuously, the cursor may wander")
         else:
@@ -87,21 +87,21 @@ class ImageryCandidate:
         return Fitted(meta, arrays, tuple(warnings))
 
     def _fit(self, trials: Flags, rest: Flags) -> _Decoder:
-        runs = self._runs
+        signal = self._signal
         parts = [] if self.name == Decoder.csp else [self._laplacian]
         if self.name != Decoder.laplacian:
-            average = len(runs.names) >= _CHANNELS_FOR_AN_AVERAGE and not any("-" in name for name in runs.names)
-            parts.append(csp_filters(runs.covariances[trials], runs.labels[trials], average))
+            average = len(signal.names) >= _CHANNELS_FOR_AN_AVERAGE and not any("-" in name for name in signal.names)
+            parts.append(csp_filters(signal.covariances[trials], signal.labels[trials], average))
         filters = np.hstack(parts)
-        features, centre = runs.features(filters)
-        windows = [runs.windows[i][::_STRIDE] for i in np.flatnonzero(trials)]
-        rows, labels = features[np.concatenate(windows)], np.repeat(runs.labels[trials], list(map(len, windows)))
+        features, centre = signal.features(filters)
+        windows = [signal.windows[i][::_STRIDE] for i in np.flatnonzero(trials)]
+        rows, labels = features[np.concatenate(windows)], np.repeat(signal.labels[trials], list(map(len, windows)))
         equal = np.full(self._classes, 1 / self._classes)
         settings: dict[str, Any] = {"shrinkage": _SHRINKAGE, "priors": equal} if self._kind == Kind.lda else {}
         direction = fit_classifier(self._kind, rows, labels, **settings)
         gate = None
-        if len(runs.rest) >= _FEWEST_REST_HOPS and rest.sum() >= _FEWEST_REST_HOPS // 4:
-            resting = features[runs.rest[rest]][::_STRIDE]
+        if len(signal.rest) >= _FEWEST_REST_HOPS and rest.sum() >= _FEWEST_REST_HOPS // 4:
+            resting = features[signal.rest[rest]][::_STRIDE]
             resting = np.vstack([resting, resting - self._rest_level(features)])
             labels = np.concatenate([labels, np.full(len(resting), self._classes)])
             priors = np.append(equal, 1.0) / 2
@@ -110,50 +110,47 @@ class ImageryCandidate:
 
     def _rest_level(self, features: Floats) -> Floats:
         """In a long rest the running mean settles here, and rest must still look like rest."""
-        return features[self._runs.rest].mean(axis=0)
+        return features[self._signal.rest].mean(axis=0)
 
     def _held_out(self) -> list[Floats]:
         """Each trial's scores, shape (windows, directions), from the decoder that never saw it."""
         decoders = [self._decoders[k] for k in self._fold]
-        return [d.direction.scores(d.features[hops]) for d, hops in zip(decoders, self._runs.windows, strict=True)]
+        return [d.direction.scores(d.features[hops]) for d, hops in zip(decoders, self._signal.windows, strict=True)]
 
     def _thresholds(self, window_sharpness: float) -> tuple[dict[str, float], dict[str, float | None]]:
         """Those that keep the cursor still at held-out rest, and how the default one does on held-out signal."""
-        runs, short_rest, long_rest, effort, labels = self._runs, [], [], [], []
+        signal, short_rest, long_rest, effort, labels = self._signal, [], [], [], []
         for k, decoder in enumerate(self._decoders):
-            steering = Steering(runs.settings, sharpened(decoder.direction, window_sharpness), decoder.gate)
+            steering = Steering(signal.settings, sharpened(decoder.direction, window_sharpness), decoder.gate)
             evidence = steering.update(decoder.features)
             for i in np.flatnonzero(self._fold == k):
-                effort.append(evidence[runs.windows[i]])
-                labels.append(np.full(len(runs.windows[i]), runs.labels[i]))
-            if len(rest := runs.rest[self._rest_fold == k]):
+                effort.append(evidence[signal.windows[i]])
+                labels.append(np.full(len(signal.windows[i]), signal.labels[i]))
+            if len(rest := signal.rest[self._rest_fold == k]):
                 short_rest.append(evidence[rest].max(axis=1))
                 settled = steering.update(decoder.features - self._rest_level(decoder.features))
                 long_rest.append(settled[rest].max(axis=1))
         evidence = np.vstack(effort)
-        thresholds, still = dict(_THRESHOLDS_WITHOUT_REST), None
-        if len(runs.rest) >= _FEWEST_REST_HOPS:
+        thresholds, rest_confidence = dict(_THRESHOLDS_WITHOUT_REST), np.empty(0)
+        if len(signal.rest) >= _FEWEST_REST_HOPS:
             for level, (still_share, moving_share, lowest, highest) in _OPERATING_POINTS.items():
                 needed = max(np.quantile(np.concatenate(kind), still_share) for kind in (short_rest, long_rest))
                 affordable = np.quantile(evidence.max(axis=1), 1 - moving_share)
                 thresholds[level] = float(np.clip(max(needed, affordable), lowest, highest))
-            still = round(float(np.mean(np.concatenate(short_rest) < thresholds["default"])), 4)
-        moving, right = evidence.max(axis=1) >= thresholds["default"], evidence.argmax(axis=1) == np.concatenate(labels)
-        return thresholds, {
-            "still_at_rest": still,
-            "moving_right": round(float(np.mean(moving & right)), 4),
-            "moving_wrong": round(float(np.mean(moving & ~right)), 4),
-        }
+            rest_confidence = np.concatenate(short_rest)
+        return thresholds, steering_shares(rest_confidence, evidence, np.concatenate(labels), thresholds["default"])
 
-    def _course(self) -> list[float | None]:
+    def _time_course(self) -> list[float | None]:
         """The held-out accuracy of the single window that ends with each epoch after the cue."""
-        runs = self._runs
-        ends = np.arange(1, int(runs.settings.stop / EPOCH_S + 1e-6) + 1) * EPOCH_S
-        results = np.full((len(runs.labels), len(ends)), np.nan)
-        for i, (hops, cue) in enumerate(zip(runs.windows, runs.cues, strict=True)):
+        signal = self._signal
+        ends = np.arange(1, int(signal.settings.stop / EPOCH_S + 1e-6) + 1) * EPOCH_S
+        results = np.full((len(signal.labels), len(ends)), np.nan)
+        for i, (hops, cue) in enumerate(zip(signal.windows, signal.cues, strict=True)):
             decoder = self._decoders[self._fold[i]]
-            rows: Ints = hops[0] + np.floor((cue + ends - runs.times[hops[0]]) / runs.settings.hop_s + 1e-6).astype(int)
+            rows: Ints = hops[0] + np.floor((cue + ends - signal.times[hops[0]]) / signal.settings.hop_s + 1e-6).astype(
+                int
+            )
             features = decoder.features[np.clip(rows, 0, hops[-1])]
             valid = ~np.isnan(features[:, 0])
-            results[i, valid] = decoder.direction.scores(features[valid]).argmax(axis=1) == runs.labels[i]
+            results[i, valid] = decoder.direction.scores(features[valid]).argmax(axis=1) == signal.labels[i]
         return [None if np.isnan(column).all() else round(float(np.nanmean(column)), 4) for column in results.T]

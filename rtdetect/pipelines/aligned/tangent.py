@@ -1,0 +1,135 @@
+"""Each short window's covariance, as a direction away from the person's mean in the tangent space.
+
+A feature is an entry of a symmetric matrix with a row and a column for each electrode. An electrode that is missing
+or bad leaves zeros, and the other entries keep their meaning, so the same weights serve any cap.
+"""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from rtdetect.base.arrays import Flags, Floats, Ints
+from rtdetect.kernels.jit import kernel
+from rtdetect.pipelines.aligned.electrodes import covers, sides
+from rtdetect.pipelines.aligned.reference import Reference, Whitening
+from rtdetect.pipelines.aligned.settings import AlignedSettings
+
+_SETTLING_S = 0.25  # for the high-pass to stop ringing after an electrode comes back
+_TINY = 1e-12
+
+
+def feature_count(electrodes: int) -> int:
+    return electrodes * (electrodes + 1) // 2
+
+
+def feature_columns(names: Sequence[str], chosen: Sequence[str]) -> Ints:
+    """Where the features of the electrodes `chosen` lie among those of `names`."""
+    columns = np.zeros((len(names), len(names)), dtype=np.int64)
+    first, second = np.triu_indices(len(names))
+    columns[first, second] = columns[second, first] = np.arange(len(first))
+    places = [names.index(name) for name in chosen]
+    return columns[np.ix_(places, places)][np.triu_indices(len(chosen))]
+
+
+class TangentFeatures:
+    """A row of unit length for each hop. Having unit length, no window can outweigh the others, whatever it holds."""
+
+    def __init__(self, settings: AlignedSettings, names: Sequence[str]) -> None:
+        self._settings = settings
+        self._sides = sides(names)
+        self._hop, self._length = settings.condition.hop, settings.window * settings.condition.hop
+        self._oldest = settings.window + math.ceil(_SETTLING_S / settings.hop_s)
+        self._sections = _butterworth_highpass(settings.condition.rate, settings.highpass)
+        self._filter_state = np.zeros((len(self._sections), 2, len(names)))
+        self._tail = np.zeros((self._length - self._hop, len(names)))
+        self._reference = Reference(len(names), settings.memory)
+        self._second = np.zeros((round(1 / settings.hop_s), len(names), len(names)))
+        self._second_good = np.ones(len(names), dtype=bool)
+        self._filled = 0
+        self._whitening: Whitening | None = None
+        self._whitened_for = b""
+        self._pairs = np.triu_indices(len(names))
+        self._scale = np.where(self._pairs[0] == self._pairs[1], 1.0, math.sqrt(2))
+
+    def reset(self) -> None:
+        """Forget the samples, but not the person."""
+        self._filter_state.fill(0.0)
+        self._tail.fill(0.0)
+
+    def update(self, samples: Floats, age: Floats) -> Floats:
+        """Shape (hops, features), from conditioned samples and each electrode's unbroken good hops (hops, electrodes).
+
+        A row is NaN where too few electrodes are good, and for the first second, which has no mean to go by.
+        """
+        signal = np.concatenate([self._tail, samples])
+        _filter(signal[len(self._tail) :], self._sections, self._filter_state)
+        self._tail = signal[len(samples) :]
+        good = age >= self._oldest
+        features = np.full((len(good), len(self._scale)), np.nan)
+        changes = np.flatnonzero((good[1:] != good[:-1]).any(axis=1)) + 1
+        for first, stop in pairwise([0, *changes.tolist(), len(good)]):
+            while first < stop and covers(self._sides, good[first]):
+                last = min(stop, first + len(self._second) - self._filled)
+                windows = signal[np.arange(first, last)[:, None] * self._hop + np.arange(self._length)]
+                covariances = _covariances(windows, good[first])
+                if (whitening := self._whitening_for(good[first])) is not None:
+                    features[first:last] = self._tangents(covariances, whitening)
+                self._remember(covariances, good[first])
+                first = last
+        return features
+
+    def _whitening_for(self, good: Flags) -> Whitening | None:
+        if good.tobytes() != self._whitened_for:
+            whitening, self._whitened_for = self._reference.whitening(good), good.tobytes()
+            self._whitening = whitening if whitening and covers(self._sides, whitening.used) else None
+        return self._whitening
+
+    def _tangents(self, covariances: Floats, whitening: Whitening) -> Floats:
+        values, vectors = np.linalg.eigh(whitening.filters.T @ covariances @ whitening.filters)
+        logs = np.log((1 - self._settings.shrinkage) * values + self._settings.shrinkage)
+        logs -= logs.mean(axis=1, keepdims=True)  # else a lopsided cap would lean to one side
+        logs /= np.sqrt((logs**2).sum(axis=1, keepdims=True)) + _TINY
+        patterns = whitening.basis @ vectors
+        matrices = (patterns * logs[:, None]) @ patterns.transpose(0, 2, 1)
+        return matrices[:, self._pairs[0], self._pairs[1]] * self._scale
+
+    def _remember(self, covariances: Floats, good: Flags) -> None:
+        self._second[self._filled : self._filled + len(covariances)] = covariances
+        self._second_good &= good
+        self._filled += len(covariances)
+        if self._filled == len(self._second):
+            self._reference.add(self._second.mean(axis=0), self._second_good)
+            self._second_good.fill(True)
+            self._filled, self._whitened_for = 0, b""
+
+
+def _covariances(windows: Floats, good: Flags) -> Floats:
+    """Of (windows, samples, electrodes) against the good electrodes' average, each scaled to a mean variance of 1.
+
+    Matrices are multiplied one window at a time, so a result does not depend on how many windows come together.
+    """
+    count = np.count_nonzero(good)
+    referenced = (windows - (windows * good).sum(axis=2, keepdims=True) / count) * good
+    power = (referenced**2).reshape(len(windows), -1).sum(axis=1) / count
+    return referenced.transpose(0, 2, 1) @ referenced / (power[:, None, None] + _TINY)
+
+
+def _butterworth_highpass(rate: float, cutoff: float) -> Floats:
+    """Of the fourth order, as two rows of (b0, b1, b2, a1, a2)."""
+    k = math.tan(math.pi * cutoff / rate)
+    dampings = (2 * k * math.cos(math.pi * eighths / 8) for eighths in (1, 3))
+    return np.array([np.array([1, -2, 1, 2 * (k * k - 1), 1 - d + k * k]) / (1 + d + k * k) for d in dampings])
+
+
+@kernel
+def _filter(x: Floats, sections: Floats, state: Floats) -> None:
+    for s in range(len(sections)):
+        b0, b1, b2, a1, a2 = sections[s]
+        for t in range(len(x)):
+            for c in range(x.shape[1]):
+                value = x[t, c]
+                x[t, c] = b0 * value + state[s, 0, c]
+                state[s, 0, c] = b1 * value - a1 * x[t, c] + state[s, 1, c]
+                state[s, 1, c] = b2 * value - a2 * x[t, c]

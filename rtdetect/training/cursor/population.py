@@ -1,0 +1,67 @@
+"""Fitting an aligned model to many people, so that it needs no calibration."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+from sklearn.linear_model import Ridge
+from sklearn.svm import LinearSVC
+
+from rtdetect.base.arrays import Floats, Ints
+from rtdetect.engine.detector import SENSITIVITIES
+from rtdetect.engine.model import Model
+from rtdetect.pipelines.aligned.evidence import EvidenceSettings
+from rtdetect.pipelines.aligned.pipeline import NAME
+from rtdetect.pipelines.aligned.settings import AlignedSettings
+from rtdetect.pipelines.aligned.tangent import feature_columns, feature_count
+from rtdetect.training.cursor.examples import Examples, usable
+
+SVM_COST = 300.0
+"""For all rows together, so that more people or more caps do not loosen the penalty."""
+
+_EFFORT_PENALTY = 2e-3  # for each row
+
+
+def blank_model(names: Sequence[str], **meta: Any) -> Model:
+    """Left and right on these electrodes, with weights of zero. It computes the features to fit to."""
+    texts = dict.fromkeys(("name", "summary", "training_data", "limits", "terms"), "")
+    described: Mapping[str, Any] = {
+        **texts,
+        "task": "cursor",
+        "pipeline": NAME,
+        "classifier": "linear-svm",
+        "classes": ["left", "right"],
+        "cues": {},
+        "other_markers": [],
+        "channels": list(names),
+        "features": asdict(AlignedSettings()),
+        "steering": asdict(EvidenceSettings()),
+        "decision": {"thresholds": dict.fromkeys(SENSITIVITIES, 1.0), "sharpness": 1.0},
+        "scores": {},
+    }
+    return Model({**described, **meta}, {"weights": np.zeros((3, feature_count(len(names)) + 1))})
+
+
+def mirror_columns(names: Sequence[str]) -> Ints:
+    """The order of features that swaps the two sides of the head. Every electrode's counterpart must be there."""
+    swapped = [re.sub(r"\d+$", lambda n: str(int(n[0]) + (1 if int(n[0]) % 2 else -1)), name) for name in names]
+    return feature_columns(names, swapped)
+
+
+def fit_population(parts: Sequence[Examples], names: Sequence[str]) -> Floats:
+    """Weights for left, right and effort. Each example is also used mirrored, so that neither side is favoured."""
+    mirror = mirror_columns(names)
+    labels, trials, efforts, rests, _ = (np.concatenate(field) for field in zip(*parts, strict=True))
+    labels, trials = labels[usable(trials)], trials[usable(trials)]
+    rows, signs = np.vstack([trials, trials[:, mirror]]), np.concatenate([2 * labels - 1, 1 - 2 * labels])
+    svm = LinearSVC(C=SVM_COST / len(rows), fit_intercept=False, dual=False).fit(rows, signs)
+    scores = rows @ svm.coef_[0]
+    rightwards = np.append(svm.coef_[0] * (scores @ signs) / (scores @ scores), 0.0)  # on the scale that `Learner` fits
+
+    efforts, rests = efforts[usable(efforts)], rests[usable(rests)]
+    rows = np.vstack([efforts, rests, efforts[:, mirror], rests[:, mirror]])
+    signs = np.tile(np.repeat([1.0, -1.0], [len(efforts), len(rests)]), 2)
+    ridge = Ridge(_EFFORT_PENALTY * len(rows)).fit(rows, signs)
+    return np.array([-rightwards, rightwards, np.append(ridge.coef_, ridge.intercept_)])
