@@ -28,7 +28,7 @@ app = typer.Typer(
 )
 
 
-class Kind(StrEnum):
+class Generated(StrEnum):
     in_phase = "in-phase"
     random = "random"
     seizure = "seizure"
@@ -77,7 +77,9 @@ def replay(
 
 @app.command()
 def generate(
-    kind: Annotated[Kind, typer.Argument(help="Synchronous or independent channels, a seizure, or a cursor's user.")],
+    kind: Annotated[
+        Generated, typer.Argument(help="Synchronous or independent channels, a seizure, or a cursor's user.")
+    ],
     stream: Stream = None,
     out: Annotated[
         Path | None, typer.Option("--out", metavar="EDF", help="Write an .edf or .bdf file, and send nothing.")
@@ -92,21 +94,33 @@ def generate(
     wait: Wait = False,
     fault: Faults = None,
     strength: Annotated[float, typer.Option("--strength", help="How clearly the cursor's user imagines.")] = 1.0,
+    trials_from: Annotated[
+        list[Path] | None,
+        typer.Option(
+            metavar="FILE_OR_FOLDER", help="The cursor's user answers with these recorded trials. Repeatable."
+        ),
+    ] = None,
+    labels: Annotated[
+        str | None, typer.Option(metavar="T1=left,T2=right", help="What the markers in --trials-from mean.")
+    ] = None,
     local: options.Local = False,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Make 19-channel 10-20 EEG at 256 Hz, for a stream or a file."""
     if out is not None and (stream is not None or loop or wait):
         raise InputError("--out writes a file and sends nothing, so leave out --stream, --loop and --wait")
-    if kind is Kind.cursor:
+    if kind is Generated.cursor:
         from .cursor_user import run_user
 
         if fault or loop:
             raise InputError("the cursor's user takes neither --fault nor --loop; write it with --out, and replay that")
         with suppress(KeyboardInterrupt):
             settings: dict[str, Any] = {"strength": strength, "seed": seed, "duration": duration, "speed": speed}
+            settings |= {"trials_from": trials_from or (), "labels": labels}
             run_user(stream or DEFAULT_NAME, **settings, local=local, wait=wait, out=out, overwrite=overwrite)
         return
+    if trials_from or labels:
+        raise InputError("--trials-from and --labels belong to `generate cursor`; to stream a file, use `replay`")
 
     from . import generate as generators
     from .faults import parse_fault

@@ -7,10 +7,12 @@ import numpy as np
 from rtdetect.base.arrays import Floats
 from rtdetect.base.electrodes import TEN_TWENTY
 from rtdetect.base.errors import InputError
+from rtdetect.base.signal import Header
 
 from .noise import BLOCK, RATE, noise, peak, power_law
 from .scalp import field, patches, place
 
+HEADER = Header("cursor", RATE, TEN_TWENTY, ("uV",) * len(TEN_TWENTY))
 STRONGEST = 10.0
 
 # How far each direction engages the left hand's area, the right hand's and the feet's.
@@ -30,6 +32,8 @@ class Brain:
 
     Imagining also draws a slow negative potential over the area, for the epoch decoder to read.
     """
+
+    header = HEADER
 
     def __init__(self, strength: float, seed: int) -> None:
         if not 0 <= strength <= STRONGEST:

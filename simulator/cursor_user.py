@@ -8,24 +8,23 @@ from pathlib import Path
 import numpy as np
 
 from rtdetect.app.console import note
-from rtdetect.base.electrodes import TEN_TWENTY
 from rtdetect.base.errors import InputError
-from rtdetect.base.signal import Annotation, Chunk, Header
+from rtdetect.base.signal import Annotation, Chunk
 from rtdetect.pipelines.cursor.directions import REST, TARGET, VECTORS, cue_stream_name, marker_key
 from rtdetect.sources.lsl.library import load
-from rtdetect.sources.lsl.network_watch import NetworkWatch
+from rtdetect.sources.lsl.marker_listener import MarkerListener
 from rtdetect.sources.recording import Recording
 
-from .cursor_brain import Brain
+from .cursor_brain import HEADER, Brain
+from .cursor_replay import ReplayedBrain, replayed_brain
 from .noise import RATE
 from .saving import save
 from .sender import send
 
-HEADER = Header("cursor", RATE, TEN_TWENTY, ("uV",) * len(TEN_TWENTY))
 _FILE_S = 240.0
 _LONGEST_S = 366 * 86_400.0
 _REST_S, _CUE_S = 3.5, 4.0
-_STEP = 8  # samples between two looks at the cues, in real time
+_STEP_S = 1 / 32  # between two looks at the cues, in real time
 
 
 def run_user(
@@ -39,8 +38,17 @@ def run_user(
     wait: bool = False,
     out: Path | None = None,
     overwrite: bool = False,
+    trials_from: Sequence[Path] = (),
+    labels: str | None = None,
 ) -> None:
-    """Stream until `duration`, or for ever, following the markers of `STREAM-cues`. With `out`, write a calibration."""
+    """Stream until `duration`, or for ever, following the markers of `STREAM-cues`. With `out`, write a calibration.
+
+    The EEG is generated, or is that of the recordings `trials_from`, whose cues `labels` explains.
+    """
+    if trials_from and out is not None:
+        raise InputError("--trials-from answers live cues with recorded trials, so it writes no file; leave out --out")
+    if labels is not None and not trials_from:
+        raise InputError("--labels explains the cues in --trials-from; give that too")
     if duration is not None and not 1 / RATE <= duration <= _LONGEST_S:
         raise InputError(f"--duration must be between one sample and a year, in seconds, not {duration:g}")
     if out is not None:
@@ -48,19 +56,26 @@ def run_user(
         save(recording, out, overwrite)
         note(f"wrote {recording.duration:g} s with cues for left and right to {out}")
         return
-    brain, name = Brain(strength, seed), cue_stream_name(stream)
-    scout = NetworkWatch(load(local), stream, [name])
-    scout.urgent = True
-    step = _STEP * (round(min(speed, 16)) if speed > 1 else 1)
+    brain = replayed_brain(trials_from, labels) if trials_from else Brain(strength, seed)
+    name, rate = cue_stream_name(stream), brain.header.rate
+    cues = MarkerListener(load(local), [name])
+    step = math.ceil(_STEP_S * rate) * (round(min(speed, 16)) if speed > 1 else 1)
     news = f"sending {stream!r}, and following the cues of `rtdetect cursor` on {name!r}. Ctrl-C stops"
-    scout.start(())
+    cues.start()
     try:
-        chunks = _following(brain, scout, math.inf if duration is None else round(duration * RATE), step)
+        chunks = _following(brain, cues, math.inf if duration is None else round(duration * rate), step)
         send(
-            HEADER, chunks, stream=stream, speed=speed, wait=wait, local=local, markers=False, ready=lambda: note(news)
+            brain.header,
+            chunks,
+            stream=stream,
+            speed=speed,
+            wait=wait,
+            local=local,
+            markers=False,
+            ready=lambda: note(news),
         )
     finally:
-        scout.stop()
+        cues.stop()
 
 
 def calibration(
@@ -95,9 +110,8 @@ def intention(marker: str) -> str | None:
     return word if word in VECTORS else None
 
 
-def _following(brain: Brain, scout: NetworkWatch, length: float, step: int) -> Iterator[Chunk]:
+def _following(brain: Brain | ReplayedBrain, cues: MarkerListener, length: float, step: int) -> Iterator[Chunk]:
     while brain.count < length:
-        for cues in scout.markers:
-            for _, text in cues.pull():
-                brain.intend(intention(text))
+        for text in cues.texts():
+            brain.intend(intention(text))
         yield Chunk(brain.count, brain.samples(int(min(step, length - brain.count))))

@@ -9,14 +9,16 @@ from rich.live import Live
 from rich.text import Text
 
 from rtdetect.app.console import console, note, warn
-from rtdetect.app.cursor.task import Result, TargetTask
+from rtdetect.app.cursor.signal_check import described
+from rtdetect.app.cursor.summary import result_lines
+from rtdetect.app.cursor.task import TargetResult, TargetTask
+from rtdetect.app.cursor.task_source import TaskListener
 from rtdetect.app.terminal import event_line
 from rtdetect.app.train.cursor_tables import verdict
-from rtdetect.base.events import Event, StatusEvent, as_json
-from rtdetect.base.signal import Annotation
+from rtdetect.base.events import Event, StatusEvent, as_json, clock_at
+from rtdetect.base.signal import Annotation, Header
 from rtdetect.engine.model import Model
 from rtdetect.engine.session import Sink
-from rtdetect.training.cursor.scores import SIGNIFICANCE
 
 _COLUMNS, _ROWS = 43, 15
 _FRAMES_A_SECOND = 20
@@ -25,7 +27,9 @@ _WALL_STYLES = {None: "bold yellow", "hit": "bold green", "miss": "bold red"}
 
 
 def arena(state: Mapping[str, Any]) -> Text:
-    """A frame, from `Task.state`. A cue is shown in the centre, so that the eyes need not move."""
+    """A frame, from `TargetTask.state`. A cue is shown in the centre, so that the eyes need not move."""
+    if state["phase"] in ("check", "done"):
+        return Text(state["message"])
     right, bottom = _COLUMNS - 1, _ROWS - 1
     walls = {
         "left": [(row, 0) for row in range(1, bottom)],
@@ -38,11 +42,12 @@ def arena(state: Mapping[str, Any]) -> Text:
         plain = ("|" if side in ("left", "right") else "-", "dim")
         cells |= dict.fromkeys(places, ("#", _WALL_STYLES[state["outcome"]]) if side == state["target"] else plain)
     x, y = state["cursor"]
-    row, column = round(bottom / 2 - y * (bottom / 2 - 1)), round(right / 2 + x * (right / 2 - 1))
-    mark = _ARROWS[state["cue"]] if state["cue"] else "O" if state["phase"] == "task" else "+"
-    cells |= {(row, column - len(mark) // 2 + i): (character, "bold cyan") for i, character in enumerate(mark)}
+    centre = "" if state["phase"] == "task" else _ARROWS.get(state["cue"], "+")
+    cells |= {(bottom // 2, right // 2 - len(centre) // 2 + i): (mark, "bold cyan") for i, mark in enumerate(centre)}
+    if state["phase"] == "task" or state["feedback"]:
+        cells[round(bottom / 2 - y * (bottom / 2 - 1)), round(right / 2 + x * (right / 2 - 1))] = ("O", "bold cyan")
     heading = f"{state['phase']}  {state['trial']}/{state['trials']}"
-    if state["phase"] in ("task", "done"):
+    if state["phase"] == "task":
         heading += f"   hits {state['hits']}  misses {state['misses']}"
     frame = Text(heading + "\n", no_wrap=True, overflow="crop")
     for row in range(_ROWS):
@@ -50,11 +55,11 @@ def arena(state: Mapping[str, Any]) -> Text:
     return frame.append(state["message"].center(_COLUMNS), "bold")
 
 
-class Display(Sink):
+class TaskDisplay(Sink, TaskListener):
     """Without a terminal, the cues are printed as lines. With `as_json`, stdout has a JSON line for each result."""
 
-    def __init__(self, source: str, task: TargetTask, *, as_json: bool) -> None:
-        self._source = source
+    def __init__(self, header: Header, task: TargetTask, *, as_json: bool) -> None:
+        self._header = header
         self._task = task
         self._json = as_json
         self._state = task.state()
@@ -69,18 +74,21 @@ class Display(Sink):
                 transient=True,
                 redirect_stdout=sys.stdout.isatty(),
             )
-            self._live.start()
 
     def show(self, state: dict[str, Any]) -> None:
-        self._state = state
+        before, self._state = self._state, state
+        if self._live is not None:
+            self._live.start()
+        elif state["phase"] == "check" and state["message"] != before["message"]:
+            note(state["message"])
 
     def event(self, event: Event) -> None:
         if isinstance(event, StatusEvent) and event.status in ("lost", "connected"):
             self._lost = event.status == "lost"
         if self._json:
-            print(as_json(event, self._source), flush=True)
+            print(as_json(event, self._header.name, self._header.start), flush=True)
         elif isinstance(event, StatusEvent):
-            note(event_line(event, self._source))
+            note(event_line(event, self._header.name, self._header.start))
 
     def annotation(self, annotation: Annotation) -> None:
         if annotation.text in ("hit", "miss"):
@@ -92,23 +100,32 @@ class Display(Sink):
 
     def trained(self, model: Model, time: float) -> None:
         scores = model.meta["scores"]
-        self._print(f"calibration, cross-validated: {verdict(scores)}", {"type": "training", "time": time, **scores})
+        self._print(f"calibration, on unseen trials: {verdict(scores)}", {"type": "training", "time": time, **scores})
         for warning in model.meta["warnings"]:
             warn(warning)
         if not scores["better_than_chance"]:
-            warn("the decoder is no better than chance, so the cursor will not follow; check the electrodes")
+            warn("so far the decoder is no better than chance, so the cursor may not follow")
+
+    def checked(self, problems: Mapping[str, str], time: float) -> None:
+        """The signal check's findings at the moment that the run begins."""
+        if self._json:
+            self._print("", {"type": "check", "time": time, "problems": dict(problems)})
+        if problems:
+            warn(f"beginning with bad electrodes: {described(problems)}")
+
+    def summed_up(self, summary: Mapping[str, Any], time: float) -> None:
+        self._print("\n".join(result_lines(summary)), {"type": "summary", "time": time, **summary})
+        if summary["advice"]:
+            note(summary["advice"])
 
     def close(self, duration: float) -> None:
         if self._live is not None:
             self._live.stop()
-        if self._task.results:
-            summary = self._task.summary()
-            self._print(_summary_line(summary), {"type": "summary", "time": duration, **summary})
 
     def _frame(self) -> Text:
         return arena({**self._state, "message": "The stream is lost. Waiting."} if self._lost else self._state)
 
-    def _result(self, result: Result) -> None:
+    def _result(self, result: TargetResult) -> None:
         how = (
             "hit" if result.outcome == "hit" else f"miss, went {result.reached}" if result.reached else "miss, time up"
         )
@@ -118,16 +135,8 @@ class Display(Sink):
 
     def _print(self, line: str, record: dict[str, Any]) -> None:
         if self._json:
-            line = json.dumps({**record, "source": self._source, "time": round(record["time"], 4)})
+            time = round(record["time"], 4)
+            clock = clock_at(self._header.start, time)
+            stamp = {"time": time, "clock": clock and clock.isoformat(timespec="milliseconds")}
+            line = json.dumps({**record, "source": self._header.name, **stamp})
         print(line, flush=True)
-
-
-def _summary_line(summary: Mapping[str, Any]) -> str:
-    line = (
-        f"{summary['hits']} of {summary['targets']} targets hit ({100 * summary['hit_rate']:.0f} %), "
-        f"{summary['misses'] - summary['timeouts']} at a wrong wall, {summary['timeouts']} out of time"
-    )
-    if summary["hits"]:
-        line += f"; median time to target {summary['time_to_target_s']:.2f} s"
-    judgement = "better" if summary["p_value"] < SIGNIFICANCE else "no better"
-    return f"{line}; {judgement} than chance ({100 * summary['chance']:.0f} % of the walls met)"

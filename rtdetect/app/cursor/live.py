@@ -1,32 +1,37 @@
-"""A closed-loop run from start to end: the stream, the outputs, the training in between, and what stops it."""
+"""A closed-loop run from start to end: the choice of decoder, the outputs, and the model that is kept."""
 
 import threading
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 from rtdetect.app.console import note, warn
-from rtdetect.app.cursor.display import Display
+from rtdetect.app.cursor.display import TaskDisplay
+from rtdetect.app.cursor.fixed_decoder import CalibratingDecoder, FixedDecoder
+from rtdetect.app.cursor.keys import keyboard
+from rtdetect.app.cursor.learning_decoder import LearningDecoder
 from rtdetect.app.cursor.live_decoder import LiveDecoder
-from rtdetect.app.cursor.loop import Loop
-from rtdetect.app.cursor.task import TargetTask, TaskPlan
-from rtdetect.app.monitor import stop_signals
+from rtdetect.app.cursor.summary import summarise
+from rtdetect.app.cursor.task import TRAINING, TargetTask, TaskPlan
+from rtdetect.app.cursor.task_source import TaskListener, TaskSource
+from rtdetect.app.monitor import Outputs, live_run
 from rtdetect.base.atomic import check_target
 from rtdetect.base.errors import InputError
-from rtdetect.base.events import StatusEvent
+from rtdetect.base.events import Event, StatusEvent
 from rtdetect.base.signal import Header
 from rtdetect.base.text import listed
-from rtdetect.engine.model import Model
+from rtdetect.engine.model import Model, load_model
 from rtdetect.engine.session import Sink
-from rtdetect.outputs.edf.recorder import RecorderSink
-from rtdetect.outputs.edf.writer import sample_width
-from rtdetect.outputs.lsl.cursor import CueSink, VelocitySink
-from rtdetect.outputs.lsl.events import MarkerSink
+from rtdetect.engine.tasks import TASKS
+from rtdetect.outputs.lsl.cursor import CueSink
+from rtdetect.pipelines.aligned.pipeline import is_aligned
+from rtdetect.pipelines.cursor.directions import Decoder
 from rtdetect.sources.lsl.source import LiveSource
 from rtdetect.sources.recording import Recording
-from rtdetect.training.cursor.trials import FEWEST_TRIALS, check_trainable
+from rtdetect.training.cursor.aligned import PRETRAINED, fits, tailored
+from rtdetect.training.cursor.trials import FEWEST_TRIALS, USUAL_TRIAL_S, check_trainable
 
 if TYPE_CHECKING:
     from rtdetect.outputs.view.live import ViewSink
@@ -34,163 +39,178 @@ if TYPE_CHECKING:
 GIVE_UP_S = 60.0
 """How long a lost stream is waited for."""
 
-_S = TypeVar("_S", bound=Sink)
-
 
 @dataclass(frozen=True)
-class Choices:
-    """`model` skips the calibration; else the trained one is saved as `out`.
+class LoopChoices:
+    """`model` skips the calibration. What is trained or learnt is saved as `out`, if that is given.
 
+    Without `learn`, the given model is left as it is. With `keys`, a person at the terminal starts and pauses the run.
     `patience` is how long the first cue waits for a program, such as the simulated user, to listen to the cues,
     and `browser_wait` how long for the view to be opened.
-    `temporary` files are not mentioned to the user.
     """
 
-    record: Path
-    out: Path
+    outputs: Outputs
+    out: Path | None = None
     model: Model | None = None
     decoder: str = "imagery"
     classifier: str | None = None
     sensitivity: str = "default"
-    json: bool = False
-    view: bool = False
-    view_at: str | None = None
-    overwrite: bool = False
+    learn: bool = True
+    keys: bool = True
     patience: float = 3.0
     browser_wait: float = 30.0
-    temporary: bool = False
 
     def check(self, plan: TaskPlan) -> None:
         """Refuse what cannot work, before anyone sits through a calibration."""
-        check_target(self.record, self.overwrite)
-        sample_width(self.record)
-        if not 3 <= plan.time_limit <= 600:
-            raise InputError(f"--time-limit must be 3 to 600 seconds, not {plan.time_limit:g}")
+        self.outputs.check()
+        if self.model is None:
+            if plan.trials < FEWEST_TRIALS:
+                raise InputError(
+                    f"too few trials: --trials must be at least {FEWEST_TRIALS}; --model {PRETRAINED} needs none"
+                )
+            if not self.learn:
+                raise InputError(f"--no-learn keeps a model as it is; name one, such as --model {PRETRAINED}")
+        elif not TASKS[self.model.task].steers:
+            raise InputError(f"{self.model.name!r} is a {self.model.task} model; leave out --model to calibrate")
+        elif foreign := [direction for direction in plan.directions if direction not in self.model.classes]:
+            raise InputError(f"--directions names {listed(foreign)}; the model has {listed(self.model.classes)}")
+        elif self.out and not (self.learn and is_aligned(self.model)):
+            raise InputError("--out saves what is learnt, and this --model learns nothing here; leave one out")
+        if self.out:
+            check_target(self.out, self.outputs.overwrite)
+            if self.outputs.recording and self.out.resolve() == self.outputs.recording.resolve():
+                raise InputError(f"--out and --record both name {self.out}; give each a file of its own")
+
+    @property
+    def name(self) -> str:
+        return self.out.stem if self.out else "cursor"
+
+    def kept(self) -> str:
+        """What is left of a run that ended early."""
+        recording = self.outputs.recording
+        if recording is None or not recording.exists():
+            return "No recording is kept."
         if self.model is not None:
-            if self.model.task != "cursor":
-                raise InputError(f"{self.model.name!r} is a {self.model.task} model; leave out --model to calibrate")
-            if foreign := [direction for direction in plan.directions if direction not in self.model.classes]:
-                raise InputError(f"--directions names {listed(foreign)}; the model has {listed(self.model.classes)}")
-            return
-        if plan.trials < FEWEST_TRIALS:
-            raise InputError(f"too few trials: --trials must be at least {FEWEST_TRIALS}, and 20 are better")
-        check_target(self.out, self.overwrite)
-        if self.out.resolve() == self.record.resolve():
-            raise InputError(f"--out and --record both name {self.out}; give each a file of its own")
+            return f"The run so far is kept in {recording}."
+        return f"The calibration is kept in {recording}; `rtdetect train cursor` can train on it."
 
 
 def steer(
-    connect: Callable[[], LiveSource], plan: TaskPlan, choices: Choices, *, stream: str | None, local: bool
+    connect: Callable[[], LiveSource], plan: TaskPlan, choices: LoopChoices, *, stream: str | None, local: bool
 ) -> dict[str, Any] | None:
-    """Run the loop on the source that `connect` finds. Return `Task.summary`, or None if it was stopped early."""
+    """Run the loop on the source that `connect` finds. Return its summary, or None if it was stopped early."""
     choices.check(plan)
-    task = TargetTask(plan, calibrate=choices.model is None)
-    loop: Loop | None = None
-    with stop_signals() as stop, suppress(KeyboardInterrupt), ExitStack() as closing:
-
-        def opened(sink: _S) -> _S:
-            closing.callback(lambda: sink.close(loop.time if loop else 0.0))
-            return sink
-
-        markers = opened(MarkerSink(stream, local=local))
-        velocity = opened(VelocitySink(markers.name, local=local))
-        source = connect()
-        header = source.header
-        markers.source = header.name
-        cues = opened(CueSink(header.name, local=local))
-        note(f"LSL streams: directions {markers.name!r}, velocity {velocity.name!r}, cues {cues.name!r}")
-        pilot = _prepare(header, choices)
-        view = opened(_view(header, pilot, choices)) if choices.view or choices.view_at else None
-        if view:
-            note(f"the cues begin once the page is open, or in {choices.browser_wait:g} s")
-            view.wait_for_browser(choices.browser_wait)
+    with live_run(choices.outputs) as live:
+        source = live.connect(connect, stream=stream, local=local, velocity=True)
+        cues = live.add(CueSink(source.header.name, local=local))
+        note(f"the cues go out on {cues.name!r}")
+        decoder = choose_decoder(source.header, plan, choices)
+        task = TargetTask(plan, calibrate=choices.model is None, feedback=decoder.model is not None)
+        view = live.open_view(decoder.model, decoder.threshold, choices.browser_wait)
         cues.wait_for_listener(choices.patience)
-        recorder = opened(RecorderSink(choices.record, header, choices.overwrite, source.report, warn))
-        note("Ctrl-C stops" if choices.temporary else f"recording to {choices.record}; Ctrl-C stops")
-        display = opened(Display(header.name, task, as_json=choices.json))
-        sinks = [markers, velocity, cues, recorder, display, *([view] if view else [])]
-        loop = Loop(header, task, sinks, pilot, lambda calibration: _train(calibration, choices))
-        stop.redirect(source.stop)
-        try:
-            _drive(source, loop, task, display, view)
-        except InputError as error:
-            if task.phase != "training":
+        recording = choices.outputs.recording
+        note(f"recording to {recording}; Ctrl-C stops" if recording else "Ctrl-C stops")
+        display, keeper = TaskDisplay(source.header, task, as_json=choices.outputs.json), _ModelKeeper(choices)
+        with keyboard() if choices.keys else nullcontext() as pressed:
+            listeners = [display, keeper, *([_Viewer(view)] if view else [])]
+            tasked = TaskSource(source, task, decoder, listeners, pressed, source.stop)
+            try:
+                live.run(decoder, [display, _GivingUp(source.stop)], tasked)
+            except InputError as error:
+                if task.phase != TRAINING:
+                    raise
+                raise InputError(f"training failed: {error}.\n{choices.kept()}") from None
+            except Exception:
+                note(choices.kept())
                 raise
-            raise InputError(f"training failed: {error}.\n{_kept(choices)}") from None
-        except Exception:
-            note(_kept(choices))
-            raise
-        if task.phase != "done" and not stop.asked:
-            raise InputError(f"the stream {header.name!r} ended before the run did.\n{_kept(choices)}")
-    if task.phase == "done":
-        return task.summary()
-    note("Stopped before the end." + (f" {_kept(choices)}" if loop and loop.time else ""))
+        if isinstance(decoder, LearningDecoder) and (learnt := decoder.personal()):
+            keeper.trained(learnt, decoder.time)
+        summary = summarise(task, decoder.scores())
+        if summary["targets"] or summary["decoding"]:
+            display.summed_up(summary, decoder.time)
+        if task.phase == "done":
+            return summary
+        if not (live.stop.asked or tasked.quit):
+            raise InputError(f"the stream {source.header.name!r} ended before the run did.\n{choices.kept()}")
+    note(f"Stopped before the end. {choices.kept()}")
     return None
 
 
-def _drive(source: LiveSource, loop: Loop, task: TargetTask, display: Display, view: "ViewSink | None") -> None:
-    giving_up: threading.Timer | None = None
-    items = source.items()
-    try:
-        for item in items:
-            untrained = loop.pilot is None
-            loop.take(item)
-            if untrained and loop.pilot is not None:
-                display.trained(loop.pilot.model, loop.time)
-            display.show(state := task.state())
-            if view:
-                view.task(state)
-                view.latency(source.latency)
-            if isinstance(item, StatusEvent) and item.status == "lost" and giving_up is None:
-                giving_up = threading.Timer(GIVE_UP_S, source.stop)
-                giving_up.start()
-            elif isinstance(item, StatusEvent) and item.status == "connected" and giving_up is not None:
-                giving_up.cancel()
-                giving_up = None
-            if task.phase == "done":
-                source.stop()
-    finally:
-        items.close()  # type: ignore[attr-defined]
-        if giving_up is not None:
-            giving_up.cancel()
-
-
-def _prepare(header: Header, choices: Choices) -> LiveDecoder | None:
-    if choices.model is None:
+def choose_decoder(header: Header, plan: TaskPlan, choices: LoopChoices) -> LiveDecoder:
+    """One that learns as it goes, if the model or the electrodes allow that."""
+    model, recording = choices.model, choices.outputs.recording or Path(header.name)
+    if model is None:
         check_trainable(header)
-        return None
+        if choices.decoder in (Decoder.auto, Decoder.imagery) and choices.classifier is None:
+            model = load_model(PRETRAINED)
+            if not fits(model, header.labels):
+                warn("the pretrained decoder does not fit these electrodes, so the calibration gives no feedback")
+                model = None
+
+    def train(calibration: Recording) -> Model:
+        from rtdetect.training.cursor.train import train_cursor
+
+        named = replace(calibration, header=replace(header, name=str(recording)))
+        return train_cursor(
+            named, decoder=choices.decoder, classifier=choices.classifier, trial_length=length, name=choices.name
+        )
+
+    length = choices.model.meta["features"].get("stop") if choices.model else min(plan.trial_length, USUAL_TRIAL_S)
     try:
-        return LiveDecoder(choices.model, header, choices.sensitivity)
+        if model is None:
+            return CalibratingDecoder(header, choices.sensitivity, train)
+        if not is_aligned(model):
+            return FixedDecoder(model, header, choices.sensitivity)
+        start = tailored(model, header.labels, plan.directions, length)
+        return LearningDecoder(
+            start, header, choices.sensitivity, learn=choices.learn, name=choices.name, recording=recording
+        )
     except InputError as error:
         raise InputError(f"{header.name}: {error}") from None
 
 
-def _view(header: Header, pilot: LiveDecoder | None, choices: Choices) -> "ViewSink":
-    from rtdetect.outputs.view.live import ViewSink
+class _ModelKeeper(TaskListener):
+    """Saves the model after the calibration, and again with what the targets have added."""
 
-    view = ViewSink(header, choices.model, pilot.detector.threshold if pilot else None, at=choices.view_at)
-    note(f"live view: {view.url}")
-    return view
+    def __init__(self, choices: LoopChoices) -> None:
+        self._choices = choices
+        self._written = False
 
-
-def _train(calibration: Recording, choices: Choices) -> LiveDecoder:
-    from rtdetect.training.cursor.train import train_cursor
-
-    named = replace(calibration, header=replace(calibration.header, name=str(choices.record)))
-    model = train_cursor(named, decoder=choices.decoder, classifier=choices.classifier, name=choices.out.stem)
-    try:
-        model.save(choices.out, overwrite=choices.overwrite)
-    except (InputError, OSError) as error:
-        warn(f"the model is used, but could not be saved: {error}. {_kept(choices)}")
-    else:
-        if not choices.temporary:
-            note(f"wrote {choices.out}; --model {choices.out} skips the calibration next time")
-    return LiveDecoder(model, calibration.header, choices.sensitivity)
+    def trained(self, model: Model, time: float) -> None:
+        if (out := self._choices.out) is None:
+            return
+        try:
+            model.save(out, overwrite=self._choices.outputs.overwrite or self._written)
+        except (InputError, OSError) as error:
+            warn(f"the model could not be saved: {error}. {self._choices.kept()}")
+        else:
+            note(f"updated {out}" if self._written else f"wrote {out}; --model {out} skips the calibration next time")
+            self._written = True
 
 
-def _kept(choices: Choices) -> str:
-    if choices.temporary or not choices.record.exists():
-        return "No recording is kept."
-    if choices.model is not None:
-        return f"The run so far is kept in {choices.record}."
-    return f"The calibration is kept in {choices.record}; `rtdetect train cursor` can train on it."
+class _Viewer(TaskListener):
+    def __init__(self, view: "ViewSink") -> None:
+        self._view = view
+
+    def show(self, state: dict[str, Any]) -> None:
+        self._view.task(state)
+
+
+class _GivingUp(Sink):
+    """Ends the run if a lost stream does not come back."""
+
+    def __init__(self, stop: Callable[[], None]) -> None:
+        self._stop = stop
+        self._timer: threading.Timer | None = None
+
+    def event(self, event: Event) -> None:
+        if isinstance(event, StatusEvent) and event.status == "lost" and self._timer is None:
+            self._timer = threading.Timer(GIVE_UP_S, self._stop)
+            self._timer.start()
+        elif isinstance(event, StatusEvent) and event.status == "connected":
+            self.close(event.time)
+
+    def close(self, duration: float) -> None:
+        if self._timer is not None:
+            self._timer.cancel()
+            self._timer = None

@@ -8,7 +8,6 @@ from typing import Annotated
 import typer
 
 from rtdetect.app.console import note
-from rtdetect.base.errors import InputError
 from rtdetect.classifiers.names import Kind
 from rtdetect.cli import options
 from rtdetect.cli.commands.monitor import Stream, Timeout
@@ -26,6 +25,12 @@ def cursor(
     trials: Annotated[int, typer.Option(metavar="N", max=500, help="Calibration trials for each direction.")] = 20,
     targets: Annotated[int, typer.Option(metavar="N", min=0, max=10_000, help="Targets in the task.")] = 20,
     time_limit: Annotated[float, typer.Option(metavar="S", help="The seconds allowed for a target.")] = 10.0,
+    trial_length: Annotated[float, typer.Option(metavar="S", help="The seconds of a calibration trial.")] = 4.0,
+    rest_length: Annotated[float, typer.Option(metavar="S", help="The seconds of rest after a trial.")] = 3.0,
+    learn: Annotated[bool, typer.Option("--learn/--no-learn", help="Let the --model learn from the targets.")] = True,
+    keys: Annotated[
+        bool, typer.Option("--keys/--no-keys", help="At a terminal, wait for space to start, and pause with it.")
+    ] = True,
     record: Annotated[
         Path | None, typer.Option(metavar="EDF", help="The run's recording.", show_default="cursor-DATE-TIME.edf")
     ] = None,
@@ -33,7 +38,9 @@ def cursor(
         Path | None, typer.Option(metavar="MODEL", help="The trained model.", show_default="beside the recording")
     ] = None,
     decoder: Annotated[Decoder, typer.Option(help="What the calibration trains.")] = Decoder.imagery,
-    classifier: Annotated[Kind | None, typer.Option(help="By default lda for imagery and svm for epochs.")] = None,
+    classifier: Annotated[
+        Kind | None, typer.Option(help="Fit this after the calibration, with no pretrained start.")
+    ] = None,
     sensitivity: Annotated[
         options.Level, typer.Option(help="Higher sends directions more readily, also at rest.")
     ] = options.Level.default,
@@ -48,13 +55,13 @@ def cursor(
     unit: options.Unit = None,
     channels: options.Channels = None,
 ) -> None:
-    """Calibrate on a live LSL stream, train a decoder, and steer a cursor to targets."""
-    if model is not None and out is not None:
-        raise InputError("--out saves what a calibration trains, and --model skips that; leave one out")
+    """Steer a cursor to targets from a live LSL stream, with a decoder that learns as you go."""
     with suppress(KeyboardInterrupt):
-        from rtdetect.app.cursor.live import Choices, steer
+        from rtdetect.app.cursor.live import LoopChoices, steer
         from rtdetect.app.cursor.task import TaskPlan
+        from rtdetect.app.monitor import Outputs
         from rtdetect.engine.model import SUFFIX, load_model
+        from rtdetect.sources.lsl.opening import open_stream
         from rtdetect.sources.lsl.source import LiveSource
 
         labels = options.split_channels(channels)
@@ -64,21 +71,18 @@ def cursor(
 
         def connect() -> LiveSource:
             note("looking for an EEG stream" if stream is None else f"looking for the stream {stream!r}")
-            return LiveSource(stream, local=local, rate=rate, unit=unit, channels=labels, timeout=timeout, markers=())
+            return open_stream(stream, local=local, rate=rate, unit=unit, channels=labels, timeout=timeout, markers=())
 
-        choices = Choices(
-            record,
-            out or record.parent / (record.stem + SUFFIX),
+        choices = LoopChoices(
+            Outputs(json=as_json, recording=record, view=view, view_at=view_at, overwrite=overwrite),
+            out or (None if loaded else record.parent / (record.stem + SUFFIX)),
             loaded,
             decoder.value,
             classifier.value if classifier else None,
             sensitivity.value,
-            json=as_json,
-            view=view,
-            view_at=view_at,
-            overwrite=overwrite,
+            learn,
+            keys,
         )
-        plan = TaskPlan(
-            usual if directions is None else parse_directions(directions), trials, targets, time_limit, seed
-        )
+        wanted = usual if directions is None else parse_directions(directions)
+        plan = TaskPlan(wanted, trials, targets, time_limit, seed, trial_length, rest_length)
         steer(connect, plan, choices, stream=stream, local=local)

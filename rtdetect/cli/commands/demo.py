@@ -22,10 +22,7 @@ def demo(
 ) -> None:
     """Run the simulator into the detector over LSL, on this machine only."""
     with suppress(KeyboardInterrupt):
-        if kind is Demo.cursor:
-            from rtdetect.app.cursor.demo import run_demo
-        else:
-            from rtdetect.app.demo import run_demo
+        from rtdetect.app.demo import run_demo
 
-        if not run_demo(view=view, view_at=view_at, as_json=as_json, speed=speed):
+        if not run_demo(kind.value, view=view, view_at=view_at, as_json=as_json, speed=speed):
             raise typer.Exit(1)

@@ -7,14 +7,16 @@ from functools import cache
 import numpy as np
 
 from rtdetect import CursorEvent, Detector
-from rtdetect.app.cursor.live_decoder import LiveDecoder
-from rtdetect.app.cursor.loop import Loop
+from rtdetect.app.cursor.live import LoopChoices, choose_decoder
+from rtdetect.app.cursor.summary import summarise
 from rtdetect.app.cursor.task import TargetTask
+from rtdetect.app.cursor.task_source import TaskListener, TaskSource
+from rtdetect.app.monitor import Outputs
 from rtdetect.base.signal import Chunk
 from rtdetect.cursor import train_cursor
-from rtdetect.engine.session import Sink
-from rtdetect.simulator.cursor_brain import Brain
-from rtdetect.simulator.cursor_user import HEADER, calibration, intention
+from rtdetect.engine.session import Sink, run
+from rtdetect.simulator.cursor_brain import HEADER, Brain
+from rtdetect.simulator.cursor_user import calibration, intention
 from rtdetect.sources.recording import Recording
 
 FOUR = ("left", "right", "up", "down")
@@ -95,22 +97,36 @@ class Witness(Sink):
         self.velocity += readings.velocity.tolist()
 
 
-def play(plan, model=None, strength=1.0, seed=1, decoder="imagery", sensitivity="default", spoil=lambda chunk: [chunk]):
-    """Run the closed loop to its end. Returns the task, the witness and the model that steered."""
-    brain, task = Brain(strength, seed), TargetTask(plan, calibrate=model is None)
-    witness = Witness(brain)
+class Played(TaskListener):
+    """The closed loop without LSL, run to its end. `keys(task, time)` stands for the keyboard."""
 
-    def train(recording):
-        return LiveDecoder(train_cursor(recording, decoder=decoder), HEADER, sensitivity)
+    def __init__(self, plan, model=None, brain=None, spoil=lambda chunk: [chunk], keys=None, **choices):
+        brain = brain or Brain(1.0, 1)
+        self.header, self.states, self.models, self.problems = brain.header, [], [], None
+        self.decoder = choose_decoder(self.header, plan, LoopChoices(Outputs(), model=model, **choices))
+        self.task = TargetTask(plan, calibrate=model is None, feedback=self.decoder.model is not None)
+        self.witness, self._spoil, self._stopped = Witness(brain), spoil, False
+        pressed = keys and (lambda: keys(self.task, self.decoder.time))
+        run(TaskSource(self, self.task, self.decoder, [self], pressed, self.stop), self.decoder, [self.witness])
+        self.summary = summarise(self.task, self.decoder.scores())
 
-    loop = Loop(HEADER, task, [witness], model and LiveDecoder(model, HEADER, sensitivity), train)
-    while task.phase != "done":
-        for item in spoil(Chunk(brain.count, brain.samples(32))):
-            loop.take(item)
-        if task.phase == "training":
-            time.sleep(0.1)
-    witness.velocity = np.array(witness.velocity)
-    return task, witness, loop.pilot.model
+    def items(self):
+        while not self._stopped:
+            yield from self._spoil(Chunk(self.witness.brain.count, self.witness.brain.samples(64)))
+            if self.task.phase == "training":
+                time.sleep(0.1)
+
+    def stop(self):
+        self._stopped = True
+
+    def show(self, state):
+        self.states.append(state)
+
+    def checked(self, problems, time):
+        self.problems = problems
+
+    def trained(self, model, time):
+        self.models.append(model)
 
 
 def ia_like(training, test):

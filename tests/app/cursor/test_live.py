@@ -1,9 +1,11 @@
 """The cursor over real LSL, between processes."""
 
 import json
+import os
 import signal
 import sys
 import time
+from contextlib import suppress
 
 import numpy as np
 import pylsl
@@ -15,7 +17,7 @@ from rtdetect.base.electrodes import TEN_TWENTY
 from rtdetect.base.events import as_record
 from rtdetect.cursor import train_cursor
 from tests.app.cursor.rig import decode, model_of
-from tests.sources.lsl.lab import PATIENCE_S, Program, client, monitor, outlet, simulator, unique, until
+from tests.sources.lsl.lab import PATIENCE_S, Program, client, monitor, outlet, simulator, timeless, unique, until
 
 
 def cursor(folder, name, *arguments):
@@ -54,7 +56,7 @@ def test_set_ia_replayed_gets_the_offline_decisions(tmp_path, ia):
         monitor(tmp_path, name, "--model", "cursor", "--duration", ia.duration) as program,
     ):
         assert program.wait() == 0
-    assert of_type(program.records, "cursor") == decisions(ia, name) and len(decisions(ia, name)) == 293
+    assert timeless(of_type(program.records, "cursor")) == decisions(ia, name) and len(decisions(ia, name)) == 293
 
 
 @pytest.mark.parametrize("early", [True, False])
@@ -75,7 +77,7 @@ def test_set_ia_with_markers_before_or_after_their_samples(tmp_path, ia, early):
                         markers.push_sample([cue.text], origin + cue.onset)
                 time.sleep(0.05)
             until(lambda last=last: len(of_type(program.records, "cursor")) == last)
-    assert of_type(program.records, "cursor") == decisions(ia, name)
+    assert timeless(of_type(program.records, "cursor")) == decisions(ia, name)
 
 
 def test_the_simulated_user_calibrates_and_hits_targets(tmp_path):
@@ -94,18 +96,48 @@ def test_the_simulated_user_calibrates_and_hits_targets(tmp_path):
     texts = [marker.text for marker in open_recording(tmp_path / "run.edf").annotations]
     assert [texts.count(text) for text in ("left", "target left", "hit")] == [5, 5, summary["hits"]]
     retrained = train_cursor(tmp_path / "run.edf", decoder="imagery")
-    assert retrained.meta["scores"]["trials"] == load_model(tmp_path / "run.rtd").meta["scores"]["trials"] == 10
+    assert retrained.meta["scores"]["trials"] == of_type(program.records, "training")[0]["trials"] == 10
+    assert load_model(tmp_path / "run.rtd").meta["scores"]["trials"] == summary["decoding"]["trials"] == 20
 
 
-def test_at_zero_strength_the_user_is_at_chance(tmp_path, model):
-    name = unique()
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
+def test_at_a_terminal_the_keys_start_pause_and_stop_the_run(tmp_path):
+    import pty
+    import termios
+
+    name, (keyboard, terminal), shown = unique(), pty.openpty(), bytearray()
+    os.set_blocking(keyboard, False)
+
+    def sees(text):
+        with suppress(BlockingIOError):
+            shown.extend(os.read(keyboard, 1 << 16))
+        return text.encode() in shown
+
+    arguments = "cursor", "--stream", name, "--timeout", 100, "--model", "imagery", "--targets", 1000, "--out", "me.rtd"
+    how = {"stdin": terminal, "stderr": terminal, "cwd": tmp_path, "env": {**os.environ, "TERM": "xterm"}}
     with (
-        simulator(tmp_path, name, "generate", "cursor", "--speed", 60, "--strength", 0),
-        cursor(tmp_path, name, "--model", model, "--targets", 30) as program,
+        simulator(tmp_path, name, "generate", "cursor", "--speed", 10),
+        Program(tmp_path, "rtdetect", *arguments, **how) as program,
+    ):
+        for awaited, key in (("Press space in the terminal to start", b" "), ("hits 1", b" "), ("Paused", b"q")):
+            until(lambda awaited=awaited: sees(awaited))
+            os.write(keyboard, key)
+        until(lambda: sees("Stopped before the end"))
+        assert program.wait() == 0
+    assert "targets hit" in program.stdout and load_model(tmp_path / "me.rtd").meta["scores"]["trials"] >= 1
+    assert termios.tcgetattr(terminal)[3] & termios.ICANON
+    os.close(keyboard), os.close(terminal)
+
+
+def test_a_real_persons_trials_close_the_loop(tmp_path, data):
+    name = unique()
+    files = [word for path in sorted((data / "imagery").glob("S007*")) for word in ("--trials-from", path)]
+    with (
+        simulator(tmp_path, name, "generate", "cursor", *files, "--labels", "T1=left,T2=right", "--speed", 12),
+        cursor(tmp_path, name, "--model", "imagery", "--targets", 10) as program,
     ):
         assert program.wait() == 0
-    (summary,) = of_type(program.records, "summary")
-    assert summary["targets"] == 30 and summary["hits"] <= 23 and not of_type(program.records, "training")
+    assert of_type(program.records, "summary")[0]["hits"] >= 7
 
 
 def test_the_calibration_survives_a_failure_in_training(tmp_path):
@@ -155,6 +187,9 @@ def test_a_stream_that_ends_or_does_not_fit(cli, tmp_path, monkeypatch):
         (["--model", "cursor", "--directions", "left,up"], "the model has up, down"),
         (["--model", "cursor", "--out", "m.rtd"], "leave one out"),
         (["--time-limit", "nan"], "--time-limit"),
+        (["--trial-length", 1], "--trial-length must be 2 to 10"),
+        (["--rest-length", 0], "--rest-length"),
+        (["--no-learn"], "--model imagery"),
         (["--record", "taken.edf"], "--overwrite"),
         (["--record", "a.edf", "--out", "a.edf"], "both name"),
     ],

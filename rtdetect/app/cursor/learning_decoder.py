@@ -1,0 +1,138 @@
+"""The closed loop's usual decoder. It steers from the first trial, and learns from each one once that is over."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from rtdetect.app.cursor.live_decoder import LiveDecoder
+from rtdetect.app.cursor.task import PAUSED
+from rtdetect.base.arrays import Floats
+from rtdetect.base.errors import InputError
+from rtdetect.base.events import Event, StatusEvent
+from rtdetect.base.signal import Header
+from rtdetect.base.text import listed
+from rtdetect.engine.model import Model
+from rtdetect.engine.pipeline import Readings
+from rtdetect.pipelines.aligned.evidence import linear_scores
+from rtdetect.pipelines.aligned.pipeline import AlignedDetector
+from rtdetect.pipelines.aligned.settings import EFFORT_S, REST_S
+from rtdetect.pipelines.cursor.directions import REST, TARGET, VECTORS
+from rtdetect.training.cursor.aligned import with_weights
+from rtdetect.training.cursor.learner import Learner
+from rtdetect.training.cursor.personal import personal_model
+from rtdetect.training.cursor.scores import held_out_score, sharpness
+
+_MEMORY_S = 3.0  # of the evidence within a trial, so that a wrong start can be put right
+
+
+class _Attempt(NamedTuple):
+    """A trial under way, and when the rest before it began."""
+
+    label: int
+    onset: float
+    rest: float
+
+
+class LearningDecoder(LiveDecoder):
+    """A trial's direction never reaches the weights before the trial has ended and been scored.
+
+    The personal model is called `name`, and says that it was trained on `recording`.
+    """
+
+    def __init__(
+        self, start: Model, header: Header, sensitivity: str, *, learn: bool, name: str, recording: Path
+    ) -> None:
+        super().__init__()
+        self._detector = AlignedDetector(
+            start, header.rate, header.labels, header.units, sensitivity=sensitivity, continuous=True
+        )
+        self._pipeline = self._detector.pipeline
+        self._learner = Learner(self._pipeline.weights) if learn else None
+        self.model, self.threshold = start, self._detector.threshold
+        self._start, self._name, self._recording = start, name, recording
+        self._vectors = np.array([VECTORS[direction] for direction in start.classes])
+        self._odds = np.zeros(len(start.classes))
+        self._attempt: _Attempt | None = None
+        self._rest = 0.0
+        self._attempts: list[_Attempt] = []
+        self._trial_scores: list[Floats] = []
+
+    def push(self, samples: Floats, start: int) -> list[Event]:
+        events = self._detector.push(samples, start)
+        self.time, self.readings = self._detector.time, self._detector.readings
+        if any(isinstance(event, StatusEvent) and event.status == "gap" for event in events):
+            self._attempt = None
+        if self._attempt is not None and len(self.readings.times):
+            self.readings = Readings(*self.readings[:2], self._best_guess(self._attempt.onset))
+        return self._changes(events)
+
+    def mark(self, time: float, text: str) -> list[Event]:
+        attempt, self._attempt = self._attempt, None
+        if attempt is not None and text != PAUSED:
+            self._conclude(attempt, time)
+        if text == REST:
+            self._rest = time
+        elif (direction := text.removeprefix(f"{TARGET} ")) in self._start.classes:
+            self._attempt = _Attempt(self._start.classes.index(direction), time, self._rest)
+            self._odds.fill(0.0)
+        return []
+
+    def interrupt(self) -> list[Event]:
+        self._attempt = None
+        return self._detector.interrupt()
+
+    def calibrated(self) -> Model | None:
+        if (model := self.personal()) is None:
+            raise InputError(f"no usable signal in {listed(self._start.meta['channels'])}; check the electrodes")
+        return model
+
+    def scores(self) -> Mapping[str, Any] | None:
+        model = self.personal()
+        return model.meta["scores"] if model else None
+
+    def personal(self) -> Model | None:
+        """The model as it stands, or None before the first trial that could be judged."""
+        scores, labels = np.array(self._trial_scores), np.array([one.label for one in self._attempts])
+        if np.isnan(scores).all():
+            return None
+        gaps = np.diff([one.onset for one in self._attempts])
+        seconds = float(np.median(gaps)) if len(gaps) else self._pipeline.settings.stop
+        fitted = with_weights(self._start, self._pipeline.weights)
+        fitted.meta["decision"] = {**fitted.meta["decision"], "sharpness": sharpness(scores, labels)}
+        return personal_model(
+            self._name,
+            "imagery",
+            fitted,
+            held_out_score(self._start.classes, labels, scores, seconds, cross_validated=False),
+            method="each trial decoded before it was learnt from",
+            files=[str(self._recording)],
+            cues={direction: direction for direction in self._start.classes},
+        )
+
+    def _best_guess(self, onset: float) -> Floats:
+        settings, velocity = self._pipeline.settings, np.zeros((len(self.readings.times), 2))
+        support = np.vstack([rows for _, rows in self._pipeline.latest])
+        for h in np.flatnonzero((self.readings.times > onset + settings.start) & ~np.isnan(support[:, 0])):
+            self._odds += support[h] - self._odds * settings.hop_s / _MEMORY_S
+            velocity[h] = special.softmax(self._odds) @ self._vectors
+        return velocity
+
+    def _conclude(self, attempt: _Attempt, end: float) -> None:
+        settings, history = self._pipeline.settings, (self._pipeline.times, self._pipeline.features)
+        row = settings.trial_mean(*history, attempt.onset, end)
+        self._attempts.append(attempt)
+        if row is None:
+            self._trial_scores.append(np.full(len(self._odds), np.nan))
+            return
+        self._trial_scores.append(linear_scores(row[None], self._pipeline.weights)[0, :-1])
+        if self._learner is None:
+            return
+        self._learner.learn_direction(row, attempt.label)
+        rest = settings.mean(*history, attempt.rest + REST_S, attempt.onset)
+        effort = settings.mean(*history, attempt.onset + EFFORT_S, min(end, attempt.onset + settings.stop))
+        if rest is not None and effort is not None:
+            self._learner.learn_effort(rest, trying=False)
+            self._learner.learn_effort(effort, trying=True)
