@@ -117,13 +117,7 @@ def _run_with_report(
     with TemporaryDirectory(prefix="rtdetect-") as folder:
         page = Path(folder, "report.html")
         report = ReportSink(
-            page,
-            recording,
-            detector.model,
-            detector.threshold,
-            seizures,
-            False,
-            **({"time_of_day": True} if time_of_day else {}),
+            page, recording, detector.model, detector.threshold, seizures, False, time_of_day=time_of_day
         )
         run(recording, detector, [*sinks, _Unclosed(report)])
         report.close(detector.time)
