@@ -1,4 +1,4 @@
-"""Train a cursor decoder on one run of imagined movements, score it on another, and steer with it."""
+"""Decode imagined movements with the bundled model, calibrate it on another run, and steer with it."""
 
 import numpy as np
 
@@ -8,9 +8,12 @@ from rtdetect.simulator.generate import generate
 
 # For your own runs, give their paths, and say what the markers mean: labels="T1=left,T2=right".
 calibration, run = generate("cursor", duration=180, seed=1), generate("cursor", duration=90, seed=2)
+score = score_cursor(run, rtdetect.load_model("imagery"))
+print(f"without calibration: {score.correct} of {score.trials} right")
+
 model = train_cursor(calibration, decoder="imagery")
 score = score_cursor(run, model)
-print(f"after each cue: {score.correct} of {score.trials} right")
+print(f"calibrated: {score.correct} of {score.trials} right")
 
 # A continuous detector needs no cues. It gives a velocity many times a second, which is zero at rest.
 header = run.header
