@@ -159,7 +159,7 @@ class Connection(Background):
 
     def _new_inlet(self, stream: Stream, visible: list[Stream]) -> SignalInlet:
         rate = signal_rate(stream, self._told.rate)
-        inlet = SignalInlet(self._pylsl, stream, rate, [other for other in visible if other != stream])
+        inlet = SignalInlet(self._pylsl, stream, rate, visible)
         inlet.start()
         return inlet
 

@@ -3,7 +3,7 @@
 What liblsl's source says of the calls that are used, and where each is made:
 
 - Making an inlet looks up the names of KnownPeers, and dropping one joins its threads. `info`, `open_stream` and the
-  first `time_correction` wait for the sender. All of these are made on the inlet's own thread, in short waits.
+  first `time_correction` wait for the sender. All of these are made on the searching thread or the inlet's own.
 - Every `pull_chunk` first waits without limit for the description, unless that has been fetched. So it is fetched
   before anything is pulled. From then on a pull waits no longer than it is told to.
 - `samples_available` and `was_clock_reset` never wait.
@@ -45,13 +45,13 @@ _T = TypeVar("_T")
 class Inlet(Background):
     """Fetches `channels` at once, and subscribes when asked to. It never gives a sample of another run.
 
-    `in_sight` are the other streams. Without `keep_last` it subscribes sooner, but may lose what came just before
+    It queues `buffer` seconds. Without `keep_last` it subscribes sooner, but may lose what came just before
     its sender went. `offset` is what to add to the sender's LSL clock to get this machine's, once it is measured.
     `stopped` is set when the connection has ended, for whatever reason.
     """
 
     def __init__(
-        self, pylsl: ModuleType, stream: Stream, rate: float, in_sight: list[Stream], keep_last: bool = True
+        self, pylsl: ModuleType, stream: Stream, buffer: int, in_sight: list[Stream], keep_last: bool = True
     ) -> None:
         super().__init__("lsl-inlet")
         self.stream = stream
@@ -59,19 +59,19 @@ class Inlet(Background):
         self.offset: float | None = None
         self.prepared = self.subscribed = False
         self._pylsl = pylsl
-        self._buffer = buffer_seconds(max(rate, stream.rate, 100.0), stream.channels)
-        self._keep_last = keep_last
-        self._unique = not any(other.name == stream.name and other.type == stream.type for other in in_sight)
+        self._buffer = buffer
         self._wanted = threading.Event()
         self._lock = threading.Lock()
         self._inlet: Any = None
+        with suppress(RuntimeError):  # on the searching thread, as glibc would keep a freed queue for each new one
+            self._inlet = self._recovering(in_sight) if keep_last else None
 
     def subscribe(self) -> None:
         self._wanted.set()
 
     def run(self) -> None:
         with suppress(RuntimeError):
-            self._inlet = (self._keep_last and self._recovering()) or self._described(self.stream.info, False)
+            self._prepare()
             self.prepared = True
             while not self._wanted.wait(TURN_S):
                 self._check()
@@ -118,27 +118,33 @@ class Inlet(Background):
             self.offset = self._inlet.time_correction(0.0)
         self._check()
 
-    def _recovering(self) -> Any:
-        """An inlet that keeps its queue when the sender goes, or None if it would not report moving to another."""
+    def _prepare(self) -> None:
+        """Settle for an inlet that does not recover, if the recovering one would not report moving to another."""
+        if self._inlet is not None:
+            with suppress(RuntimeError):
+                self._describe(_CLOCK_S)
+                self.offset = self._ask(self._inlet.time_correction, _CLOCK_S)
+                return
+        self._inlet = self._new_inlet(self.stream.info, recover=False)
+        self._describe(math.inf)
+
+    def _recovering(self, in_sight: list[Stream]) -> Any:
         stream, info = self.stream, self.stream.info
         if not stream.source_id:  # liblsl never recovers such a stream if it was found, but always if it is described
-            if not self._unique or "'" in stream.name + stream.type:  # it puts both into a query
+            twin = any(other != stream and (other.name, other.type) == (stream.name, stream.type) for other in in_sight)
+            if twin or "'" in stream.name + stream.type:  # it puts both into a query
                 return None
             info = self._pylsl.StreamInfo(stream.name, stream.type, stream.channels, stream.rate, stream.format, "")
-        try:
-            inlet = self._described(info, True)
-            self.offset = self._ask(inlet.time_correction, _CLOCK_S)
-        except RuntimeError:
-            return None
-        return inlet
+        return self._new_inlet(info, recover=True)
 
-    def _described(self, info: Any, recover: bool) -> Any:
-        inlet = self._pylsl.StreamInlet(info, max_buflen=self._buffer, recover=recover, as_numpy=True)
-        full = self._ask(inlet.info, _CLOCK_S if recover else math.inf)
+    def _new_inlet(self, info: Any, recover: bool) -> Any:
+        return self._pylsl.StreamInlet(info, max_buflen=self._buffer, recover=recover, as_numpy=True)
+
+    def _describe(self, seconds: float) -> None:
+        full = self._ask(self._inlet.info, seconds)
         if _uid(self._pylsl, full) != self.stream.uid:
             raise RuntimeError("another stream has answered")
         self.channels = read_channels(self._pylsl, full)
-        return inlet
 
     def _ask(self, call: Callable[[float], _T], seconds: float) -> _T:
         return _patiently(self._pylsl, call, seconds, self.stopped)
@@ -151,7 +157,7 @@ class SignalInlet(Inlet):
     """
 
     def __init__(self, pylsl: ModuleType, stream: Stream, rate: float, in_sight: list[Stream]) -> None:
-        super().__init__(pylsl, stream, rate, in_sight)
+        super().__init__(pylsl, stream, buffer_seconds(max(rate, stream.rate), stream.channels), in_sight)
         self.most = most = max(_PULL_VALUES // stream.channels, 64)
         self._call = pylsl.lib.lib.lsl_pull_chunk_d
         self._samples, self._stamps = np.empty((most, stream.channels)), np.empty(most)
@@ -186,13 +192,6 @@ def has_gone(pylsl: ModuleType, stream: Stream, stopped: threading.Event) -> boo
         return _uid(pylsl, _patiently(pylsl, probe.info, _PROBE_S, stopped)) != stream.uid
     except RuntimeError as error:
         return isinstance(error, pylsl.util.LostError)
-
-
-def clock_offset(inlet: Any, timeout: float = 0.0) -> float | None:
-    try:
-        return float(inlet.time_correction(timeout))
-    except RuntimeError:
-        return None
 
 
 def _patiently(pylsl: ModuleType, call: Callable[[float], _T], seconds: float, stopped: threading.Event) -> _T:

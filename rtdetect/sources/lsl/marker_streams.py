@@ -9,11 +9,13 @@ from typing import Any, NamedTuple
 
 from rtdetect.sources.lsl.discovery import SHORT_UID, Stream
 from rtdetect.sources.lsl.inlet import Inlet, has_gone
+from rtdetect.sources.lsl.library import buffer_seconds
 from rtdetect.sources.lsl.marker_choice import MarkerChoice
 from rtdetect.sources.markers import Marker, MarkerReader
 
 _MOST_STREAMS = 64
 _MOST_WAITING = 100_000
+_BUFFER_S = 360
 _FORGET_S = 60.0
 _ANSWER_S, _READY_S, _SUBSCRIBE_S = 2.0, 3.5, 1.0
 
@@ -33,7 +35,9 @@ class MarkerInlet(Inlet):
     def __init__(
         self, pylsl: ModuleType, stream: Stream, in_sight: list[Stream], keep_last: bool, arrivals: deque[Arrival]
     ) -> None:
-        super().__init__(pylsl, stream, stream.rate, in_sight, keep_last)
+        super().__init__(
+            pylsl, stream, min(buffer_seconds(stream.rate or 100.0, stream.channels), _BUFFER_S), in_sight, keep_last
+        )
         self._begun = self.seen = time.monotonic()
         self._asked = math.inf
         self.missed = self.announced = False
@@ -116,8 +120,7 @@ class MarkerStreams:
             self._pass_over(stream, known.pop(stream.uid, None))
         for stream in chosen:
             if stream.uid not in known and len(known) < _MOST_STREAMS:
-                others = [other for other in visible if other != stream]
-                known[stream.uid] = MarkerInlet(self._pylsl, stream, others, ours is not None, self._arrivals)
+                known[stream.uid] = MarkerInlet(self._pylsl, stream, list(visible), ours is not None, self._arrivals)
                 known[stream.uid].start()
                 self._passed_over.discard(stream.uid)
         self._inlets = tuple(known.values())
