@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 from typing import Any, ClassVar
 
 STATES = ("interictal", "preictal", "ictal", "postictal", "unknown")
+_NO_START = datetime(1985, 1, 1)  # what EDF holds when the start is unknown or withheld
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ Event = StateEvent | CursorEvent | StatusEvent
 
 def clock_at(start: datetime | None, time: float) -> datetime | None:
     """The date and time of day `time` seconds after the first sample, to the millisecond; None if not known."""
-    if start is None:
+    if start is None or start == _NO_START:
         return None
     try:
         moment = start + timedelta(seconds=time, microseconds=500)

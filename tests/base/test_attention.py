@@ -30,4 +30,5 @@ def test_the_clock_of_an_event_counts_from_the_start_and_is_null_without_one():
     event = StatusEvent(1.2499, "gap", "")
     assert as_record(event, "a", datetime(2024, 12, 31, 23, 59, 59))["clock"] == "2025-01-01T00:00:00.250"
     assert as_record(event, "a")["clock"] is None
+    assert as_record(event, "a", datetime(1985, 1, 1))["clock"] is None
     assert as_record(event, "a", datetime.max)["clock"] is None
