@@ -16,6 +16,9 @@ from rtdetect.base.units import microvolts_per_unit, parse_unit
 from rtdetect.sources.caps import CAPS, SKIP, Cap, cap_advice, cap_named
 from rtdetect.sources.label_file import read_labels
 
+SKIPPED = "skipped "
+"""What a recording puts before the label of a column that its run left out, and that could pass for EEG."""
+
 _FILE_NAME = re.compile(r"\.(txt|csv|tsv)$|^(\.{0,2}|~)[/\\]", re.IGNORECASE)
 
 
@@ -160,6 +163,8 @@ def _reasons(columns: Sequence[Column], unit: str | None, named_by_user: bool = 
 
 
 def _own_reason(column: Column, unit: str | None) -> str:
+    if column.label.startswith(SKIPPED) and not column.unusable:
+        return "left out of the run that recorded it"
     if is_auxiliary(column.label) and not column.unusable:
         return "not EEG" if any(map(str.isalpha, column.label)) else "a dummy"
     if column.unusable or column.unlikely:

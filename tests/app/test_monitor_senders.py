@@ -56,7 +56,7 @@ def test_a_recording_holds_the_skipped_columns_the_marker_streams_name_and_the_t
         f"import numpy; cues = markers('{room}-cues'); eeg = outlet({room!r}, {['Cz'] * 20 + ['Counter']}, id='a')"
     )
     sender.begin(
-        "heard(eeg); time.sleep(1.5); answer = time.time();"
+        "heard(cues, eeg); time.sleep(1.5); answer = time.time();"
         f"eeg.push_chunk(numpy.load({str(tmp_path / 'a.npy')!r}), pylsl.local_clock() + 1023 / 256)"
     )
     arguments = ("--duration", 4, "--record", path, "--channels", ",".join([*TEN_TWENTY, "-", "-"]), "--no-publish")
@@ -124,13 +124,14 @@ def test_the_alarm_command_gets_each_alarm_and_its_failure_is_a_status(room, sen
     )
     with monitor(tmp_path, room, "--on-alarm", shlex.join([sys.executable, "-c", APPEND, str(log)])) as monitoring:
         sender.do("heard(eeg); eeg.push_chunk(signal.read()); eeg.push_chunk(signal.read(0, 45) * 0)")
-        until(lambda: statuses(monitoring.records).count("on_alarm") >= 3 and "lost" in log.read_text())
+        until(lambda: log.exists() and all(f'"{word}"' in log.read_text() for word in ("ictal", "unknown", "lost")))
+        until(lambda: any("exit code 1: no pager" in record.get("detail", "") for record in monitoring.records))
         monitoring.process.send_signal(signal.SIGTERM)
         monitoring.wait()
     given = [json.loads(line) for line in log.read_text().splitlines()]
     assert {record.get("state") or record["status"] for record in given} == {"ictal", "unknown", "lost"}
     assert all(record in monitoring.records for record in given)
-    assert all("code 1: no pager" in r["detail"] for r in monitoring.records if "exit code" in r.get("detail", ""))
+    assert "on_alarm" in statuses(monitoring.records)
 
 
 def test_a_slow_alarm_command_holds_up_neither_the_run_nor_the_next_alarm(tmp_path, monkeypatch, capsys):

@@ -1,6 +1,7 @@
 """What a stream says about its channels, and how its columns are read."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from types import ModuleType
 from typing import Any, NamedTuple
@@ -10,7 +11,7 @@ from rtdetect.base.errors import InputError
 from rtdetect.base.limits import check_signal
 from rtdetect.base.signal import Header
 from rtdetect.sources.caps import SKIP, cap_advice
-from rtdetect.sources.columns import Column, Overrides, default_labels, select, told_labels
+from rtdetect.sources.columns import SKIPPED, Column, Overrides, default_labels, select, told_labels
 from rtdetect.sources.lsl.discovery import Stream
 from rtdetect.sources.lsl.library import decoded
 from rtdetect.sources.triggers import is_trigger
@@ -94,7 +95,7 @@ def stream_layout(stream: Stream, described: list[StreamChannel], told: Override
     columns = tuple(i for i, label in enumerate(labels) if label != SKIP)
     if not columns:
         raise InputError(f"every channel of {stream} is skipped; name some with --channels")
-    names = [_skipped(own[i]) if label == SKIP else label for i, label in enumerate(labels)]
+    names = _recorded_names(own, labels)
     triggers = {i: name for i, name in enumerate(names) if is_trigger(name, channels[i].kind)}
     units = [
         "" if i in triggers else c.unit if is_auxiliary(names[i]) else told.unit or c.unit
@@ -126,9 +127,16 @@ def _for_each_column(described: list[StreamChannel], count: int) -> list[StreamC
     return [common.pop() if len(common) == 1 else StreamChannel()] * count
 
 
-def _skipped(label: str) -> str:
-    """A name that nobody who reads the recording will take for an electrode."""
-    return f"skipped {label}" if parse_label(label) else label
+def _recorded_names(own: list[str], labels: list[str]) -> list[str]:
+    """A skipped column keeps its own label, unless whoever reads the recording would take it for EEG by that."""
+    names = [
+        label if label != SKIP else SKIPPED + name if parse_label(name) else name
+        for name, label in zip(own, labels, strict=True)
+    ]
+    with suppress(InputError):
+        for i in select(list(map(Column, names)), Overrides()).indices:
+            names[i] = SKIPPED + names[i] if labels[i] == SKIP else names[i]
+    return names
 
 
 def _factor(text: str) -> float:

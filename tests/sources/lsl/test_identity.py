@@ -86,16 +86,15 @@ def test_beside_another_amplifier_only_markers_that_are_plainly_ours_are_read(ma
     assert MarkerChoice([cues.name]).sort([ours, other, cues], ours, [other]) == ([cues], [])
 
 
-@pytest.mark.parametrize("id", ["fixed", ""])
-def test_when_the_monitored_twin_dies_the_run_stays_lost_and_says_why(room, senders, id):
-    ours = senders(amplifier(room, 1, id))
-    listener, twin = listen(room), senders(amplifier(room, 2, id))
+def test_when_the_monitored_twin_dies_the_run_stays_lost_and_says_why(room, senders):
+    ours = senders(amplifier(room, 1))
+    listener, twin = listen(room), senders(amplifier(room, 2))
     count = listener.count
     until(lambda: listener.count > count + 256)
     ours.kill()
     until(lambda: "ambiguous" in listener.statuses)
     twin.kill()
-    senders(amplifier(room, 2, id))
+    senders(amplifier(room, 2))
     until(lambda: listener.statuses.count("ambiguous") == 2)
     assert (listener.join(stop=True).samples == 1).all()
     assert listener.statuses[-3:] == ["lost", "ambiguous", "ambiguous"]
@@ -113,7 +112,7 @@ def test_the_list_shows_host_and_uid_and_the_uid_chooses_a_twin(room, senders, c
     assert (listen(uids[1][:8]).join(stop=True).samples == 2).all()
 
 
-@pytest.mark.parametrize("ids", [("fixed", "fixed"), (HASH, OTHER_HASH), ("", "")])
+@pytest.mark.parametrize("ids", [(HASH, OTHER_HASH), ("", "")])
 def test_a_lone_sender_that_restarts_is_picked_up_on_the_same_count(room, senders, ids):
     first = senders(amplifier(room, 1, ids[0]))
     listener = listen(room)

@@ -1,6 +1,5 @@
 """The ways in which amplifiers' programs describe their channels and send their cues, from other processes."""
 
-import time
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -10,6 +9,9 @@ import pytest
 from rtdetect import InputError, StatusEvent
 from rtdetect.base.signal import Chunk
 from rtdetect.sources.caps import CAPS
+from rtdetect.sources.columns import Column, Overrides, select
+from rtdetect.sources.lsl.description import StreamChannel, stream_layout
+from rtdetect.sources.lsl.discovery import Stream
 from rtdetect.sources.lsl.opening import open_stream
 from tests.sources.lsl.lab import PATIENCE_S, Listener, until
 
@@ -70,6 +72,15 @@ def test_a_cap_is_suggested_and_once_given_names_the_electrodes_and_leaves_the_t
     assert dict(zip(listener.source.header.labels, listener.samples[0], strict=True))["C3"] == 7
 
 
+@pytest.mark.parametrize(
+    ("cap", "own"), [("unicorn", [""] * 17), ("biosemi128", ["Trig1", *CAPS["biosemi128"].sockets])]
+)
+def test_a_recording_of_all_the_columns_reads_back_as_just_those_that_were_used(cap, own):
+    stream = Stream("amp", "EEG", len(own), 250.0, "float32", "", "host", "uid")
+    layout = stream_layout(stream, list(map(StreamChannel, own)), Overrides(channels=(cap,)))
+    assert select(list(map(Column, layout.whole.labels)), Overrides()).indices == layout.columns
+
+
 WAYS = {
     "annotations": ("['T0', 'T1', 'T2'], 'annotations', 0, 'double64'", [[0, 4.1, 0]], [("T1", 4.1)]),
     "numbered": ("", [["mk7=S  1"], ["mk8=S  1"]], [("S  1", 0), ("S  1", 0)]),
@@ -105,8 +116,7 @@ def test_the_last_marker_of_a_sender_that_closes_at_once_is_kept(room, senders, 
         witness = pylsl.StreamInlet(pylsl.resolve_byprop("name", f"{room}-cues", timeout=PATIENCE_S)[0])
         witness.open_stream(PATIENCE_S)
         sender.do("cues.push_sample(['last']); time.sleep(0.005)")
-        while not witness.samples_available():  # a busy sender may need longer just to send it
-            time.sleep(0.001)
+        assert witness.pull_sample(PATIENCE_S)[0] == ["last"]  # a busy sender may need longer just to send it
         sender.do("del cues")
         until(lambda: [next(items) for _ in range(4)] and stream.markers)
         assert stream.markers[0].text == "last"
