@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from rtdetect.sources.lsl.opening import open_stream
     from rtdetect.sources.lsl.source import LiveSource
     from rtdetect.sources.recording import Recording
+    from rtdetect.training.seizure.api import score_seizure, train_seizure
 
 __all__ = [
     "Annotation",
@@ -42,6 +43,8 @@ __all__ = [
     "load_model",
     "open_recording",
     "open_stream",
+    "score_seizure",
+    "train_seizure",
 ]
 
 # Resolved on first use, so that `rtdetect --help` imports neither NumPy nor Numba.
@@ -56,6 +59,7 @@ _LAZY = {
     "sources.lsl.opening": ("open_stream",),
     "sources.lsl.source": ("LiveSource",),
     "sources.recording": ("Recording",),
+    "training.seizure.api": ("score_seizure", "train_seizure"),
 }
 _MODULES = ("analysis", "cursor", "errors", "events")
 

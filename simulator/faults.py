@@ -12,6 +12,8 @@ from rtdetect.base.errors import InputError
 from rtdetect.base.signal import Chunk, Header, Item
 from rtdetect.base.units import microvolts_per_unit, parse_unit
 
+from . import contact
+
 _SPAN = ("at", "for", "every")
 _ELECTRODE = (*_SPAN, "channels")
 # Each kind's settings, and the defaults of `value` and `for`.
@@ -20,6 +22,10 @@ _KINDS: dict[str, tuple[tuple[str, ...], str, float]] = {
     "flat": (_ELECTRODE, "0", math.inf),
     "rail": (("value", *_ELECTRODE), "187500", math.inf),
     "pop": (("value", *_ELECTRODE), "3000", math.inf),
+    "loose": (("value", *_ELECTRODE), "200", math.inf),
+    "sway": (("value", *_ELECTRODE), "150", math.inf),
+    "tap": (("value", *_ELECTRODE), "150", math.inf),
+    "muscle": (("value", *_ELECTRODE), "60", math.inf),
     "hum": (("value", *_ELECTRODE), "50", math.inf),
     "offset": (("value", *_ELECTRODE), "4000", math.inf),
     "drop": (_SPAN, "0", 2.0),
@@ -106,7 +112,7 @@ def unlabelled(header: Header, faults: Sequence[Fault]) -> Header:
 
 def _columns(header: Header, fault: Fault) -> list[int]:
     labels = [label.lower() for label in header.labels]
-    if fault.channels == ("all",) or (not fault.channels and fault.kind in ("hum", "offset", "unit")):
+    if fault.channels == ("all",) or (not fault.channels and fault.kind in ("hum", "offset", "unit", "muscle")):
         return list(range(len(labels)))
     for name in fault.channels:
         if name.lower() not in labels:
@@ -126,6 +132,9 @@ def _changed(fault: Fault, samples: Floats, time: Floats, columns: np.ndarray) -
             return samples + value * (1 + 0.25 * np.sin(2.4 * columns))
         case "pop":
             return samples + value * np.exp(-((time - fault.at) % 1.3) / 0.15)
+        case "loose" | "sway" | "tap" | "muscle":
+            added: Floats = getattr(contact, fault.kind)(time, columns, value)
+            return samples + added
         case "nan":
             return math.nan
     return value

@@ -16,7 +16,7 @@ from rtdetect.features.burg import BurgSettings, SlidingBurg
 from rtdetect.kernels.ring import Ring
 
 from .common import HOP, RATE, Row, brief, faster, race, signal
-from .peer import PeerPipeline, bispectra, evidence, segment_spectra
+from .peer import PeerPipeline, bispectra, disagreement, segment_spectra
 
 ORDER = 16
 
@@ -76,29 +76,32 @@ def burg(folder: Path) -> Iterator[Row]:
 
 def bicoherence(folder: Path) -> Iterator[Row]:
     samples, _ = signal(60)
-    ring = Ring(samples.shape[1], RATE // 2, RATE)
-    sliding = SlidingBicoherence(BicoherenceSettings(RATE, RATE, 1, 19, tuple(BANDS.values()), map_to=64), ring)
-    step = stepper(ring, sliding.update, samples)
-    i, j = sliding.pairs.T
+    settings = BicoherenceSettings(RATE, RATE, 1, 19, tuple(BANDS.values()), map_to=64)
+    single, double = (
+        SlidingBicoherence(settings, Ring(samples.shape[1], RATE // 2, RATE, dtype=dtype))
+        for dtype in (np.float32, np.float64)
+    )
+    steps = [stepper(sliding.ring, sliding.update, samples) for sliding in (single, double)]
+    i, j = double.pairs.T
 
     def peer() -> Floats:
         spectra = segment_spectra(samples[-10 * RATE :], RATE, RATE // 2)
         norm = np.cbrt((abs(spectra) ** 3).mean(axis=0))
-        sizes = abs(bispectra(spectra, sliding.frequencies, RATE, 64)[:, i - 1, j - 1])
+        sizes = abs(bispectra(spectra, double.frequencies, RATE, 64)[:, i - 1, j - 1])
         return sizes / (norm[:, i] * norm[:, j] * norm[:, i + j])
 
-    np.testing.assert_allclose(sliding.bicoherence().T, peer(), rtol=0, atol=1e-6)
-    ours, theirs = race([step, peer], [1024, 1])
-    yield faster("bicoherence to 64 Hz, 10 s window, one update", ours, "PyBispectra", theirs)
+    np.testing.assert_allclose(single.bicoherence().T, peer(), rtol=0, atol=1e-3)
+    np.testing.assert_allclose(double.bicoherence().T, peer(), rtol=0, atol=1e-6)
+    ours, exact, theirs = race([*steps, peer], [1024, 1024, 1])
+    yield faster("bicoherence to 64 Hz, 10 s window, one update, float32", ours, "PyBispectra", theirs)
+    yield faster("the same in float64", exact, "PyBispectra", theirs)
 
 
 def pipeline(folder: Path) -> Iterator[Row]:
     samples, labels = signal(90)
     model = load_model()
     detector, peer = Detector(model, RATE, labels), PeerPipeline(model, labels)
-    detector.push(samples)
-    judged = detector.readings.confidence[~np.isnan(detector.readings.confidence)]
-    np.testing.assert_allclose(judged, evidence(model, samples, labels), rtol=0, atol=1e-6)
+    assert disagreement(model, samples, labels, "float32") < 1e-4
     hops, peer_hops = (cycle(np.split(samples, len(samples) // HOP)) for _ in range(2))
     for _ in range(20):
         peer.push(next(peer_hops))

@@ -8,11 +8,12 @@ from collections.abc import Sequence
 
 import numpy as np
 from pybispectra import Bispectrum
-from scipy import signal, special
+from scipy import signal, special, stats
 from sklearn.neural_network import MLPRegressor
 from statsmodels.tsa.stattools import acovf, levinson_durbin_pacf, pacf_burg
 
-from rtdetect import Model
+from rtdetect.base.electrodes import TEN_TWENTY
+from rtdetect import Detector, Model
 from rtdetect.base.arrays import Floats
 from rtdetect.condition.filters import resampler
 from rtdetect.condition.montage import bipolar
@@ -20,7 +21,7 @@ from rtdetect.features.hilbert import HilbertSettings, analytic_filter
 from rtdetect.features.phase import morlet
 from rtdetect.pipelines.seizure import layout
 from rtdetect.pipelines.seizure.parts import Parts
-from rtdetect.pipelines.seizure.settings import COMPARED, REFLECTIONS
+from rtdetect.pipelines.seizure.feature_lists import COMPARED
 
 from .common import HOP, RATE
 
@@ -57,9 +58,11 @@ class PeerPipeline:
         self.highpass = signal.butter(2, s.condition.highpass, "highpass", fs=self.rate)
         self.analytic = analytic_filter(HilbertSettings(self.rate, s.hilbert_band, s.hilbert_taps, s.window))
         self.wavelets = [morlet(frequency, self.rate, s.cycles) for frequency in s.wavelets]
-        self.compared = [s.channel_features().index(name) for name in COMPARED]
+        self.compared = [s.channel_features.index(name) for name in COMPARED]
         self.scorer, self.head = a, b = parts.scorer.arrays, parts.classifier.arrays
-        self.channel_network = _network("relu", [a["weights"], a["readout"][:-1]], [a["bias"], a["readout"][-1]])
+        self.first_layer = _network("relu", [a["weights"], np.eye(len(a["bias"]))], [a["bias"], 0 * a["bias"]])
+        ends = bipolar(TEN_TWENTY).weights
+        self.signs = ends @ ends.T
         self.head_network = _network("logistic", [b["weights0"], b["readout"].T], [b["bias0"], b["intercept"]])
         self.raw = np.zeros((2 * HOP, layout.PAIRS))
         self.history = np.zeros((2 * self.length, layout.PAIRS))
@@ -83,9 +86,9 @@ class PeerPipeline:
         own = table[self.compared]
         nearby = own[1:] @ layout.ADJACENT / layout.ADJACENT.sum(axis=0)
         self.table = np.vstack(
-            [table, abs(own - own @ layout.OPPOSITE), nearby, own[0] - own[0].mean(), layout.NEAR_EYES]
+            [table, abs(own - own @ layout.OPPOSITE), nearby, own[0] - own[0].mean(), layout.NEAR_EYES, self._shapes()]
         )
-        return self._classify(clustering)
+        return self._classify(np.append(clustering, -burg[3].mean()))
 
     def _condition(self, samples: Floats) -> None:
         self.hops += 1
@@ -109,7 +112,7 @@ class PeerPipeline:
         density = 2 / self.rate * share * np.mean(x**2) * abs(response) ** 2
         p = density / density.sum()
         shape = np.array([p @ f, np.sqrt(p @ (f - p @ f) ** 2), f[p.argmax()], p.max()])
-        k = -partial[1 : REFLECTIONS + 1]
+        k = -partial[1 : 7]
         lags = acovf(x, demean=False, nlag=s.lags, fft=True)
         slopes = (lags[1:-1] - (lags[:-2] + lags[2:]) / 2) / (lags[0] - lags[1])
         return np.hstack([
@@ -170,21 +173,48 @@ class PeerPipeline:
             early - late,
         ])  # fmt: skip
 
+    def _shapes(self) -> Floats:
+        """The field, and then the sharpness."""
+        field, sharpness, joined = [], [], abs(self.signs) == 1
+        for x in (self.history[-self.length :], np.diff(self.history[-self.length - 1 :], axis=0)):
+            products = x.T @ x
+            own = np.diag(products)
+            r = products / np.sqrt(np.outer(own, own))
+            apart = np.ma.array(r, mask=self.signs != 0)
+            bypassed = np.where(joined, own + own[:, None] - 2 * self.signs * products, 2 * own).min(axis=0)
+            field += [abs(apart).max(axis=0), np.sqrt((apart**2).mean(axis=0)), (r * self.signs * joined).max(axis=0)]
+            field.append(np.log(bypassed / own + 0.01))
+            power, third, fourth = stats.moment(x, [2, 3, 4], center=0)
+            power += 1e-3
+            sharpness += [np.sqrt(abs(third) / power**1.5), np.log(fourth / power**2 + 0.5)]
+        hops = np.log((x**2).reshape(self.settings.window, self.hop, -1).mean(axis=1) + 1e-3)
+        mean, late = hops.mean(axis=0), hops[len(hops) // 2 :].mean(axis=0)
+        return np.array([*field, *sharpness, hops.std(axis=0), mean - np.log(power), late - mean])
+
     def _classify(self, clustering: Floats) -> Floats:
         a, b = self.scorer, self.head
-        ictal, after, before = self.channel_network.predict(((self.table.T - a["mean"]) / a["scale"]).clip(-5, 5)).T
+        first = self.first_layer.predict(((self.table.T - a["mean"]) / a["scale"]).clip(-5, 5))
+        members = zip(np.hsplit(first, len(a["own"])), a["own"], a["context"], a["second_bias"], strict=True)
+        second = [np.maximum(x @ own + x.mean(axis=0) @ context + bias, 0) for x, own, context, bias in members]
+        ictal, after, before = (np.hstack([first, *second]) @ a["readout"][:-1] + a["readout"][-1]).T
         top = np.maximum(np.sort(ictal)[-3:], ictal.mean())
         pair = max(np.minimum.outer(ictal, ictal)[layout.ADJACENT].max(), ictal.mean())
-        soft = special.logsumexp(6 * ictal, b=1 / len(ictal)) / 6
+        soft = special.logsumexp(a["sharpness"] * ictal, b=1 / len(ictal)) / a["sharpness"][0]
         inputs = np.hstack([soft, top[-1], top.mean(), ictal.mean(), pair, after.mean(), before.mean(), clustering])
         scores = self.head_network.predict([(inputs - b["mean"]) / b["scale"]])[0]
         return special.softmax(scores @ b["calibration"][:-1] + b["calibration"][-1])
 
 
-def evidence(model: Model, samples: Floats, labels: Sequence[str]) -> Floats:
-    """The running evidence for a seizure at each hop with a full window."""
+def disagreement(model: Model, samples: Floats, labels: Sequence[str], precision: str) -> float:
+    """The largest difference in the running evidence, with the rule cut down to the plain average that the peer has."""
+    rule, features = model.meta["rule"], {**model.meta["features"], "precision": precision}
+    plain = {**rule, "recent": rule["smoothing"], "background": None}
+    detector = Detector(Model({**model.meta, "rule": plain, "features": features}, model.arrays), RATE, labels)
+    detector.push(samples)
     peer = PeerPipeline(model, labels)
     results = [peer.push(hop) for hop in np.split(samples, len(samples) // HOP)]
     ictal = [result[model.classes.index("ictal")] for result in results if result is not None]
-    keep = np.exp(-HOP / RATE / model.meta["rule"]["smoothing"])
-    return signal.lfilter([1 - keep], [1, -keep], ictal)
+    keep = np.exp(-HOP / RATE / rule["smoothing"])
+    theirs = signal.lfilter([1 - keep], [1, -keep], ictal)
+    assert theirs.min() < 0.2 and theirs.max() > 0.8, "the signal must have both calm and a seizure"
+    return float(abs(detector.readings.confidence[-len(theirs) :] - theirs).max())

@@ -4,7 +4,8 @@ import numpy as np
 
 from rtdetect.base.arrays import Floats, Ints
 from rtdetect.kernels.jit import kernel
-from rtdetect.kernels.lanes import LANES, exp, fill, load, maximum, store, total
+from rtdetect.kernels.lanes import LANES, load, store
+from rtdetect.kernels.vectors import exp, maximum, total
 
 IDENTITY, RELU, SIGMOID, GAUSSIAN = range(4)
 _SMALLEST_SHARE = 0.01  # added to a class's share of the votes before its logarithm
@@ -57,7 +58,7 @@ def read_out(x: Floats, weights: Floats, bias: Floats, out: Floats) -> None:
     """`weights` has shape (classes, padded inputs)."""
     for row in range(len(out)):
         for k in range(len(bias)):
-            summed = fill(0.0)
+            summed = 0.0
             for c in range(0, weights.shape[1], LANES):
                 summed += load(x, (row, c)) * load(weights, (k, c))
             out[row, k] = bias[k] + total(summed)

@@ -14,12 +14,14 @@ from rtdetect.base.arrays import Floats, Ints
 from rtdetect.base.events import StatusEvent
 from rtdetect.condition import filters
 from rtdetect.condition.montage import Montage
+from rtdetect.kernels.blocks import block, load, store
 from rtdetect.kernels.jit import kernel
-from rtdetect.kernels.lanes import LANES, fill, load, maximum, minimum, padded, store, where, zeros
+from rtdetect.kernels.lanes import padded, zeros
 from rtdetect.kernels.ring import Ring
+from rtdetect.kernels.vectors import maximum, minimum, where
 
-FAULTS = ("", "not a number", "flat", "railed", "popping", "out of range")
-_NOT_A_NUMBER, _FLAT, _RAILED, _POPPING, _OUT_OF_RANGE = range(1, 6)
+FAULTS = ("", "not a number", "flat", "railed", "popping", "out of range", "loose", "too small for EEG")
+_NOT_A_NUMBER, _FLAT, _RAILED, _POPPING, _OUT_OF_RANGE, LOOSE, TOO_SMALL = range(1, 8)
 
 _LARGEST_UV = 1e12  # beyond it a sample counts as not a number
 _HELD_SHARE = 0.1  # up to this share of a hop's samples may be missing; they repeat the one before
@@ -70,6 +72,7 @@ class Conditioner:
         weights = montage.weights[:, self._columns]
         self._terms = np.ascontiguousarray(np.argwhere(weights), dtype=np.int64)
         self._weights = weights[weights != 0]
+        self._uses = weights != 0
         self._resampler = filters.resampler(source_rate, settings.rate, settings.lowpass, settings.span)
         self._highpass = filters.highpass(settings.rate, settings.highpass)
         self._hop_s = settings.hop / settings.rate
@@ -80,12 +83,13 @@ class Conditioner:
         self._raw = zeros(1 << reach.bit_length(), width)
         self._state = zeros(_Z2 + 1, width)
         self._filtered = zeros(settings.hop, width)
+        self._derived = zeros(settings.hop, ring.data.shape[1])
         self._channel_state = zeros(3, ring.data.shape[1])  # age, flat hops, and whether its columns are good
         self._faults = zeros(ring.batch, width)
         self._reported = np.zeros(width)
-        self._changed = False
+        self._changed = self._by_channel = False
         self._taken = 0
-        self.age = zeros(ring.batch, ring.data.shape[1])
+        self.age = ring.zeros(ring.batch, ring.data.shape[1])
 
     def reset(self) -> None:
         """Forget all samples, but not which columns were set aside."""
@@ -106,7 +110,7 @@ class Conditioner:
                 samples, offset, self._taken, first, self._columns, self._raw, self._state,
                 inputs, outputs, taps, self._highpass, self._filtered,
                 self._settling, self._stuck, self.settings.recovery, float(self.settings.clip),
-                self._terms, self._weights, self._channel_state, ring.data, self.age, self._faults,
+                self._terms, self._weights, self._channel_state, self._derived, ring.data, self.age, self._faults,
             )  # fmt: skip
             offset += used
             self._taken += used
@@ -114,11 +118,24 @@ class Conditioner:
             if hops:
                 yield first, hops
 
-    def reports(self, origin: float, first: int, hops: int) -> list[StatusEvent]:
-        """The columns set aside or back in the latest step, for a signal that began at `origin` seconds."""
-        events = []
-        for h, faults in enumerate(self._faults[:hops] if self._changed else ()):
-            changed = faults != self._reported
+    def reports(self, origin: float, first: int, hops: int, by_channel: Floats | None = None) -> list[StatusEvent]:
+        """The columns set aside or back in the latest step, for a signal that began at `origin` seconds.
+
+        `by_channel` (batch, width) holds faults that a later stage found, if there are any. A column is blamed for one
+        when all of its channels have one.
+        """
+        was_by_channel, self._by_channel = self._by_channel, by_channel is not None
+        if not (self._changed or self._by_channel or was_by_channel):
+            return []
+        events, found = [], self._faults[:hops].copy()
+        if by_channel is not None:
+            blamed = np.where(self._uses, by_channel[:hops, : len(self._uses), None], np.inf).min(axis=1)
+            own = found[:, : blamed.shape[1]]
+            own[:] = np.where(own, own, blamed)
+        for h, faults in enumerate(found):
+            changed = (faults > 0) != (self._reported > 0)
+            if not changed.any():
+                continue
             for fault in np.unique(faults[changed]):
                 names = tuple(self._labels[i] for i in np.flatnonzero(changed & (faults == fault)))
                 status, what = ("bad_channel", FAULTS[int(fault)]) if fault else ("good_channel", "back in use")
@@ -133,7 +150,7 @@ def _condition(
     samples: Floats, offset: int, taken: int, first: int, columns: Ints, raw: Floats, state: Floats,
     inputs: int, outputs: int, taps: Floats, highpass: Floats, filtered: Floats,
     settling: int, stuck: int, recovery: int, clip: float,
-    terms: Ints, weights: Floats, channel_state: Floats, ring: Floats, age: Floats, faults: Floats,
+    terms: Ints, weights: Floats, channel_state: Floats, derived: Floats, ring: Floats, age: Floats, faults: Floats,
 ) -> tuple[int, int, bool]:  # fmt: skip
     """Work until the samples or the batch run out. Returns the samples used, the hops made and any news."""
     mask, hop = len(raw) - 1, len(filtered)
@@ -151,7 +168,7 @@ def _condition(
             used += 1
         if taken + used < end:
             break
-        for c in range(0, raw.shape[1], LANES):
+        for c in range(0, raw.shape[1], block(samples)):
             _inspect(raw, start, end, c, stuck, state)
             _resample(raw, made, inputs, outputs, taps, c, filtered)
             _settle_and_filter(filtered, c, highpass, settling, state)
@@ -163,7 +180,7 @@ def _condition(
             elif standing and state[_SINCE_FAULT, i] >= settling + recovery:
                 state[_STANDING, i], changed = 0.0, True
             faults[hops, i] = state[_STANDING, i]
-        _derive(filtered, state, settling, stuck, clip, terms, weights, channel_state, ring, made, age, hops)
+        _derive(filtered, state, settling, stuck, clip, terms, weights, channel_state, derived, ring, made, age, hops)
         hops += 1
     return used, hops, changed
 
@@ -173,7 +190,7 @@ def _inspect(raw: Floats, start: int, end: int, c: int, stuck: int, state: Float
     mask = len(raw) - 1
     last = load(raw, (max(start - 1, 0) & mask, c))
     low = high = load(raw, (start & mask, c))
-    largest, travelled, pinned = fill(0.0), fill(0.0), fill(0.0)
+    largest, travelled, pinned = 0.0, 0.0, 0.0
     for t in range(start, end):
         value = load(raw, (t & mask, c))
         low, high = minimum(value, low), maximum(value, high)
@@ -190,7 +207,7 @@ def _inspect(raw: Floats, start: int, end: int, c: int, stuck: int, state: Float
     fault = where(run >= stuck, where(flat, _FLAT, _RAILED), fault)
     fault = where(load(state, (_MISSING, c)) > _HELD_SHARE * (end - start), _NOT_A_NUMBER, fault)
     store(state, (_STUCK, c), run)
-    store(state, (_MISSING, c), fill(0.0))
+    store(state, (_MISSING, c), 0.0)
     store(state, (_FAULT, c), fault)
 
 
@@ -201,7 +218,7 @@ def _resample(raw: Floats, made: int, inputs: int, outputs: int, taps: Floats, c
     for m in range(len(out)):
         count, rest = divmod((made + m + 1) * inputs, outputs)
         phase = rest * phases // outputs
-        even, odd = fill(0.0), fill(0.0)  # two sums, so that neither waits for the other
+        even, odd = 0.0, 0.0  # two sums, so that neither waits for the other
         for k in range(0, length - 1, 2):
             even += load(raw, ((count - 1 - k) & mask, c)) * taps[phase, k]
             odd += load(raw, ((count - 2 - k) & mask, c)) * taps[phase, k + 1]
@@ -238,24 +255,24 @@ def _settle_and_filter(x: Floats, c: int, highpass: Floats, settling: int, state
 @kernel
 def _derive(
     filtered: Floats, state: Floats, settling: int, stuck: int, clip: float, terms: Ints, weights: Floats,
-    channel_state: Floats, ring: Floats, made: int, age: Floats, h: int,
+    channel_state: Floats, derived: Floats, ring: Floats, made: int, age: Floats, h: int,
 ) -> None:  # fmt: skip
     mask, hop, width = len(ring) - 1, len(filtered), ring.shape[1]
-    for c in range(0, width, LANES):
-        store(channel_state, (2, c), fill(1.0))
+    for c in range(0, width, block(filtered)):
+        store(channel_state, (2, c), 1.0)
         for m in range(hop):
-            store(ring, ((made + m) & mask, c), fill(0.0))
+            store(derived, (m, c), 0.0)
     for term in range(len(terms)):
         channel, column = np.uint64(terms[term, 0]), np.uint64(terms[term, 1])
         if state[_CLEAN, column] <= settling:
             channel_state[2, channel] = 0.0
         for m in range(hop):
-            ring[np.uint64((made + m) & mask), channel] += weights[term] * filtered[np.uint64(m), column]
-    for c in range(0, width, LANES):
+            derived[np.uint64(m), channel] += weights[term] * filtered[np.uint64(m), column]
+    for c in range(0, width, block(filtered)):
         good = load(channel_state, (2, c))
-        low, high = fill(clip), fill(-clip)
+        low, high = clip, -clip
         for m in range(hop):
-            value = where(good, maximum(minimum(load(ring, ((made + m) & mask, c)), clip), -clip), 0.0)
+            value = where(good, maximum(minimum(load(derived, (m, c)), clip), -clip), 0.0)
             low, high = minimum(value, low), maximum(value, high)
             store(ring, ((made + m) & mask, c), value)
         # A channel is also flat when it is missing, or when its electrodes are bridged.

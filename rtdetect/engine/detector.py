@@ -17,6 +17,11 @@ from rtdetect.engine.pipeline import NO_READINGS, Pipeline, Readings, Setup, pip
 SENSITIVITIES = ("low", "default", "high")
 
 
+def check_sensitivity(sensitivity: str) -> None:
+    if sensitivity not in SENSITIVITIES:
+        raise InputError(f"the sensitivity must be one of {', '.join(SENSITIVITIES)}, not {sensitivity!r}")
+
+
 class Detector:
     """Samples in, events out. The same samples give the same events, however they are chunked.
 
@@ -49,8 +54,7 @@ class Detector:
     ) -> None:
         check_signal(rate, len(channels))
         check_detection_rate(rate)
-        if sensitivity not in SENSITIVITIES:
-            raise InputError(f"the sensitivity must be one of {', '.join(SENSITIVITIES)}, not {sensitivity!r}")
+        check_sensitivity(sensitivity)
         self.model = model
         self.rate = float(rate)
         self.channels = tuple(map(str, channels))

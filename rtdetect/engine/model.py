@@ -109,18 +109,16 @@ def load_model(name_or_path: str | os.PathLike[str] = "seizure") -> Model:
     try:
         model = _read(path)
         _check(model)
-    except _NewerFormat as newer:
-        raise InputError(
-            f"{path} has model format {newer}, newer than this rtdetect reads ({FORMAT_VERSION}); upgrade rtdetect"
-        ) from None
+    except NewerModel as newer:
+        raise InputError(f"{path} has {newer}, newer than this rtdetect reads; upgrade rtdetect") from None
     except _UNREADABLE + _MALFORMED as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error
         raise InputError(f"{path} is damaged, or not an rtdetect model ({cause}); copy or train it again") from None
     return model
 
 
-class _NewerFormat(Exception):
-    pass
+class NewerModel(ValueError):
+    """A model has something that only a later release knows. The argument names it."""
 
 
 def _read(path: Path) -> Model:
@@ -137,7 +135,7 @@ def _read(path: Path) -> Model:
         if type(version) is not int or version < 1:
             raise ValueError(f"its format version is {version!r}")
         if version > FORMAT_VERSION:
-            raise _NewerFormat(version)
+            raise NewerModel(f"model format {version}")
         arrays = {
             member.filename.removesuffix(".npy"): _array(_member(archive, member))
             for member in members

@@ -9,18 +9,21 @@ stored spectra when any bin has fallen far below its peak, and now and then in a
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from rtdetect.base.arrays import Floats, Ints
-from rtdetect.features.bands import TINY, Band
+from rtdetect.features.bands import Band
 from rtdetect.features.columns import named, per_band
-from rtdetect.kernels.jit import kernel
-from rtdetect.kernels.lanes import LANES, exp, fill, load, log, maximum, sqrt, store, total, zeros
+from rtdetect.kernels.blocks import block, load, store, tiny
+from rtdetect.kernels.jit import inlined, kernel
+from rtdetect.kernels.lanes import LANES
 from rtdetect.kernels.ring import Ring
+from rtdetect.kernels.vectors import by_precision, exp, log, maximum, sqrt, total
 
-_REBUILD_FALL = 1e5
-_REBUILD_EVERY = 1024
+_REBUILD_FALL = 1e3, 1e5  # in float32, and in float64
+_REBUILD_EVERY = 256, 1024
 
 
 @dataclass(frozen=True)
@@ -65,33 +68,34 @@ class SlidingBicoherence:
         self.pairs = np.array([(i, j) for i, low, high, _ in self._rows for j in range(low, high)]).reshape(-1, 2)
         lengths = self._rows[:, 2] - self._rows[:, 1]
         self.pair_counts = np.array([lengths[self._rows[:, 3] == b].sum() for b in range(len(settings.bands))])
-        self.coupling = zeros(ring.batch, len(settings.bands), width)
-        self.log_magnitude = zeros(ring.batch, len(settings.bands), width)
+        self.coupling = ring.zeros(ring.batch, len(settings.bands), width)
+        self.log_magnitude = ring.zeros(ring.batch, len(settings.bands), width)
         taper = np.hanning(settings.length + 1)[:-1]
-        self._taper = taper * 2 / taper.sum()
+        self._taper = (taper * 2 / taper.sum()).astype(ring.data.dtype)
         angles = -2 * np.pi * np.arange(size // 2 + 1) / size
-        self._turns = np.stack([np.cos(angles), np.sin(angles)], axis=-1)
+        self._turns = np.stack([np.cos(angles), np.sin(angles)], axis=-1, dtype=ring.data.dtype)
         digits = size.bit_length() - 2
         self._order = np.array([int(f"{i:0{digits}b}"[::-1], 2) for i in range(size // 2)], dtype=np.int64)
-        self._work = zeros(size // 2, 2, LANES)
-        # One slot more than the window, for the spectrum that has just left it. Per bin: real, imaginary, |X|³.
-        self._spectra = zeros(settings.segments + 1, len(self.frequencies), 3, width)
-        self._sums = zeros(len(self.pairs), 2, width)
-        self._norms = zeros(len(self.frequencies), 2, width)  # per bin: 1 / ∛Σ|X|³, and the peak of Σ|X|³
-        self._latest = zeros(2, len(settings.bands), width)
+        self._work = ring.zeros(size // 2, 2, LANES)
+        # One slot more than the window, for the spectrum that has just left it. Per bin: real, imaginary.
+        self._spectra = ring.zeros(settings.segments + 1, len(self.frequencies), 2, width)
+        self._cubes = ring.zeros(len(self.frequencies), settings.segments + 1, width)  # |X|³
+        self._sums = ring.zeros(len(self.pairs), 2, width)
+        self._norms = ring.zeros(len(self.frequencies), 2, width)  # per bin: 1 / ∛Σ|X|³, and the peak of Σ|X|³
+        self._latest = ring.zeros(2, len(settings.bands), width)
 
     def columns(self) -> dict[str, Floats]:
         return named(self.settings.names(), self.coupling, self.log_magnitude)
 
     def reset(self) -> None:
-        for state in (self._spectra, self._sums, self._norms, self._latest):
+        for state in (self._spectra, self._cubes, self._sums, self._norms, self._latest):
             state.fill(0.0)
 
     def update(self, first: int, hops: int) -> None:
         _update(
             self.ring.data, self.ring.hop, first, hops, self.settings.stride,
             self._taper, self._turns, self._order, self._work, self._rows, self.pair_counts,
-            self._spectra, self._sums, self._norms, self._latest, self.coupling, self.log_magnitude,
+            self._spectra, self._cubes, self._sums, self._norms, self._latest, self.coupling, self.log_magnitude,
         )  # fmt: skip
 
     def bispectrum(self) -> np.ndarray:
@@ -134,16 +138,18 @@ def _rows(frequencies: Floats, settings: BicoherenceSettings) -> Ints:
 def _update(
     x: Floats, hop: int, first: int, hops: int, stride: int,
     taper: Floats, turns: Floats, order: Ints, work: Floats, rows: Ints, counts: Ints,
-    spectra: Floats, sums: Floats, norms: Floats, latest: Floats, coupling: Floats, log_magnitude: Floats,
+    spectra: Floats, cubes: Floats, sums: Floats, norms: Floats, latest: Floats, coupling: Floats,
+    log_magnitude: Floats,
 ) -> None:  # fmt: skip
     slots, width = len(spectra), x.shape[1]
     for h in range(hops):
         step = (first + h + 1) // stride
+        due = step % by_precision(x, _REBUILD_EVERY[0], _REBUILD_EVERY[1]) == 0
         new, old = step % slots, (step + 1) % slots
-        for c in range(0, width, LANES):
+        for c in range(0, width, block(x)):
             if (first + h + 1) % stride == 0:
-                _transform(x, (first + h + 1) * hop, c, taper, turns, order, work, spectra, new)
-                if _normalise(spectra, old, c, norms, step % _REBUILD_EVERY == 0):
+                _transform(x, (first + h + 1) * hop, c, taper, turns, order, work, spectra, cubes, new)
+                if _normalise(cubes, old, c, norms, due):
                     _rebuild(spectra, old, c, rows, sums)
                 else:
                     _exchange(spectra, new, old, c, rows, sums)
@@ -155,16 +161,17 @@ def _update(
 
 @kernel
 def _transform(
-    x: Floats, end: int, c: int, taper: Floats, turns: Floats, order: Ints, z: Floats, spectra: Floats, slot: int
-) -> None:
+    x: Floats, end: int, c: int, taper: Floats, turns: Floats, order: Ints, z: Floats, spectra: Floats, cubes: Floats,
+    slot: int,
+) -> None:  # fmt: skip
     """A real FFT of each lane's latest samples, as a complex radix-2 FFT of half the size."""
     mask, length, half = len(x) - 1, len(taper), len(z)
-    mean = fill(0.0)
+    mean = 0.0
     for t in range(end - length, end):
         mean += load(x, (t & mask, c))
     mean /= length
     for n in range(2 * half):
-        value = (load(x, ((end - length + n) & mask, c)) - mean) * taper[n] if n < length else fill(0.0)
+        value = (load(x, ((end - length + n) & mask, c)) - mean) * taper[n] if n < length else 0.0
         store(z, (order[n >> 1], n & 1, 0), value)
     span = 1
     while span < half:
@@ -187,21 +194,21 @@ def _transform(
         power = re * re + im * im
         store(spectra, (slot, f, 0, c), re)
         store(spectra, (slot, f, 1, c), im)
-        store(spectra, (slot, f, 2, c), power * sqrt(power))
+        store(cubes, (f, slot, c), power * sqrt(power))
 
 
 @kernel
-def _normalise(spectra: Floats, old: int, c: int, norms: Floats, due: bool) -> bool:
+def _normalise(cubes: Floats, old: int, c: int, norms: Floats, due: bool) -> bool:
     """Renew each bin's normaliser, and say whether the sums must be rebuilt."""
-    fallen = fill(0.0)
+    fallen = 0.0
     for f in range(len(norms)):
-        cubes = fill(TINY)
-        for slot in range(len(spectra)):
+        summed = tiny(cubes)
+        for slot in range(cubes.shape[1]):
             if slot != old:
-                cubes += load(spectra, (slot, f, 2, c))
-        peak = maximum(cubes, load(norms, (f, 1, c)))
-        fallen += peak > _REBUILD_FALL * cubes
-        store(norms, (f, 0, c), exp(log(cubes) * (-1.0 / 3.0)))
+                summed += load(cubes, (f, slot, c))
+        peak = maximum(summed, load(norms, (f, 1, c)))
+        fallen += peak > by_precision(cubes, _REBUILD_FALL[0], _REBUILD_FALL[1]) * summed
+        store(norms, (f, 0, c), exp(log(summed) * (-1.0 / 3.0)))
         store(norms, (f, 1, c), peak)
     if not due and total(fallen) == 0.0:
         return False
@@ -211,40 +218,49 @@ def _normalise(spectra: Floats, old: int, c: int, norms: Floats, due: bool) -> b
     return True
 
 
+@inlined
+def _triple(spectra: Floats, slot: int, i: int, j: int, c: int) -> tuple[Any, Any]:
+    """X(i) X(j) X*(i + j), as its real and imaginary part."""
+    a_re, a_im = load(spectra, (slot, i, 0, c)), load(spectra, (slot, i, 1, c))
+    b_re, b_im = load(spectra, (slot, j, 0, c)), load(spectra, (slot, j, 1, c))
+    re, im = a_re * b_re - a_im * b_im, a_re * b_im + a_im * b_re
+    s_re, s_im = load(spectra, (slot, i + j, 0, c)), load(spectra, (slot, i + j, 1, c))
+    return re * s_re + im * s_im, im * s_re - re * s_im
+
+
 @kernel
 def _exchange(spectra: Floats, new: int, old: int, c: int, rows: Ints, sums: Floats) -> None:
-    """Add the triple products of slot `new`, and take off those of slot `old` unless it is negative."""
+    """Add the triple products of slot `new`, and take off those of slot `old`."""
     pair = 0
     for row in range(len(rows)):
         i = rows[row, 0]
-        for slot, sign in ((new, 1.0), (old, -1.0)):
-            if slot < 0:
-                continue
-            a_re, a_im = sign * load(spectra, (slot, i, 0, c)), sign * load(spectra, (slot, i, 1, c))
-            for j in range(rows[row, 1], rows[row, 2]):
-                b_re, b_im = load(spectra, (slot, j, 0, c)), load(spectra, (slot, j, 1, c))
-                re, im = a_re * b_re - a_im * b_im, a_re * b_im + a_im * b_re
-                s_re, s_im = load(spectra, (slot, i + j, 0, c)), load(spectra, (slot, i + j, 1, c))
-                at = pair + j - rows[row, 1]
-                store(sums, (at, 0, c), load(sums, (at, 0, c)) + re * s_re + im * s_im)
-                store(sums, (at, 1, c), load(sums, (at, 1, c)) + im * s_re - re * s_im)
-        pair += rows[row, 2] - rows[row, 1]
+        for j in range(rows[row, 1], rows[row, 2]):
+            (new_re, new_im), (old_re, old_im) = _triple(spectra, new, i, j, c), _triple(spectra, old, i, j, c)
+            store(sums, (pair, 0, c), load(sums, (pair, 0, c)) + (new_re - old_re))
+            store(sums, (pair, 1, c), load(sums, (pair, 1, c)) + (new_im - old_im))
+            pair += 1
 
 
 @kernel
 def _rebuild(spectra: Floats, old: int, c: int, rows: Ints, sums: Floats) -> None:
-    for pair in range(len(sums)):
-        store(sums, (pair, 0, c), fill(0.0))
-        store(sums, (pair, 1, c), fill(0.0))
-    for slot in range(len(spectra)):
-        if slot != old:
-            _exchange(spectra, slot, np.int64(-1), c, rows, sums)  # type: ignore[arg-type]
+    first = 0
+    for row in range(len(rows)):
+        i, low, high = rows[row, 0], rows[row, 1], rows[row, 2]
+        for pair in range(first, first + high - low):
+            store(sums, (pair, 0, c), 0.0)
+            store(sums, (pair, 1, c), 0.0)
+        for slot in range(len(spectra)):
+            for j in range(low, low if slot == old else high):
+                pair, (re, im) = first + j - low, _triple(spectra, slot, i, j, c)
+                store(sums, (pair, 0, c), load(sums, (pair, 0, c)) + re)
+                store(sums, (pair, 1, c), load(sums, (pair, 1, c)) + im)
+        first += high - low
 
 
 @kernel
 def _sum_bands(sums: Floats, norms: Floats, c: int, rows: Ints, counts: Ints, segments: int, latest: Floats) -> None:
     for band in range(len(counts)):
-        bounded, magnitude = fill(0.0), fill(0.0)
+        bounded, magnitude = 0.0, 0.0
         pair = 0
         for row in range(len(rows)):
             i, low, high = rows[row, 0], rows[row, 1], rows[row, 2]
@@ -256,4 +272,4 @@ def _sum_bands(sums: Floats, norms: Floats, c: int, rows: Ints, counts: Ints, se
                     bounded += size * load(norms, (i, 0, c)) * load(norms, (j, 0, c)) * load(norms, (i + j, 0, c))
             pair += high - low
         store(latest, (0, band, c), bounded / max(counts[band], 1))
-        store(latest, (1, band, c), log(magnitude / segments + TINY))
+        store(latest, (1, band, c), log(magnitude / segments + tiny(sums)))

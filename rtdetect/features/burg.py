@@ -9,11 +9,12 @@ O(hop × order + order²), and one addition for each lag and hop in the window.
 from dataclasses import dataclass
 
 from rtdetect.base.arrays import Floats
-from rtdetect.features.bands import TINY
 from rtdetect.features.columns import named
+from rtdetect.kernels.blocks import block, load, store, tiny
 from rtdetect.kernels.jit import kernel
-from rtdetect.kernels.lanes import LANES, fill, load, maximum, minimum, store, zeros
+from rtdetect.kernels.lanes import LANES
 from rtdetect.kernels.ring import Ring
+from rtdetect.kernels.vectors import by_precision, maximum, minimum
 
 
 @dataclass(frozen=True)
@@ -48,12 +49,12 @@ class SlidingBurg:
         width = ring.data.shape[1]
         self.settings = settings
         self.ring = ring
-        self.products = zeros(ring.batch, lags + 1, width)
-        self.coefficients = zeros(ring.batch, order + 1, width)
-        self.reflection = zeros(ring.batch, order, width)
-        self.variance = zeros(ring.batch, order + 1, width)
-        self._by_hop = zeros(settings.window, lags + 1, width)
-        self._work = zeros(4, order + 2, LANES)
+        self.products = ring.zeros(ring.batch, lags + 1, width)
+        self.coefficients = ring.zeros(ring.batch, order + 1, width)
+        self.reflection = ring.zeros(ring.batch, order, width)
+        self.variance = ring.zeros(ring.batch, order + 1, width)
+        self._by_hop = ring.zeros(settings.window, lags + 1, width)
+        self._work = ring.zeros(4, order + 2, LANES)
 
     def columns(self) -> dict[str, Floats]:
         return named(self.settings.names(), self.reflection, self.variance[:, :1], self.variance[:, -1:])
@@ -62,12 +63,19 @@ class SlidingBurg:
         self._by_hop.fill(0.0)
 
     def update(self, first: int, hops: int) -> None:
-        x, hop = self.ring.data, self.ring.hop
-        _slide(x, hop, first, hops, self._by_hop, self.products)
-        _recurse(
-            x, hop, first, hops, self.settings.window * hop,
+        _update(
+            self.ring.data, self.ring.hop, first, hops, self._by_hop,
             self.products, self._work, self.coefficients, self.reflection, self.variance,
         )  # fmt: skip
+
+
+@kernel
+def _update(
+    x: Floats, hop: int, first: int, hops: int, by_hop: Floats,
+    products: Floats, work: Floats, a: Floats, reflection: Floats, variance: Floats,
+) -> None:  # fmt: skip
+    _slide(x, hop, first, hops, by_hop, products)
+    _recurse(x, hop, first, hops, len(by_hop) * hop, products, work, a, reflection, variance)
 
 
 @kernel
@@ -76,15 +84,15 @@ def _slide(x: Floats, hop: int, first: int, hops: int, by_hop: Floats, products:
     window, lags, width = by_hop.shape
     for h in range(hops):
         start = (first + h) * hop
-        for c in range(0, width, LANES):
+        for c in range(0, width, block(x)):
             newest = (first + h) % window
             for k in range(lags):
-                store(by_hop, (newest, k, c), fill(0.0))
+                store(by_hop, (newest, k, c), 0.0)
             # Of the new samples, those from `split` on pair with the hop in `slot`, the rest with the one before.
             slot, split = newest, 0
             for k in range(lags):
                 before = slot - 1 if slot else window - 1
-                older, newer = fill(0.0), fill(0.0)
+                older, newer = 0.0, 0.0
                 for t in range(start, start + split):
                     older += load(x, (t & mask, c)) * load(x, ((t - k) & mask, c))
                 for t in range(start + split, start + hop):
@@ -96,7 +104,7 @@ def _slide(x: Floats, hop: int, first: int, hops: int, by_hop: Floats, products:
                 if split == hop:
                     slot, split = before, 0
             for k in range(lags):
-                product = fill(0.0)
+                product = 0.0
                 for w in range(window):
                     product += load(by_hop, (w, k, c))
                 store(products, (h, k, c), product)
@@ -114,11 +122,11 @@ def _recurse(
     order, width = reflection.shape[1:]
     for h in range(hops):
         end = (first + h + 1) * hop
-        for c in range(0, width, LANES):
+        for c in range(0, width, block(x)):
             for j in range(order + 1):
                 store(work, (head, j, 0), load(x, ((end - length + j) & mask, c)))
                 store(work, (tail, j, 0), load(x, ((end - 1 - j) & mask, c)))
-                store(a, (h, j, c), fill(1.0 if j == 0 else 0.0))
+                store(a, (h, j, c), 1.0 if j == 0 else 0.0)
             energy = load(products, (h, 0, c))
             residual = energy / length
             store(variance, (h, 0, c), residual)
@@ -126,9 +134,9 @@ def _recurse(
             store(work, (g, 0, 0), 2.0 * energy - oldest * oldest - newest * newest)
             store(work, (g, 1, 0), 2.0 * load(products, (h, 1, c)))
             store(work, (r, 0, 0), 2.0 * load(products, (h, 1, c)))
-            floor = 1e-15 * energy + TINY  # below it the error is rounding noise
+            floor = by_precision(x, 1e-6, 1e-15) * energy + tiny(x)  # below it the error is rounding noise
             for m in range(1, order + 1):
-                cross, error = fill(0.0), fill(0.0)
+                cross, error = 0.0, 0.0
                 for j in range(m):
                     cross += load(a, (h, j, c)) * load(work, (g, m - j, 0))
                     error += load(a, (h, j, c)) * load(work, (g, j, 0))
@@ -148,7 +156,7 @@ def _recurse(
                 # The next order cannot use one more sample at each edge: take their share out of R.
                 oldest, newest = load(work, (head, m, 0)), load(work, (tail, m, 0))
                 store(work, (r, m, 0), 2.0 * load(products, (h, m + 1, c)))
-                forward, backward, last = fill(0.0), fill(0.0), fill(0.0)
+                forward, backward, last = 0.0, 0.0, 0.0
                 for j in range(m + 1):
                     early, late = load(work, (head, j, 0)), load(work, (tail, j, 0))
                     entry = load(work, (r, j, 0))

@@ -9,11 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtdetect.base.arrays import Floats
-from rtdetect.features.bands import TINY, Band
+from rtdetect.features.bands import Band
 from rtdetect.features.columns import named
+from rtdetect.kernels.blocks import block, load, store, tiny
 from rtdetect.kernels.jit import kernel
-from rtdetect.kernels.lanes import LANES, fill, load, log, maximum, minimum, sqrt, store, zeros
+from rtdetect.kernels.lanes import LANES
 from rtdetect.kernels.ring import Ring
+from rtdetect.kernels.vectors import log, maximum, minimum, sqrt
 
 MEASURES = (
     *("mean", "std_real", "std_imag", "mean_slope"),
@@ -65,11 +67,11 @@ class HilbertEpochs:
         older_half = analytic_filter(settings)[settings.taps // 2 :]
         self.settings = settings
         self.ring = ring
-        self.measures = zeros(ring.batch, len(MEASURES), width)
-        self._taps = np.stack([older_half.real, older_half.imag], axis=-1)
-        self._epochs = zeros(settings.window, _LOG + 1, width)
-        self._previous = zeros(2, width)
-        self._sums = zeros(_LOG + 1, LANES)
+        self.measures = ring.zeros(ring.batch, len(MEASURES), width)
+        self._taps = np.stack([older_half.real, older_half.imag], axis=-1, dtype=ring.data.dtype)
+        self._epochs = ring.zeros(settings.window, _LOG + 1, width)
+        self._previous = ring.zeros(2, width)
+        self._sums = ring.zeros(_LOG + 1, LANES)
 
     def columns(self) -> dict[str, Floats]:
         return named(self.settings.names(), self.measures)
@@ -91,7 +93,7 @@ def _update(
     taps: Floats, previous: Floats, epochs: Floats, sums: Floats, out: Floats,
 ) -> None:  # fmt: skip
     for h in range(hops):
-        for c in range(0, x.shape[1], LANES):
+        for c in range(0, x.shape[1], block(x)):
             _add_epoch(x, (first + h) * hop, hop, c, taps, previous, epochs, (first + h) % len(epochs))
             _describe(epochs, first + h + 1, hop, rate, c, sums, out, h)
 
@@ -102,10 +104,10 @@ def _add_epoch(
 ) -> None:
     mask, lag = len(x) - 1, len(taps) - 1
     for measure in range(_LOG):
-        store(epochs, (slot, measure, c), fill(0.0))
+        store(epochs, (slot, measure, c), 0.0)
     last_re, last_im = load(previous, (0, c)), load(previous, (1, c))
     for t in range(start - lag, start - lag + hop):
-        re, im = load(x, (t & mask, c)) * taps[0, 0], fill(0.0)
+        re, im = load(x, (t & mask, c)) * taps[0, 0], 0.0
         for k in range(1, lag + 1):  # the real taps are symmetric, the imaginary ones antisymmetric
             older, newer = load(x, ((t - k) & mask, c)), load(x, ((t + k) & mask, c))
             re += (older + newer) * taps[k, 0]
@@ -126,7 +128,7 @@ def _add_epoch(
     store(previous, (0, c), last_re)
     store(previous, (1, c), last_im)
     energy = load(epochs, (slot, _REAL2, c)) + load(epochs, (slot, _IMAG2, c))
-    store(epochs, (slot, _LOG, c), log(energy / hop + TINY))
+    store(epochs, (slot, _LOG, c), log(energy / hop + tiny(x)))
 
 
 @kernel
@@ -134,7 +136,7 @@ def _describe(epochs: Floats, oldest: int, hop: int, rate: float, c: int, sums: 
     window = len(epochs)
     n = window * hop
     for measure in range(_LOG + 1):
-        summed = fill(0.0)
+        summed = 0.0
         for slot in range(window):
             summed += load(epochs, (slot, measure, c))
         store(sums, (measure, 0), summed)
@@ -144,21 +146,21 @@ def _describe(epochs: Floats, oldest: int, hop: int, rate: float, c: int, sums: 
     store(out, (h, 2, c), sqrt(maximum(load(sums, (_IMAG2, 0)) - imag * imag / n, 0.0) / (n - 1)))
     store(out, (h, 3, c), load(sums, (_SLOPE, 0)) * (rate / n))
 
-    power = (load(sums, (_REAL2, 0)) + load(sums, (_IMAG2, 0))) / n + TINY
-    size = load(sums, (_SIZE, 0)) / n + TINY
+    power = (load(sums, (_REAL2, 0)) + load(sums, (_IMAG2, 0))) / n + tiny(epochs)
+    size = load(sums, (_SIZE, 0)) / n + tiny(epochs)
     skew_re, skew_im = load(sums, (_SKEW_RE, 0)), load(sums, (_SKEW_IM, 0))
     turn_re, turn_im = load(sums, (_TURN_RE, 0)), load(sums, (_TURN_IM, 0))
-    turn = sqrt(turn_re * turn_re + turn_im * turn_im) + TINY
+    turn = sqrt(turn_re * turn_re + turn_im * turn_im) + tiny(epochs)
     store(out, (h, 4, c), log(size))
     store(out, (h, 5, c), sqrt(maximum(1.0 - size * size / power, 0.0)))
-    store(out, (h, 6, c), log(load(sums, (_SIZE4, 0)) / (n * power * power) + TINY))
+    store(out, (h, 6, c), log(load(sums, (_SIZE4, 0)) / (n * power * power) + tiny(epochs)))
     store(out, (h, 7, c), sqrt((skew_re * skew_re + skew_im * skew_im) / power) / (n * power))
     store(out, (h, 8, c), turn_re / turn)
     store(out, (h, 9, c), turn / (n * power))
 
     mean = load(sums, (_LOG, 0)) / window
-    quietest, loudest, spread, early, recent = mean, mean, fill(0.0), fill(0.0), fill(0.0)
-    early_re, early_im = fill(0.0), fill(0.0)
+    quietest, loudest, spread, early, recent = mean, mean, 0.0, 0.0, 0.0
+    early_re, early_im = 0.0, 0.0
     slot = oldest % window
     for age in range(window):
         level = load(epochs, (slot, _LOG, c))
@@ -172,10 +174,10 @@ def _describe(epochs: Floats, oldest: int, hop: int, rate: float, c: int, sums: 
             recent += level
         slot = slot + 1 if slot + 1 < window else 0
     late_re, late_im = turn_re - early_re, turn_im - early_im
-    early_cosine = early_re / (sqrt(early_re * early_re + early_im * early_im) + TINY)
+    early_cosine = early_re / (sqrt(early_re * early_re + early_im * early_im) + tiny(epochs))
     store(out, (h, 10, c), quietest)
     store(out, (h, 11, c), loudest)
     store(out, (h, 12, c), sqrt(spread / window))
     store(out, (h, 13, c), (mean * window - early) / (window - window // 2) - early / (window // 2))
     store(out, (h, 14, c), recent / (window // 4) - mean)
-    store(out, (h, 15, c), early_cosine - late_re / (sqrt(late_re * late_re + late_im * late_im) + TINY))
+    store(out, (h, 15, c), early_cosine - late_re / (sqrt(late_re * late_re + late_im * late_im) + tiny(epochs)))

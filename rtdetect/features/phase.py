@@ -10,11 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtdetect.base.arrays import Floats, Ints
-from rtdetect.features.bands import TINY
 from rtdetect.features.columns import named, per_frequency
+from rtdetect.kernels.blocks import tiny
 from rtdetect.kernels.jit import kernel
-from rtdetect.kernels.lanes import LANES, fill, load, sqrt, store, total, zeros
+from rtdetect.kernels.lanes import LANES, load, store
 from rtdetect.kernels.ring import Ring
+from rtdetect.kernels.vectors import sqrt, total
 
 _SIGMAS = 3.0
 
@@ -65,19 +66,19 @@ class PhaseClustering:
         self.settings = settings
         self.ring = ring
         self._lags = np.array([len(wavelet) // 2 for wavelet in wavelets], dtype=np.int64)
-        self._taps = np.zeros((count, self._lags.max() + 1, 2))
+        self._taps = np.zeros((count, self._lags.max() + 1, 2), ring.data.dtype)
         for taps, wavelet, lag in zip(self._taps, wavelets, self._lags, strict=True):
             taps[: lag + 1, 0], taps[: lag + 1, 1] = wavelet[lag:].real, wavelet[lag:].imag
-        self._groups = zeros(len(groups), width)
+        self._groups = ring.zeros(len(groups), width)
         for row, members in zip(self._groups, groups, strict=True):
             row[members] = 1.0
-        self._everyone = np.ones((ring.batch, width))
-        self._phasors = zeros(3, width)
+        self._everyone = np.ones((ring.batch, width), ring.data.dtype)
+        self._phasors = ring.zeros(3, width)
         self._clustering = np.zeros((settings.window, count, len(groups), 2))
-        self._alignment = zeros(settings.window, count, 2, width)
+        self._alignment = ring.zeros(settings.window, count, 2, width)
         self.icpc = np.zeros((ring.batch, count, len(groups)))
         self.corrected = np.zeros((ring.batch, count, len(groups)))
-        self.locking = zeros(ring.batch, count, width)
+        self.locking = ring.zeros(ring.batch, count, width)
 
     def columns(self) -> dict[str, Floats]:
         return named(self.settings.names(), self.locking)
@@ -113,8 +114,8 @@ def _update(
             for g in range(len(groups)):
                 clustering[slot, f, g, 0] = clustering[slot, f, g, 1] = 0.0
             for c in range(0, width, LANES):
-                store(alignment, (slot, f, 0, c), fill(0.0))
-                store(alignment, (slot, f, 1, c), fill(0.0))
+                store(alignment, (slot, f, 0, c), 0.0)
+                store(alignment, (slot, f, 1, c), 0.0)
             for point in range(1, points + 1):
                 centre = (first + h) * hop + point * (hop // points) - 1 - lags[f]
                 _unit_phasors(x, centre, taps, f, lags[f], good, h, phasors)
@@ -126,7 +127,7 @@ def _update(
                     fair += clustering[w, f, g, 1]
                 icpc[h, f, g], corrected[h, f, g] = raw * share, fair * share
             for c in range(0, width, LANES):
-                re, im = fill(0.0), fill(0.0)
+                re, im = 0.0, 0.0
                 for w in range(window):
                     re += load(alignment, (w, f, 0, c))
                     im += load(alignment, (w, f, 1, c))
@@ -138,14 +139,14 @@ def _unit_phasors(x: Floats, centre: int, taps: Floats, f: int, lag: int, good: 
     """Rows of `out`: cos θ, sin θ, and 1 for a channel that takes part. All are 0 for one that does not."""
     mask = len(x) - 1
     for c in range(0, x.shape[1], LANES):
-        re, im = load(x, (centre & mask, c)) * taps[f, 0, 0], fill(0.0)
+        re, im = load(x, (centre & mask, c)) * taps[f, 0, 0], 0.0
         for k in range(1, lag + 1):
             older, newer = load(x, ((centre - k) & mask, c)), load(x, ((centre + k) & mask, c))
             re += (older + newer) * taps[f, k, 0]
             im += (older - newer) * taps[f, k, 1]
         power = re * re + im * im
-        present = (load(good, (h, c)) > 0.0) * (power > TINY)
-        scale = present / sqrt(power + TINY)
+        present = (load(good, (h, c)) > 0.0) * (power > tiny(x))
+        scale = present / sqrt(power + tiny(x))
         store(out, (0, c), re * scale)
         store(out, (1, c), im * scale)
         store(out, (2, c), present)
@@ -155,7 +156,7 @@ def _unit_phasors(x: Floats, centre: int, taps: Floats, f: int, lag: int, good: 
 def _cluster(phasors: Floats, groups: Floats, clustering: Floats, alignment: Floats, slot: int, f: int) -> None:
     width = phasors.shape[1]
     for g in range(len(groups)):
-        cosines, sines, members = fill(0.0), fill(0.0), fill(0.0)
+        cosines, sines, members = 0.0, 0.0, 0.0
         for c in range(0, width, LANES):
             member = load(groups, (g, c))
             cosines += member * load(phasors, (0, c))
@@ -171,7 +172,7 @@ def _cluster(phasors: Floats, groups: Floats, clustering: Floats, alignment: Flo
             for c in range(0, width, LANES):
                 cos, sin, member = load(phasors, (0, c)), load(phasors, (1, c)), load(groups, (0, c))
                 rest_re, rest_im = re - member * cos, im - member * sin
-                scale = 1.0 / sqrt(rest_re * rest_re + rest_im * rest_im + TINY)
+                scale = 1.0 / sqrt(rest_re * rest_re + rest_im * rest_im + tiny(phasors))
                 along, across = (cos * rest_re + sin * rest_im) * scale, (sin * rest_re - cos * rest_im) * scale
                 store(alignment, (slot, f, 0, c), load(alignment, (slot, f, 0, c)) + along)
                 store(alignment, (slot, f, 1, c), load(alignment, (slot, f, 1, c)) + across)

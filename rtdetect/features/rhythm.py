@@ -1,11 +1,11 @@
 """How periodic a window is, from the lag products that the sliding Burg estimate keeps anyway."""
 
 from rtdetect.base.arrays import Floats
-from rtdetect.features.bands import TINY
 from rtdetect.features.burg import SlidingBurg
 from rtdetect.features.columns import named
+from rtdetect.kernels.blocks import block, load, store, tiny
 from rtdetect.kernels.jit import kernel
-from rtdetect.kernels.lanes import LANES, fill, load, log, maximum, minimum, sqrt, store, where, zeros
+from rtdetect.kernels.vectors import log, maximum, minimum, sqrt, where
 
 MEASURES = tuple(
     f"{signal}_{measure}"
@@ -29,7 +29,7 @@ class Rhythm:
         if lags < 9:
             raise ValueError(f"rhythm needs at least 8 lags, not {lags - 1}")
         self.burg = burg
-        self.measures = zeros(batch, len(MEASURES), width)
+        self.measures = burg.ring.zeros(batch, len(MEASURES), width)
 
     def columns(self) -> dict[str, Floats]:
         return named(NAMES, self.measures)
@@ -42,12 +42,12 @@ class Rhythm:
 def _measure(hops: int, products: Floats, out: Floats) -> None:
     lags, width = products.shape[1] - 1, products.shape[2]
     for h in range(hops):
-        for c in range(0, width, LANES):
+        for c in range(0, width, block(products)):
             for slope in range(2):
                 sides = 0.5 * slope
-                scale = 1.0 / (load(products, (h, 0, c)) - slope * load(products, (h, 1, c)) + TINY)
-                trough, swing, period, peak = fill(1.0), fill(0.0), fill(lags), fill(0.0)
-                early, late = fill(0.0), fill(0.0)
+                scale = 1.0 / (load(products, (h, 0, c)) - slope * load(products, (h, 1, c)) + tiny(products))
+                trough, swing, period, peak = 1.0, 0.0, lags, 0.0
+                early, late = 0.0, 0.0
                 for k in range(1, lags):
                     around = load(products, (h, k - 1, c)) + load(products, (h, k + 1, c))
                     rho = (load(products, (h, k, c)) - sides * around) * scale

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtdetect.base.arrays import Floats, Ints
-from rtdetect.features.bands import TINY, Band
+from rtdetect.features.bands import Band
 from rtdetect.features.burg import SlidingBurg
 from rtdetect.features.columns import named, per_band
+from rtdetect.kernels.blocks import block, load, store, tiny
 from rtdetect.kernels.jit import kernel
-from rtdetect.kernels.lanes import LANES, fill, load, log, maximum, sqrt, store, where, zeros
+from rtdetect.kernels.vectors import log, maximum, sqrt, where
 
 DESCRIPTORS = ("log_power", "entropy", "log_flatness", "centroid", "bandwidth", "peak_frequency", "peak_share")
 
@@ -42,12 +43,12 @@ class BurgSpectrum:
             raise ValueError(f"each band must hold a frequency of the grid, below {settings.rate / 2:g} Hz")
         batch, taps, width = burg.coefficients.shape
         angles = 2 * np.pi / settings.rate * np.outer(self.frequencies, np.arange(taps))
-        self._waves = np.stack([np.cos(angles), np.sin(angles)], axis=-1)
+        self._waves = np.stack([np.cos(angles), np.sin(angles)], axis=-1, dtype=burg.coefficients.dtype)
         self.settings = settings
         self.burg = burg
-        self.density = zeros(batch, len(self.frequencies), width)
-        self.log_powers = zeros(batch, len(edges), width)
-        self.descriptors = zeros(batch, len(DESCRIPTORS), width)
+        self.density = burg.ring.zeros(batch, len(self.frequencies), width)
+        self.log_powers = burg.ring.zeros(batch, len(edges), width)
+        self.descriptors = burg.ring.zeros(batch, len(DESCRIPTORS), width)
 
     def columns(self) -> dict[str, Floats]:
         return named(self.settings.names(), self.descriptors, self.log_powers)
@@ -61,14 +62,14 @@ class BurgSpectrum:
 def _evaluate(hops: int, a: Floats, variance: Floats, waves: Floats, scale: float, density: Floats) -> None:
     taps, width = a.shape[1:]
     for h in range(hops):
-        for c in range(0, width, LANES):
+        for c in range(0, width, block(a)):
             gain = scale * load(variance, (h, taps - 1, c))
             for f in range(len(waves)):
-                real, imag = fill(1.0), fill(0.0)
+                real, imag = 1.0, 0.0
                 for j in range(1, taps):
                     real += load(a, (h, j, c)) * waves[f, j, 0]
                     imag += load(a, (h, j, c)) * waves[f, j, 1]
-                store(density, (h, f, c), gain / (real * real + imag * imag + TINY) + TINY)
+                store(density, (h, f, c), gain / (real * real + imag * imag + tiny(a)) + tiny(a))
 
 
 @kernel
@@ -76,14 +77,14 @@ def _describe(hops: int, density: Floats, frequencies: Floats, spans: Ints, powe
     bins, width = density.shape[1:]
     step = frequencies[1] - frequencies[0]
     for h in range(hops):
-        for c in range(0, width, LANES):
+        for c in range(0, width, block(density)):
             for band in range(len(spans)):
-                power = fill(0.0)
+                power = 0.0
                 for f in range(spans[band, 0], spans[band, 1]):
                     power += load(density, (h, f, c))
                 store(powers, (h, band, c), log(power * step))
-            power, moment, square, peak, peak_at = fill(0.0), fill(0.0), fill(0.0), fill(0.0), fill(0.0)
-            logs, weighted_logs = fill(0.0), fill(0.0)
+            power, moment, square, peak, peak_at = 0.0, 0.0, 0.0, 0.0, 0.0
+            logs, weighted_logs = 0.0, 0.0
             for f in range(bins):
                 p = load(density, (h, f, c))
                 log_p = log(p)

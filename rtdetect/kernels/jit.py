@@ -1,21 +1,27 @@
 """How every kernel is compiled."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
 
+from rtdetect.kernels.cache import KernelCache
+
 F = TypeVar("F", bound=Callable[..., Any])
 
-_OPTIONS = {"nogil": True, "error_model": "numpy"}
+# Kernels allocate nothing. Without counting references to their arrays, a call takes a fraction of the time.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
 
 
 def kernel(function: F) -> F:
-    """Compile on first call, and cache on disk: beside the source, else in the user's cache folder.
+    """Compile on first call, and cache on disk: beside the source, else in the user's cache folder."""
+    compiled = numba.njit(**_OPTIONS)(function)
+    with suppress(RuntimeError, OSError):  # no folder is writable, so every run compiles
+        compiled._cache = KernelCache(function)
+    return cast(F, compiled)
 
-    Numba renews the cache when the kernel's own file changes, not when a kernel that it calls does.
-    """
-    try:
-        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # no folder is writable, so every run compiles
-        return cast(F, numba.njit(**_OPTIONS)(function))
+
+def inlined(function: F) -> F:
+    """A part of other kernels, which is compiled into them. Unlike a kernel, it may take and return vectors."""
+    return cast(F, numba.njit(inline="always", **_OPTIONS)(function))

@@ -1,8 +1,12 @@
 """A ring buffer indexed by sample count, and the hops that features take along it."""
 
 from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
 
 from rtdetect.base.arrays import Floats
+from rtdetect.kernels.jit import kernel
 from rtdetect.kernels.lanes import padded, zeros
 
 BATCH = 32
@@ -12,15 +16,20 @@ BATCH = 32
 class Ring:
     """Sample `t` is row `t & (len(data) - 1)` of `data`. Nothing is ever moved.
 
-    It holds a batch of hops and the `history` samples before them. Samples before the first are zero.
+    It holds a batch of hops and the `history` samples before them. Samples before the first are zero. Features
+    compute in its `dtype`, which is float64 or float32.
     """
 
-    def __init__(self, channels: int, hop: int, history: int, batch: int = BATCH) -> None:
+    def __init__(self, channels: int, hop: int, history: int, batch: int = BATCH, dtype: Any = np.float64) -> None:
         self.channels = channels
         self.hop = hop
         self.batch = batch
-        self.data = zeros(1 << (history + (batch + 1) * hop).bit_length(), padded(channels))
+        self.data = zeros(1 << (history + (batch + 1) * hop).bit_length(), padded(channels), dtype=dtype)
         self.count = 0
+
+    def zeros(self, *shape: int) -> Floats:
+        """An array for a feature of this ring."""
+        return zeros(*shape, dtype=self.data.dtype)
 
     def reset(self) -> None:
         self.data.fill(0.0)
@@ -28,14 +37,24 @@ class Ring:
 
     def feed(self, samples: Floats) -> Iterator[tuple[int, int]]:
         """Append samples of shape (samples, channels), pausing to yield (first hop, hops) as hops complete."""
-        while len(samples):
+        samples, used = np.asarray(samples, np.float64), 0
+        if samples.ndim != 2 or samples.shape[1] != self.channels:
+            raise ValueError(f"samples must have shape (samples, {self.channels}), not {samples.shape}")
+        if not (samples.flags.c_contiguous and samples.flags.writeable):  # any other array would compile anew
+            samples = samples.copy()
+        while used < len(samples):
             first = self.count // self.hop
-            room = (first + self.batch) * self.hop - self.count
-            part, samples = samples[:room], samples[room:]
-            row = self.count & (len(self.data) - 1)
-            head = min(len(part), len(self.data) - row)
-            self.data[row : row + head, : self.channels] = part[:head]
-            self.data[: len(part) - head, : self.channels] = part[head:]
-            self.count += len(part)
+            rows = min((first + self.batch) * self.hop - self.count, len(samples) - used)
+            _append(samples, used, rows, self.data, self.count)
+            used += rows
+            self.count += rows
             if hops := self.count // self.hop - first:
                 yield first, hops
+
+
+@kernel
+def _append(samples: Floats, start: int, rows: int, data: Floats, count: int) -> None:
+    for i in range(rows):
+        source, target = np.uint64(start + i), np.uint64((count + i) & (len(data) - 1))
+        for c in range(np.uint64(samples.shape[1])):
+            data[target, c] = samples[source, c]

@@ -2,17 +2,17 @@
 
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from rtdetect.app.console import note, progress_bars, warn
-from rtdetect.training.seizure.corpus import Workers
+from rtdetect.app.console import note, progress_bars
 
 _LINE_EVERY_S = 10.0
 
 
 @contextmanager
-def workers(jobs: int, scheduler: str | None) -> Iterator[Workers]:
+def shown_progress() -> Iterator[Callable[[str, int, int], None]]:
+    """A function to call with a stage, the steps done and their total."""
     noted: dict[str, float] = {}
     with progress_bars() as bars:
 
@@ -24,4 +24,4 @@ def workers(jobs: int, scheduler: str | None) -> Iterator[Workers]:
                 noted[stage] = time.monotonic() + _LINE_EVERY_S
                 note(f"{stage}: {done} of {total}")
 
-        yield Workers(jobs, scheduler, progress, warn)
+        yield progress

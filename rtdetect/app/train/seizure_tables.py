@@ -7,12 +7,13 @@ from rtdetect.base.events import STATES
 from rtdetect.training.seizure.summary import SIGNAL_KINDS
 
 _ALARMS = (">false alarms", ">hours", ">an hour (95 %)")
+_SCORES = (">caught", ">sensitivity", ">precision", ">F1", ">delay (s)", *_ALARMS)
 
 
 def print_scores(summary: dict[str, Any]) -> None:
     pooled = summary["pooled"]
     print_table(
-        ("person", ">caught", ">sensitivity", ">precision", ">F1", ">delay (s)", *_ALARMS),
+        ("person", *_SCORES),
         [_row(person, scores) for person, scores in [*summary["people"].items(), ("pooled", pooled)]],
         f"{summary['method']}, at {summary['setting']} sensitivity",
     )
@@ -20,6 +21,9 @@ def print_scores(summary: dict[str, Any]) -> None:
     if summary["left_out"]:
         print(f"{summary['left_out']} recordings could not be used, and are not counted.")
     print()
+    if len(summary["sources"]) > 1:
+        print_table(("source", *_SCORES), [_row(source, scores) for source, scores in summary["sources"].items()])
+        print()
     rows = [(SIGNAL_KINDS[kind], *_alarms(scores)) for kind, scores in summary["false_alarms"].items()]
     print_table(("signal", *_ALARMS), rows)
     print()

@@ -1,14 +1,11 @@
 """`rtdetect train seizure`."""
 
-import json
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from rtdetect.app.console import note, print_fields
 from rtdetect.base.atomic import check_target
-from rtdetect.base.errors import InputError
 from rtdetect.classifiers.names import Kind
 from rtdetect.cli import options
 
@@ -38,17 +35,9 @@ def train_seizure(
     """Train a seizure model on labelled recordings, or adapt one to a patient."""
     check_target(out, overwrite)
     adapt = adapt or model is not None
-    if adapt and (classifier or preictal):
-        raise InputError("adapting keeps the model's classifier and states; leave out --classifier and --preictal")
 
-    from rtdetect.app.train.progress import workers
-    from rtdetect.engine.model import load_model
     from rtdetect.sources.columns import Overrides
-    from rtdetect.sources.files.opening import file_overrides
     from rtdetect.training.segments.train import is_segment_folder
-    from rtdetect.training.seizure.corpus import find_pieces
-    from rtdetect.training.seizure.jobs import adapt_model, train_model
-    from rtdetect.training.seizure.recipe import SeizureRecipe
 
     told = Overrides.checked(rate, unit, options.split_channels(channels))
     if not adapt and labels is None and label_map is None and is_segment_folder(paths):
@@ -56,19 +45,11 @@ def train_seizure(
 
         train_segments(paths, out, classifier=classifier, overwrite=overwrite, as_json=as_json, **vars(told))
         return
-    base = load_model(model or "seizure") if adapt else None
-    with workers(jobs, scheduler) as team:
-        pieces, _ = find_pieces(paths, file_overrides(**vars(told), stream=stream), labels, team, label_map, note)
-        if base:
-            trained = adapt_model(base, pieces, out.stem, hours, seed, team)
-        else:
-            trained = train_model(
-                pieces, out.stem, SeizureRecipe(classifier or Kind.elm, seed), hours, 60 * preictal, team
-            )
-    trained.save(out, overwrite=overwrite)
-    shown = {name: trained.meta[name] for name in ("summary", "training_data", "classes", "thresholds")}
-    if as_json:
-        print(json.dumps({"model": str(out), **shown}))
-    else:
-        print_fields(shown)
-    note(f"wrote {out}; `rtdetect evaluate --cv {'seizure' if adapt else 'person'}` tells how well such a model does")
+
+    from rtdetect.app.train.seizure import train_and_save
+
+    train_and_save(
+        paths, out, as_json, overwrite, adapt=adapt, model=model, classifier=classifier, labels=labels,
+        label_map=label_map, preictal=preictal, hours=hours, seed=seed, stream=stream, jobs=jobs, scheduler=scheduler,
+        **vars(told),
+    )  # fmt: skip

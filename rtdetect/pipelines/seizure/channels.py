@@ -1,4 +1,4 @@
-"""Score each channel with one ELM that all share, then pool the scores.
+"""Score each channel with one network that all share, then pool the scores.
 
 The scorer is not told which channel it looks at, beyond how near the eyes it is. So it cannot learn a
 patient's or an amplifier's topography, and a missing electrode costs little.
@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 from rtdetect.base.arrays import Floats, Ints
 from rtdetect.classifiers.classifier import checked
 from rtdetect.kernels.jit import kernel
-from rtdetect.kernels.lanes import LANES, exp, fill, load, maximum, minimum, padded, store, total, zeros
+from rtdetect.kernels.lanes import LANES, load, store, zeros
+from rtdetect.kernels.vectors import exp, maximum, minimum, total, where
 from rtdetect.pipelines.seizure.layout import ADJACENT, PAIRS
 
 OUTPUTS = ("ictal", "postictal", "preictal")
@@ -21,7 +22,7 @@ POOLED = ("soft_highest", "highest", "top_three", "mean", "best_neighbours", "me
 FEATURE_LIMIT = 5.0
 """Standardised features are held within this, so that a signal unlike any in training cannot score wildly."""
 
-_SHARPNESS = 6.0  # of the soft maximum, for scores that run from about -1 to 1
+_FORMAT_1_SHARPNESS = 6.0
 _NEIGHBOURS = np.ascontiguousarray(np.argwhere(np.triu(ADJACENT)), dtype=np.int64)
 _ABSENT = -1e3
 
@@ -37,93 +38,115 @@ class Scored(NamedTuple):
 
 
 class ChannelScorer:
-    """One hidden layer of rectifiers, and `OUTPUTS`, each trained towards 1 for its state and -1 otherwise.
+    """Two layers of rectifiers, and `OUTPUTS`, each about 1 for its state and -1 otherwise.
 
-    Its arrays are `mean` and `scale` (features,), `weights` (features, units), `bias` (units,), `readout`
-    (units + 1, 3) with the intercept last, and `offsets` (18,), added to each pair's ictal score but not to their mean.
+    Its arrays are `mean` and `scale` (features,), and the first layer's `weights` (features, units) and `bias`. The
+    second layer has a part for each member of an ensemble, which sees that member's run of the first layer's units:
+    through `own` (members, inputs, units) for the channel itself, and through `context` for their mean over the usable
+    channels, with `second_bias` (members, units). A model of format 1 has no second layer. `readout` (units of both
+    layers + 1, 3) has the intercept last. `offsets` (18,) is added to each pair's ictal score but not to their mean.
+    `sharpness` is that of their soft maximum.
     """
 
     def __init__(self, arrays: Mapping[str, NDArray[Any]], features: int) -> None:
         self.arrays = dict(arrays)
         self._mean = checked(arrays, "mean", features)
         self._gain = 1 / np.maximum(checked(arrays, "scale", features), 1e-9)
-        weights = checked(arrays, "weights", features, None)
-        units = weights.shape[1]
-        readout = checked(arrays, "readout", units + 1, len(OUTPUTS))
-        by_unit = np.column_stack([weights.T, checked(arrays, "bias", units), readout[:-1]])
-        self._units = zeros(padded(units) // LANES, by_unit.shape[1], LANES)
-        self._units[:] = (
-            np.pad(by_unit, ((0, -units % LANES), (0, 0))).reshape(len(self._units), LANES, -1).swapaxes(1, 2)
-        )
-        self._intercepts = readout[-1]
-        self._offsets = checked(arrays, "offsets", PAIRS)
-        self._standard = zeros(features, LANES)
-        self._sums = zeros(PAIRS, len(OUTPUTS), LANES)
+        weights = checked(arrays, "weights", features, None, dtype=np.float32)
+        first = weights.shape[1]
+        self._weights, self._bias = np.ascontiguousarray(weights.T), checked(arrays, "bias", first)
+        self._own = self._context = np.zeros((0, 0, 0), np.float32)
+        self._second_bias = np.zeros((0, 0))
+        if "own" in arrays:
+            own = checked(arrays, "own", None, None, None, dtype=np.float32)
+            if own.shape[0] * own.shape[1] != first:
+                raise ValueError("its scorer's layers do not fit each other")
+            self._own = np.ascontiguousarray(own.swapaxes(1, 2))
+            self._context = checked(arrays, "context", *own.shape, dtype=np.float32)
+            self._second_bias = checked(arrays, "second_bias", own.shape[0], own.shape[2])
+        self.units = first + self._second_bias.size
+        self._readout = checked(arrays, "readout", self.units + 1, len(OUTPUTS))
+        offsets = np.pad(checked(arrays, "offsets", PAIRS), (0, LANES - PAIRS))
+        self._sharpness = checked(arrays, "sharpness", 1)[0] if "sharpness" in arrays else _FORMAT_1_SHARPNESS
+        if not self._sharpness > 0:
+            raise ValueError("its scorer's sharpness is not above 0")
+        self._by_precision = {
+            np.dtype(own): (offsets.astype(own), zeros(features, LANES, dtype=own), zeros(self.units, LANES, dtype=own))
+            for own in (np.float32, np.float64)
+        }
+        self._biases = np.zeros(self._second_bias.shape[1])
 
     def apply(self, table: Floats, usable: Floats, shared: Floats) -> Scored:
         """Score as many rows of a `Frontend`'s results as `table` has."""
         rows = len(table)
-        scored = Scored(
-            np.empty((rows, len(POOLED) + shared.shape[1])), np.empty((rows, LANES)), np.empty(rows, dtype=np.int64)
-        )
+        inputs = np.empty((rows, len(POOLED) + shared.shape[1]))
+        scored = Scored(inputs, np.empty((rows, LANES), table.dtype), np.empty(rows, dtype=np.int64))
         _score(
-            table, usable, shared, self._mean, self._gain, self._units, self._intercepts, self._offsets,
-            _NEIGHBOURS, self._standard, self._sums, *scored,
+            table, usable, shared, self._mean, self._gain, self._weights, self._bias, self._own, self._context,
+            self._second_bias, self._readout, self._sharpness, _NEIGHBOURS,
+            *self._by_precision[table.dtype], self._biases, *scored,
         )  # fmt: skip
         return scored
 
 
 @kernel
 def _score(
-    table: Floats, usable: Floats, shared: Floats, mean: Floats, gain: Floats, units: Floats, intercepts: Floats,
-    offsets: Floats, neighbours: Ints, standard: Floats, sums: Floats, inputs: Floats, channels: Floats, counts: Ints,
+    table: Floats, usable: Floats, shared: Floats, mean: Floats, gain: Floats, weights: Floats, bias: Floats,
+    own: Floats, context: Floats, second_bias: Floats, readout: Floats, sharpness: float, neighbours: Ints,
+    offsets: Floats, standard: Floats, hidden: Floats, biases: Floats, inputs: Floats, channels: Floats,
+    counts: Ints,
 ) -> None:  # fmt: skip
+    members, units, width = own.shape
     for h in range(len(table)):
+        present = load(usable, (h, 0))
+        counts[h] = round(total(present))
+        share = present / max(counts[h], 1)
         for i in range(len(mean)):
             value = (load(table, (h, i, 0)) - mean[i]) * gain[i]
             store(standard, (i, 0), maximum(minimum(value, FEATURE_LIMIT), -FEATURE_LIMIT))
-        _forward(standard, units, sums)
-        store(channels, (h, 0), fill(_ABSENT))
-        count, ictal, after, before = 0, 0.0, 0.0, 0.0
-        for c in range(PAIRS):
-            if usable[h, c]:
-                score = intercepts[0] + total(load(sums, (c, 0, 0)))
-                channels[h, c] = score + offsets[c]
-                count += 1
-                ictal += score
-                after += intercepts[1] + total(load(sums, (c, 1, 0)))
-                before += intercepts[2] + total(load(sums, (c, 2, 0)))
-        counts[h] = count
-        inputs[h, 3], inputs[h, 5], inputs[h, 6] = ictal / max(count, 1), after / max(count, 1), before / max(count, 1)
-    _pool(usable, neighbours, shared, inputs, channels, counts)
+        _layer(standard, 0, weights, bias, hidden, 0)
+        for member in range(members):
+            for j in range(units):
+                biases[j] = second_bias[member, j]
+            for i in range(width):
+                average = total(load(hidden, (member * width + i, 0)) * share)
+                for j in range(units):
+                    biases[j] += average * context[member, i, j]
+            _layer(hidden, member * width, own[member], biases, hidden, len(weights) + member * units)
+        ictal, after, before = readout[-1, 0], readout[-1, 1], readout[-1, 2]
+        for i in range(len(hidden)):
+            value = load(hidden, (i, 0))
+            ictal += value * readout[i, 0]
+            after += value * readout[i, 1]
+            before += value * readout[i, 2]
+        store(channels, (h, 0), where(present, ictal + load(offsets, (0,)), _ABSENT))
+        inputs[h, 3], inputs[h, 5], inputs[h, 6] = total(ictal * share), total(after * share), total(before * share)
+    _pool(usable, neighbours, sharpness, shared, inputs, channels, counts)
 
 
 @kernel
-def _forward(x: Floats, units: Floats, sums: Floats) -> None:
-    """Here the lanes are hidden units, and three channels share each load of their weights.
-
-    `units` has shape (blocks, features + 4, LANES): the input weights, the bias and the three output weights.
-    """
-    n = len(x)
-    for channel in range(PAIRS):
-        for k in range(len(OUTPUTS)):
-            store(sums, (channel, k, 0), fill(0.0))
-    for block in range(len(units)):
-        for at in range(0, PAIRS, 3):
-            a = b = c = load(units, (block, n, 0))
-            for i in range(n):
-                weights = load(units, (block, i, 0))
-                a += weights * x[i, at]
-                b += weights * x[i, at + 1]
-                c += weights * x[i, at + 2]
-            for j, active in enumerate((a, b, c)):
-                for k in range(len(OUTPUTS)):
-                    share = maximum(active, 0.0) * load(units, (block, n + 1 + k, 0))
-                    store(sums, (at + j, k, 0), load(sums, (at + j, k, 0)) + share)
+def _layer(x: Floats, start: int, weights: Floats, bias: Floats, out: Floats, at: int) -> None:
+    """Rectifiers on the rows of `x` from `start`, into the rows of `out` from `at`. Four units share each load."""
+    units, inputs = weights.shape
+    for u in range(0, units, 4):
+        v, w, z = min(u + 1, units - 1), min(u + 2, units - 1), min(u + 3, units - 1)
+        a, b, c, d = bias[u], bias[v], bias[w], bias[z]
+        for i in range(inputs):
+            value = load(x, (start + i, 0))
+            a += value * weights[u, i]
+            b += value * weights[v, i]
+            c += value * weights[w, i]
+            d += value * weights[z, i]
+        store(out, (at + z, 0), maximum(d, 0.0))
+        store(out, (at + w, 0), maximum(c, 0.0))
+        store(out, (at + v, 0), maximum(b, 0.0))
+        store(out, (at + u, 0), maximum(a, 0.0))
 
 
 @kernel
-def _pool(usable: Floats, neighbours: Ints, shared: Floats, inputs: Floats, channels: Floats, counts: Ints) -> None:
+def _pool(
+    usable: Floats, neighbours: Ints, sharpness: float, shared: Floats, inputs: Floats, channels: Floats, counts: Ints
+) -> None:
     for h in range(len(inputs)):
         first = second = third = pair = inputs[h, 3]  # none of them counts as below the mean
         for c in range(PAIRS):
@@ -132,8 +155,8 @@ def _pool(usable: Floats, neighbours: Ints, shared: Floats, inputs: Floats, chan
             first = max(first, channels[h, c])
         for i in range(len(neighbours)):
             pair = max(pair, min(channels[h, neighbours[i, 0]], channels[h, neighbours[i, 1]]))
-        weight = total(exp(_SHARPNESS * (load(channels, (h, 0)) - first)) * load(usable, (h, 0)))
-        inputs[h, 0] = first + np.log(max(weight, 1.0) / max(counts[h], 1)) / _SHARPNESS
+        weight = total(exp(sharpness * (load(channels, (h, 0)) - first)) * load(usable, (h, 0)))
+        inputs[h, 0] = first + np.log(max(weight, 1.0) / max(counts[h], 1)) / sharpness
         inputs[h, 1] = first
         inputs[h, 2] = (first + second + third) / 3
         inputs[h, 4] = pair

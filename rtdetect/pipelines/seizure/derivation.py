@@ -42,15 +42,14 @@ class Derived(NamedTuple):
     notes: tuple[str, ...]
 
 
-def derive(labels: Sequence[str], least_channels: int) -> Derived:
-    """The longitudinal pairs if there are `least_channels` of them, else the nearest that a headset allows."""
+def derive(labels: Sequence[str], least_channels: int, stand_ins_below: int) -> Derived:
+    """The longitudinal pairs if there are `stand_ins_below` of them, else the nearest that a headset allows."""
     montage = bipolar(labels)
-    count = len(montage.present)
-    if count >= _VALIDATED_PAIRS:
+    if len(montage.present) >= _VALIDATED_PAIRS:
         return Derived(montage, least_channels, ())
-    if count < least_channels:
+    if len(montage.present) < stand_ins_below:
         montage = _improvise(labels)
-        count = len(montage.present)
+    count = len(montage.present)
     if count < _HEADSET_PAIRS:
         raise InputError(
             f"the channels ({listed(map(repr, labels))}) do not fit the seizure model. "

@@ -10,7 +10,7 @@ from rtdetect.base.events import STATES
 from rtdetect.classifiers.classifier import Classifier, checked
 from rtdetect.condition.montage import LONGITUDINAL
 from rtdetect.engine.detector import SENSITIVITIES
-from rtdetect.engine.model import Model
+from rtdetect.engine.model import FORMAT_VERSION, Model
 from rtdetect.pipelines.seizure.channels import POOLED, ChannelScorer
 from rtdetect.pipelines.seizure.decision import Rule
 from rtdetect.pipelines.seizure.settings import FeatureSettings
@@ -20,7 +20,7 @@ from rtdetect.pipelines.seizure.settings import FeatureSettings
 class Parts:
     """`thresholds` has one for each sensitivity.
 
-    `prior` is the matrix of the regression that gave the scorer's output weights. It sums up the training
+    `prior` holds the mean products of the scorer's hidden units. It sums up the training
     data for adapting to a patient, and plays no part in detection.
     """
 
@@ -40,18 +40,20 @@ class Parts:
             raise ValueError(f"its classes {classes} are not seizure states")
         if tuple(model.meta["channels"]) != LONGITUDINAL:
             raise ValueError("its channels are not the 18 longitudinal pairs")
-        features = FeatureSettings.from_json(model.meta["features"])
+        version = model.meta.get("format_version", FORMAT_VERSION)
+        features = FeatureSettings.from_json(model.meta["features"], version)
         thresholds = {level: float(model.meta["thresholds"][level]) for level in SENSITIVITIES}
         if not all(0 < threshold < 1 for threshold in thresholds.values()):
             raise ValueError("a threshold is not between 0 and 1")
         own = {name[7:]: array for name, array in model.arrays.items() if name.startswith("scorer.")}
-        scorer = ChannelScorer(own, len(features.channel_features()))
-        inputs = len(POOLED) + len(features.shared_features())
+        scorer = ChannelScorer(own, len(features.channel_features))
+        inputs = len(POOLED) + len(features.shared_features)
         classifier = Classifier.unpack(model.arrays, "classifier", inputs, len(classes))
         size = len(own["readout"])
         upper = checked(model.arrays, "prior", size, size)
         prior = upper + np.triu(upper, 1).T
-        return cls(features, scorer, classifier, classes, Rule(**model.meta["rule"]), thresholds, prior)
+        rule = Rule.from_json(model.meta["rule"], version)
+        return cls(features, scorer, classifier, classes, rule, thresholds, prior)
 
     def model(self, **description: Any) -> Model:
         """Put a model together. `description` fills in or adds to the texts and scores."""

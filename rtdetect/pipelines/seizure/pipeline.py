@@ -10,7 +10,7 @@ from rtdetect.engine.model import Model
 from rtdetect.engine.pipeline import NO_READINGS, Pipeline, Readings, Setup
 from rtdetect.pipelines.seizure import decision
 from rtdetect.pipelines.seizure.derivation import derive
-from rtdetect.pipelines.seizure.frontend import Frontend
+from rtdetect.pipelines.seizure.frontend import Frontend, WindowFeatures
 from rtdetect.pipelines.seizure.layout import OPPOSITE, PAIRS
 from rtdetect.pipelines.seizure.parts import Parts
 
@@ -22,8 +22,7 @@ _PATIENCE_HOPS = 8
 
 def check(model: Model) -> None:
     parts = Parts.of(model)
-    labels = model.meta["channels"]
-    Frontend(parts.features, 256.0, labels, derive(labels, 1).montage)
+    WindowFeatures(parts.features, model.meta["channels"])
 
 
 def build(model: Model, setup: Setup) -> Pipeline:
@@ -32,7 +31,8 @@ def build(model: Model, setup: Setup) -> Pipeline:
 
 class SeizurePipeline(Pipeline):
     def __init__(self, parts: Parts, setup: Setup) -> None:
-        montage, self._least, self.notes = derive(setup.labels, parts.rule.least_channels)
+        derived = derive(setup.labels, parts.rule.least_channels, parts.features.stand_ins_below)
+        montage, self._least, self.notes = derived
         self.threshold = parts.thresholds[setup.sensitivity]
         self._parts = parts
         self._rate = setup.rate
@@ -40,7 +40,7 @@ class SeizurePipeline(Pipeline):
         self._hop_s = parts.features.hop_s
         self._frontend = Frontend(parts.features, setup.rate, setup.labels, montage)
         self._decider = decision.Decider(parts.rule, self.threshold, parts.classes, self._hop_s, self._least)
-        self._origin = 0.0
+        self._origin = self._judged_to = 0.0
         self._state: int | None = None
         self._onset = 0.0
         self._explain_at = 0
@@ -49,8 +49,9 @@ class SeizurePipeline(Pipeline):
 
     def restart(self, start: int) -> list[Event]:
         self._frontend.reset()
-        self._decider.reset()
         self._origin = start / self._rate
+        self._decider.resume(max(self._origin - self._judged_to, 0.0) / self._hop_s)
+        self._judged_to = self._origin
         self._explain_at = self._parts.features.window + _PATIENCE_HOPS
         if self._state == decision.UNKNOWN:
             return []
@@ -63,19 +64,20 @@ class SeizurePipeline(Pipeline):
         evidence: list[Floats] = []
         for first, hops in frontend.feed(samples):
             inputs, scores, usable = parts.scorer.apply(frontend.table[:hops], frontend.usable, frontend.shared)
-            decisions = self._decider.update(parts.classifier.probabilities(inputs), usable)
+            decisions = self._decider.update(parts.classifier.probabilities(inputs), usable, frontend.usability.slowing)
             evidence.append(decisions[:, decision.EVIDENCE])
-            events += frontend.conditioner.reports(self._origin, first, hops)
+            events += frontend.reports(self._origin, first, hops)
             for h, state in enumerate(decisions[:, decision.STATE].tolist()):
                 if state != self._state:
                     events.append(self._change(first + h, decisions[h].tolist(), scores[h], h))
-                if state == decision.UNKNOWN and first + h == self._explain_at:
+                if first + h == self._explain_at and usable[h] < self._least:
                     events.append(self._explain(first + h, int(usable[h])))
         if not evidence:
             self.readings = NO_READINGS
             return events
         confidence = evidence[0] if len(evidence) == 1 else np.concatenate(evidence)
         last = first + hops - 1
+        self._judged_to = self._time(last)
         times = np.array([self._time(hop) for hop in range(last + 1 - len(confidence), last + 1)])
         self.readings = Readings(times, confidence)
         if self._state == decision.ICTAL:
@@ -106,6 +108,6 @@ class SeizurePipeline(Pipeline):
         return tuple(self._names[c] for c in ranked if scores[c] > scores[ranked[0]] - _NAMED_WITHIN)
 
     def _explain(self, hop: int, usable: int) -> StatusEvent:
-        causes = "faulty, flat, missing or all one waveform"
+        causes = "faulty, loose, flat, too small, missing or all one waveform"
         detail = f"{usable} channels are usable and {self._least} are needed; the rest are {causes}"
         return StatusEvent(self._time(hop), "unjudged", detail)

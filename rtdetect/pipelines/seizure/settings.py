@@ -1,22 +1,12 @@
-"""Which features a seizure model uses, and their names."""
+"""How a seizure model's features are computed, and which of them it uses."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any, Self
 
-from rtdetect.base.electrodes import REGIONS
 from rtdetect.condition.conditioner import ConditionSettings
-from rtdetect.features import hilbert, rhythm, spectrum
 from rtdetect.features.bands import BANDS, Band
-
-FAMILIES = ("burg", "bicoherence", "hilbert", "phase")
-REFLECTIONS = 6
-WAVEFORM = hilbert.MEASURES[hilbert.MEASURES.index("log_envelope") :]
-COMPARED = (
-    *("level.log_power", "burg.centroid", "burg.log_residual_share"),
-    *("burg.level_swing", "burg.slope_swing", "hilbert.epoch_variation"),
-)
-"""The features that are also set against the mirror channel's, and but for the first, the neighbours'."""
+from rtdetect.pipelines.seizure import feature_lists
 
 
 @dataclass(frozen=True)
@@ -42,29 +32,54 @@ class FeatureSettings:
     wavelets: tuple[float, ...] = (3.0, 6.0, 10.0, 20.0)
     cycles: float = 3.0
     phase_points: int = 2
+    channel_features: tuple[str, ...] = ()
+    """Each pair's features by name; by default the newest list. The first, its log power, alone moves with gain."""
+
+    shared_features: tuple[str, ...] = ()
+    """The features of the head as a whole."""
+
+    checks_contact: bool = True
+    """Whether loose electrodes, and signal that is too small for EEG, are set aside."""
+
+    precision: str = "float32"
+    """That of the features and the channel scorer: `float32` or `float64`."""
+
+    stand_ins_below: int = 12
+    """With fewer of the longitudinal pairs than this, nearby electrodes stand in for those that are missing."""
 
     def __post_init__(self) -> None:
+        if not self.channel_features:
+            for name, features in feature_lists.newest(vars(self)).items():
+                object.__setattr__(self, name, features)
         counts = (self.window, self.order, self.lags, self.segment, self.segment_stride, self.hilbert_taps)
         bands = (*self.power_bands, *self.coupling_bands, self.hilbert_band)
         edges = [*self.wavelets, *(edge for low, high in bands for edge in (low, high))]
+        names = (self.channel_features, self.shared_features)
         if not (
             all(type(count) is int and 0 < count <= 512 for count in (*counts, self.phase_points, self.condition.hop))
             and all(0 < len(values) <= 32 for values in (self.power_bands, self.coupling_bands, self.wavelets))
             and all(0.25 <= edge <= self.condition.rate / 2 for edge in edges)
-            and self.order >= REFLECTIONS
+            and all(type(own) is tuple and len(own) <= 1024 and {*map(type, own)} <= {str} for own in names)
+            and self.channel_features[:1] == (feature_lists.LEVEL,)
+            and self.precision in ("float32", "float64")
             and 1 <= self.cycles <= 20
+            and 0 <= self.stand_ins_below <= 18
             and self.segment <= self.window * self.condition.hop <= 1 << 14
         ):
             raise ValueError("the feature settings are out of range")
 
     @classmethod
-    def from_json(cls, stored: Mapping[str, Any]) -> Self:
+    def from_json(cls, stored: Mapping[str, Any], version: int) -> Self:
+        """`version` is the model's format. The first one has no list of features, and a fixed set of them."""
+
         def frozen(value: Any) -> Any:
             return tuple(map(frozen, value)) if isinstance(value, list | tuple) else value
 
+        if version == 1:
+            fixed = {"checks_contact": False, "precision": "float64", "stand_ins_below": 6}
+            stored = {**stored, **feature_lists.format_1(stored), **fixed}
         values = {name: frozen(stored[name]) for name in cls.__dataclass_fields__}
-        values["condition"] = ConditionSettings(**stored["condition"])
-        return cls(**values)
+        return cls(**values | {"condition": ConditionSettings(**stored["condition"])})
 
     def to_json(self) -> dict[str, Any]:
         return asdict(self)
@@ -76,30 +91,3 @@ class FeatureSettings:
     @property
     def window_s(self) -> float:
         return self.window * self.hop_s
-
-    def channel_features(self) -> list[str]:
-        """Each channel's features as family.measure. The first is the only one that the gain moves."""
-
-        def bands(name: str, edges: Sequence[Band]) -> list[str]:
-            return [f"{name}_{low:g}-{high:g}Hz" for low, high in edges]
-
-        return [
-            "level.log_power",
-            *(f"burg.{name}" for name in spectrum.DESCRIPTORS[1:]),
-            *bands("burg.log_share", self.power_bands),
-            *(f"burg.reflection_{order + 1}" for order in range(REFLECTIONS)),
-            "burg.log_residual_share",
-            *(f"burg.{name}" for name in rhythm.MEASURES),
-            *bands("bicoherence.coupling", self.coupling_bands),
-            *bands("bicoherence.log_magnitude", self.coupling_bands),
-            *(f"phase.locking_{frequency:g}Hz" for frequency in self.wavelets),
-            *(f"hilbert.{name}" for name in WAVEFORM),
-            *(f"{name}_asymmetry" for name in COMPARED),
-            *(f"{name}_nearby" for name in COMPARED[1:]),
-            "level.log_power_above_mean",
-            "place.near_eyes",
-        ]
-
-    def shared_features(self) -> list[str]:
-        """The features of the head as a whole."""
-        return [f"phase.icpc_{frequency:g}Hz_{group}" for frequency in self.wavelets for group in ("global", *REGIONS)]

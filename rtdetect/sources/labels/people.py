@@ -23,3 +23,17 @@ def person_of(path: Path, roots: Iterable[Path] = ()) -> str:
     case = _CASE.match(path.name)
     name = case[0] if case else path.parent.name
     return _SAME_PERSON.get(name, name)
+
+
+def source_of(path: Path, person: str, roots: Iterable[Path] = ()) -> str:
+    """The data set of a recording: the folder that holds its person's folder, or a given folder of loose files.
+
+    People who are numbered under different prefixes, such as chb01 and PN00, are of different data sets.
+    """
+    path = absolute(path)
+    subject = next((folder for folder in path.parents if folder.name.startswith("sub-")), None)
+    if subject and person.startswith("sub-"):
+        return str(subject.parent)
+    if numbered := re.fullmatch(r"([A-Za-z]+).*\d", path.parent.name):
+        return str(path.parent.with_name(f"{numbered[1]}*"))
+    return str(path.parent if path.parent in map(absolute, roots) else path.parent.parent)

@@ -1,26 +1,29 @@
-"""Adapt a trained model to one patient, from a seizure or two and some background.
+"""Adapt a trained model to one patient, from a seizure or two and some background, or from false alarms alone.
 
-The scorer's regression is solved again with the patient's windows beside the stored summary of the
-original training data, so it learns the patient's seizures without forgetting everybody's artefacts.
+The scorer's output weights are solved again with the patient's windows beside the stored summary of the
+original training data, so it learns this patient without forgetting everybody's seizures and artefacts.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import linalg
 from scipy.special import expit, logit
 
-from rtdetect.base.arrays import Floats, Ints
+from rtdetect.base.arrays import Floats
+from rtdetect.base.errors import InputError
 from rtdetect.pipelines.seizure.channels import ChannelScorer
 from rtdetect.pipelines.seizure.decision import ICTAL
 from rtdetect.pipelines.seizure.layout import PAIRS
 from rtdetect.pipelines.seizure.parts import Parts
+from rtdetect.training.seizure.readout import normal_equations
 from rtdetect.training.seizure.recipe import SeizureRecipe
-from rtdetect.training.seizure.sampling import Sample, draw
-from rtdetect.training.seizure.scorer import normal_equations, with_readout
+from rtdetect.training.seizure.sampling import Pool, Sample
 from rtdetect.training.seizure.windows import Windows, score_records
 
 _ROUNDS = 2
+_NEXT_TO_NONE = 0.01
 
 
 @dataclass(frozen=True)
@@ -29,45 +32,55 @@ class Adaptation:
     """Of the patient's windows, against 1 for all of the original training data. The first is taken with which
     half of the windows of their seizures pass the threshold, as more costs false alarms."""
 
-    smoothing: float = 0.6
-    """A score that fits the patient needs less averaging,"""
+    calming_weights: tuple[float, ...] = (0.01, 0.03, 0.1, 0.3)
+    """The same without any seizure. The first is taken with which next to no window passes the threshold, as more
+    costs seizures."""
 
-    margin: float = 0.75
+    smoothing: float = 0.4
+    """A score that fits the patient's seizures needs only this share of the averaging,"""
+
+    margin: float = 0.5
     """and leaves room to raise the thresholds, by this much in log odds."""
 
-    recipe: SeizureRecipe = SeizureRecipe(windows=3000, varied_share=0.15, steadiness=0.0)  # noqa: RUF009 (frozen)
+    recipe: SeizureRecipe = SeizureRecipe(windows=3000, varied_share=0.15)  # noqa: RUF009 (frozen)
 
 
 def adapt(base: Parts, windows: Windows, chosen: Sequence[int], how: Adaptation | None = None) -> Parts:
     """`base` with the `chosen` pieces learnt. Its classifier and calibration stay."""
     how = how or Adaptation()
     random = np.random.default_rng(how.recipe.seed)
-    sample = draw(windows, chosen, how.recipe, random)
-    margin = 0.0 if base.scorer.arrays["offsets"].any() else how.margin  # an adapted model has it already
-    thresholds = {level: round(float(expit(logit(value) + margin)), 3) for level, value in base.thresholds.items()}
-    rule = replace(base.rule, smoothing=min(how.smoothing, base.rule.smoothing))
-    for weight in how.weights:
-        scorer, prior = _solve(base, sample, weight, how.recipe, random)
-        inputs = score_records(scorer, sample.records[sample.states == ICTAL]).inputs
-        if np.median(base.classifier.probabilities(inputs)[:, base.classes.index("ictal")]) > thresholds["default"]:
+    pool = Pool(windows, chosen, how.recipe)
+    if pool.ictal.all():
+        raise InputError("there is no seizure-free signal to learn from; add background EEG, or mark a false alarm")
+    sample = pool.draw(how.recipe.windows, random)
+    ictal = sample.states == ICTAL
+    if ictal.any() and not base.scorer.arrays["offsets"].any():  # a model that knows the patient's seizures has these
+        thresholds = {level: round(float(expit(logit(at) + how.margin)), 3) for level, at in base.thresholds.items()}
+        smoothing = how.smoothing * base.rule.smoothing
+        rule = replace(base.rule, smoothing=smoothing, recent=min(base.rule.recent, smoothing))
+        base = replace(base, rule=rule, thresholds=thresholds)
+    watched = sample.records[ictal if ictal.any() else sample.rows < windows.bounds[-1]]
+    for weight in how.weights if ictal.any() else how.calming_weights:
+        scorer, prior = _solve(base, sample, weight, random)
+        stated = base.classifier.probabilities(score_records(scorer, watched).inputs)[:, base.classes.index("ictal")]
+        passing = np.mean(stated > base.thresholds["default"])
+        if passing > 0.5 if ictal.any() else passing < _NEXT_TO_NONE:
             break
-    return replace(base, scorer=scorer, prior=prior, rule=rule, thresholds=thresholds)
+    return replace(base, scorer=scorer, prior=prior)
 
 
-def _solve(
-    base: Parts, sample: Sample, weight: float, recipe: SeizureRecipe, random: np.random.Generator
-) -> tuple[ChannelScorer, Floats]:
-    layer, scorer = base.scorer.arrays, base.scorer
-    one_fold: Ints = np.zeros(len(sample.rows), dtype=np.int64)
+def _solve(base: Parts, sample: Sample, weight: float, random: np.random.Generator) -> tuple[ChannelScorer, Floats]:
+    """Only the ictal output is solved again, since too few states are seen to learn the others."""
+    arrays, scorer = base.scorer.arrays, base.scorer
+    readout, features = arrays["readout"].astype(np.float64), len(arrays["mean"])
     for _ in range(_ROUNDS):
-        (own,) = normal_equations(sample, one_fold, layer, scorer, recipe, random)
-        share = weight / own.weight
-        prior = base.prior + share * own.gram
-        scorer = with_readout(layer, prior, base.prior @ layer["readout"] + share * own.moments)
-    readout = scorer.arrays["readout"].copy()
-    readout[:, 1:] = layer["readout"][:, 1:]  # too few states are seen to learn the other outputs again
-    arrays = {**layer, "readout": readout, "offsets": _shortfall(scorer, sample)}
-    return ChannelScorer(arrays, len(layer["mean"])), prior
+        own = normal_equations(sample, scorer, random)
+        prior = base.prior + weight * own.gram
+        solved = linalg.lu_solve(linalg.lu_factor(prior), base.prior @ readout[:, 0] + weight * own.moments)
+        scorer = ChannelScorer({**arrays, "readout": np.column_stack([solved, readout[:, 1:]])}, features)
+    if (sample.states == ICTAL).any():
+        scorer = ChannelScorer({**scorer.arrays, "offsets": _shortfall(scorer, sample)}, features)
+    return scorer, prior
 
 
 def _shortfall(scorer: ChannelScorer, sample: Sample) -> Floats:

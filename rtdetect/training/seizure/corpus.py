@@ -22,7 +22,7 @@ from rtdetect.sources.files.in_memory import portable
 from rtdetect.sources.files.names import absolute, bids_stem, split_name
 from rtdetect.sources.files.opening import open_recording
 from rtdetect.sources.labels.interpreting import Labels
-from rtdetect.sources.labels.people import person_of
+from rtdetect.sources.labels.people import person_of, source_of
 from rtdetect.sources.labels.seizures import LabelReader
 from rtdetect.sources.labels.spans import Span, within, without
 from rtdetect.sources.recording import Recording
@@ -43,6 +43,7 @@ class Piece:
 
     The truth is known from `start` to `stop`. A detector may warm up on the `lead_in` seconds before `start`, which
     are neither scored nor learnt from. `held` is the recording itself, if there is no file to open it from.
+    `source` names the data set.
     """
 
     path: Path
@@ -53,6 +54,7 @@ class Piece:
     told: Overrides
     lead_in: float = 0.0
     held: Recording | None = field(default=None, compare=False, repr=False)
+    source: str = ""
 
     def __str__(self) -> str:
         return str(self.path)
@@ -161,9 +163,12 @@ def _read(
         path = Path(recording.header.name if named else f"recording {number}")
         held = portable(recording) if workers.jobs > 1 or workers.scheduler else recording
     person = person_of(path, roots) if held is None or path.is_file() else path.name
+    data_set = source_of(path, person, roots) if held is None or path.is_file() else ""
     gaps = [(first / recording.header.rate, last / recording.header.rate) for first, last in recording.gaps]
     pieces = [
-        Piece(path, person, start, stop, labels.seizures, recording.told, min(start - begun, _LEAD_IN_S), held)
+        Piece(
+            path, person, start, stop, labels.seizures, recording.told, min(start - begun, _LEAD_IN_S), held, data_set
+        )
         for begun, ended in without([(0.0, recording.duration)], (g for g in gaps if g[1] - g[0] > _LONG_GAP_S))
         for start, stop in within(labels.judged, begun, ended)
         if stop - start >= min(_SHORTEST_S, recording.duration)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from scipy.special import expit
 
 from rtdetect.base.arrays import Floats, Ints
 from rtdetect.base.errors import InputError
@@ -12,16 +13,19 @@ from rtdetect.classifiers.classifier import Classifier
 from rtdetect.classifiers.fitting import calibrate, fit_classifier
 from rtdetect.classifiers.names import Kind
 from rtdetect.pipelines.seizure.channels import POOLED
-from rtdetect.pipelines.seizure.decision import INTERICTAL, PREICTAL
+from rtdetect.pipelines.seizure.decision import ICTAL, INTERICTAL, PREICTAL
 from rtdetect.pipelines.seizure.parts import Parts
 from rtdetect.training.seizure.corpus import patients
+from rtdetect.training.seizure.network import SCORE_ODDS, as_scorer, scaling_of, train_member
+from rtdetect.training.seizure.readout import prior_of
 from rtdetect.training.seizure.recipe import SeizureRecipe
-from rtdetect.training.seizure.sampling import draw, folds_by_person, folds_by_piece
-from rtdetect.training.seizure.scorer import fit_scorers, hidden_layer
-from rtdetect.training.seizure.thresholds import choose_thresholds, traces
+from rtdetect.training.seizure.sampling import NO_SEIZURE, Pool, Sample, folds_by_piece, folds_by_source
+from rtdetect.training.seizure.thresholds import background_evidence, choose_thresholds
 from rtdetect.training.seizure.windows import Records, Windows, score_records
 
-_FOLDS = 5
+_FOLDS = 4
+_BENEFIT = 1.0  # of the doubt, in log odds
+_LEAST_KEPT = 0.02
 
 # Each classifier's settings, and the most windows that it is fitted to.
 _HEADS: dict[str, tuple[dict[str, Any], int]] = {
@@ -38,53 +42,72 @@ _HEADS: dict[str, tuple[dict[str, Any], int]] = {
 def fit(windows: Windows, chosen: Sequence[int], recipe: SeizureRecipe) -> Parts:
     """Learn from the `chosen` pieces alone.
 
-    They are split once more into folds, by person where there are enough patients. The classifier learns from
-    scores, and the calibration and the thresholds from probabilities, that come from the other folds.
+    They are split once more into folds, by person and source where there are enough of them, and a network is trained
+    without each. The classifier learns from the scores that each fold gets from the network that did not see it. The
+    calibration and the thresholds come from probabilities made likewise. The model's own scorer sees all folds.
     """
     random = np.random.default_rng(recipe.seed)
-    sample = draw(windows, chosen, recipe, random)
+    pool = Pool(windows, chosen, recipe)
+    if not pool.ictal.any():
+        raise InputError(NO_SEIZURE)
+    if pool.ictal.all():
+        raise InputError("there is no seizure-free signal to learn from; add recordings of background EEG")
+    sample = pool.draw(recipe.windows, random)
     states, labels = np.unique(sample.states, return_inverse=True)
     if INTERICTAL not in states:
         raise InputError("there is no background to learn from; add EEG from before a seizure, or long after one")
     if windows.horizon and PREICTAL not in states:
         raise InputError("no recording has signal from just before a seizure, which the preictal state needs")
     classes = tuple(STATES[state] for state in states)
-    fold_of = _inner_folds(windows, chosen)
+    fold_of = _inner_folds(windows, chosen, _FOLDS)
     folds = fold_of[windows.piece[sample.rows]]
-    layer = hidden_layer(sample, windows.settings.channel_features(), recipe, random)
-    scorer, scorers, prior = fit_scorers(sample, folds, layer, recipe, random)
+    scaling = scaling_of(sample)
+    scorers = []
+    for fold in range(fold_of.max() + 1):
+        rest = Pool(windows, [piece for piece in chosen if fold_of[piece] != fold], recipe)
+        enough = rest if np.isin(states, windows.state[rest.rows]).all() else pool
+        scorers.append(as_scorer([train_member(enough, scaling, recipe, random)], scaling, states))
+    scorer = as_scorer([train_member(pool, scaling, recipe, random) for _ in range(recipe.members)], scaling, states)
+    prior = prior_of(Sample(*(column[::3] for column in sample)), scorer, random)
 
-    inputs = np.empty((len(labels), len(POOLED) + len(windows.settings.shared_features())))
+    inputs = np.empty((len(labels), len(POOLED) + len(windows.settings.shared_features)))
     for fold, own in enumerate(scorers):
         inputs[folds == fold] = score_records(own, sample.records[folds == fold]).inputs
+    # As in the members' loss, an ictal window that shows nothing hardly counts, or all background would look suspect.
+    showing = np.maximum(expit(SCORE_ODDS * inputs[:, 0] + _BENEFIT), _LEAST_KEPT)
+    kept = (sample.states != ICTAL) | (random.random(len(labels)) < showing)
+    kept[np.unique(labels, return_index=True)[1]] = True
+    inputs, labels, folds = inputs[kept], labels[kept], folds[kept]
     whole = _fit_head(inputs, labels, recipe)
     heads, scores = [], np.empty((len(labels), len(classes)))
     for fold in range(len(scorers)):
-        rest = folds != fold
-        heads.append(_fit_head(inputs[rest], labels[rest], recipe) if len(set(labels[rest])) == len(classes) else whole)
-        scores[~rest] = heads[fold].scores(inputs[~rest])
+        others = folds != fold
+        heads.append(
+            _fit_head(inputs[others], labels[others], recipe) if len(set(labels[others])) == len(classes) else whole
+        )
+        scores[~others] = heads[fold].scores(inputs[~others])
     whole = calibrate(whole, scores, labels)
     heads = [Classifier({**head.arrays, "calibration": whole.arrays["calibration"]}) for head in heads]
 
     def judge(piece: int, records: Records) -> tuple[Floats, Ints]:
-        fold = min(fold_of[piece], len(scorers) - 1)
+        fold = fold_of[piece]
         scored = score_records(scorers[fold], records)
         return heads[fold].probabilities(scored.inputs), scored.usable
 
-    held_out = traces(windows, set(chosen), judge, classes, recipe.rule)
-    thresholds = choose_thresholds(windows, held_out, recipe.alarm_costs)
+    held_out = background_evidence(windows, set(chosen), judge, classes, recipe.rule)
+    thresholds = choose_thresholds(held_out, recipe.alarm_rates)
     return Parts(windows.settings, scorer, whole, classes, recipe.rule, thresholds, prior)
 
 
-def _inner_folds(windows: Windows, chosen: Sequence[int]) -> Ints:
+def _inner_folds(windows: Windows, chosen: Sequence[int], most: int) -> Ints:
     chosen = list(chosen)
     pieces = [windows.pieces[index] for index in chosen]
     people, seizures = len(patients(pieces)), sum(bool(piece.own_seizures) for piece in pieces)
     fold_of = np.zeros(len(windows.pieces), dtype=np.int64)
     if people >= 3:
-        fold_of[chosen] = folds_by_person(pieces, min(_FOLDS, people))
+        fold_of[chosen] = folds_by_source(pieces, min(most, people))
     else:
-        fold_of[chosen] = folds_by_piece(pieces, min(_FOLDS, seizures))
+        fold_of[chosen] = folds_by_piece(pieces, min(most, seizures))
     return fold_of
 
 
@@ -92,9 +115,9 @@ def _fit_head(inputs: Floats, labels: Ints, recipe: SeizureRecipe) -> Classifier
     settings, most = _HEADS[Kind(recipe.classifier)]
     spread = np.linspace(0, len(labels) - 1, min(most, len(labels))).astype(int)
     rows = np.union1d(spread, np.unique(labels, return_index=True)[1])
-    emphasis = np.ones(inputs.shape[1])
-    emphasis[len(POOLED) :] = 1e-9 if "phase" in recipe.without else recipe.shared_emphasis
-    features = inputs[rows]
-    if "phase" in recipe.without:
-        features[:, len(POOLED) :] = 0.0
-    return fit_classifier(recipe.classifier, features, labels[rows], seed=recipe.seed, emphasis=emphasis, **settings)
+    emphasis = np.full(inputs.shape[1], recipe.pooled_emphasis)
+    emphasis[[POOLED.index(name) for name in ("soft_highest", "mean_preictal")]] = 1.0
+    emphasis[len(POOLED) :] = recipe.shared_emphasis
+    return fit_classifier(
+        recipe.classifier, inputs[rows], labels[rows], seed=recipe.seed, emphasis=emphasis, **settings
+    )

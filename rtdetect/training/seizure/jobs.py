@@ -11,11 +11,12 @@ from rtdetect.pipelines.seizure.parts import Parts
 from rtdetect.pipelines.seizure.settings import FeatureSettings
 from rtdetect.training.seizure.adapt import Adaptation, adapt
 from rtdetect.training.seizure.corpus import Piece, Workers, patients, split_between_seizures
+from rtdetect.training.seizure.extraction import extract_windows
 from rtdetect.training.seizure.fit import fit
 from rtdetect.training.seizure.recipe import SeizureRecipe
 from rtdetect.training.seizure.sampling import NO_SEIZURE
-from rtdetect.training.seizure.validation import Fold, by_person, by_seizure
-from rtdetect.training.seizure.windows import Windows, extract_windows
+from rtdetect.training.seizure.validation import Fold, by_person, by_seizure, by_source
+from rtdetect.training.seizure.windows import Windows
 
 _UNTESTED = "Not yet tested on other recordings. Research software, not a medical device."
 
@@ -24,6 +25,8 @@ def train_model(
     pieces: Sequence[Piece], name: str, recipe: SeizureRecipe, hours: float, horizon: float, workers: Workers
 ) -> Model:
     """`horizon` is the seconds before an onset that count as preictal; 0 leaves that state out."""
+    if not patients(pieces):
+        raise InputError(NO_SEIZURE)
     with extract_windows(_parted(pieces), FeatureSettings(), hours, horizon, recipe.seed, workers) as windows:
         workers.progress("Fitting", 0, 1)
         parts = fit(windows, range(len(windows.pieces)), recipe)
@@ -40,7 +43,9 @@ def train_model(
 
 def adapt_model(base: Model, pieces: Sequence[Piece], name: str, hours: float, seed: int, workers: Workers) -> Model:
     parts = _adaptable(base)
-    if len(people := patients(pieces)) > 1:
+    if not patients(pieces):
+        workers.warn("no seizure is labelled, so all of this signal is learnt as the patient's background")
+    if len(people := patients(pieces) or {piece.person for piece in pieces}) > 1:
         workers.warn(f"adapting is meant for one patient, and these seem to be {len(people)}")
     with extract_windows(_parted(pieces), parts.features, hours, 0.0, seed, workers) as windows:
         workers.progress("Adapting", 0, 1)
@@ -62,7 +67,7 @@ def provenance(windows: Windows) -> dict[str, Any]:
     used = [windows.pieces[index] for index in {clip.piece for clip in windows.clips}]
     people = sorted({piece.person for piece in used})
     seizures = sum(len(piece.own_seizures) for piece in used)
-    hours = sum(clip.stop - clip.start for clip in windows.clips if clip.seed is None) / 3600
+    hours = sum(clip.stop - clip.start for clip in windows.clips) / 3600
     counts = f"{len(people)} {'person' if len(people) == 1 else 'people'}, {seizures} seizure{'s' * (seizures != 1)}"
     return {"training_data": f"{counts}, {hours:.2f} h", "people": people}
 
@@ -86,6 +91,27 @@ def person_folds(
         yield from by_person(windows, folds, recipe, workers)
 
 
+def source_folds(
+    pieces: Sequence[Piece], recipe: SeizureRecipe, hours: float, horizon: float, workers: Workers
+) -> Iterator[Fold]:
+    sources = sorted({piece.source for piece in pieces})
+    with_seizures = {piece.source for piece in pieces if piece.own_seizures}
+    if not with_seizures:
+        raise InputError(NO_SEIZURE)
+    if len(sources) < 2:
+        raise InputError(
+            f"cross-validating by source needs two data sets or more, each a folder of people's folders; all of this "
+            f"is {listed(sources)}. For one data set use --cv person"
+        )
+    if len(with_seizures) == 1:
+        workers.warn(
+            f"not tested, since it holds all the seizures that there are to learn from: {listed(with_seizures)}"
+        )
+        sources.remove(*with_seizures)
+    with extract_windows(pieces, FeatureSettings(), hours, horizon, recipe.seed, workers) as windows:
+        yield from by_source(windows, sources, recipe, workers)
+
+
 def seizure_folds(base: Model, pieces: Sequence[Piece], hours: float, seed: int, workers: Workers) -> Iterator[Fold]:
     parts = _adaptable(base)
     own: dict[str, list[Piece]] = {}
@@ -104,8 +130,6 @@ def seizure_folds(base: Model, pieces: Sequence[Piece], hours: float, seed: int,
 
 
 def _parted(pieces: Sequence[Piece]) -> list[Piece]:
-    if not patients(pieces):
-        raise InputError(NO_SEIZURE)
     return [part for piece in pieces for part in split_between_seizures(piece)]
 
 

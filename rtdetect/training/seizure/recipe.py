@@ -9,28 +9,37 @@ from rtdetect.pipelines.seizure.decision import Rule
 class SeizureRecipe:
     classifier: str = "elm"
     seed: int = 0
-    without: tuple[str, ...] = ()
-    """Feature families to leave out, for an ablation."""
-
     rule: Rule = field(default_factory=Rule)
+    shares: tuple[float, ...] = (0.36, 0.19, 0.37, 0.08, 0.2)
+    """The weight of each `Stratum` in a draw of windows."""
+
+    varied_share: float = 0.5
+    members: int = 3
+    """The channel scorer is the mean of this many networks."""
+
+    units: tuple[int, int] = (32, 16)
+    """In each layer of a member."""
+
+    steps: int = 500
+    """Of 128 windows each, for a member. More would learn the patients by heart."""
+
+    noise: float = 0.15
+    """Added to each standardised feature of a window, alike in all channels."""
+
+    doubt: float = 0.75
+    """How readily a window that is labelled ictal but shows nothing is given up, from 0 (never) to 1."""
+
+    mining: float = 0.3
+    """The share of the seizure-free windows that are drawn for looking suspect, after the first third of the steps."""
+
     windows: int = 20_000
-    """How many to draw, with the balance that the next two set."""
+    """How many to draw for the classifier."""
 
-    shares: tuple[float, ...] = (0.3, 0.22, 0.3, 0.18, 0.2)
-    """The weight of each `Stratum`."""
+    pooled_emphasis: float = 0.25
+    """The weight of the other pooled scores beside the soft maximum, which the scorer was trained for."""
 
-    varied_share: float = 0.45
-    units: int = 768
-    whitening_floor: float = 0.3
-    ridge: float = 0.01
-    steadiness: float = 4.0
-    """The penalty on how far a seizure's score moves when the gain is halved."""
+    shared_emphasis: float = 0.1
+    """The same for the whole-head features. At full weight they teach who the patient is."""
 
-    mining: float = 10.0
-    """How much more a seizure-free window counts when the round before found it suspect."""
-
-    shared_emphasis: float = 0.5
-    """The whole-head features' weight beside the pooled scores. At full weight they teach who the patient is."""
-
-    alarm_costs: tuple[float, float, float] = (0.25, 0.05, 0.015)
-    """The share of seizures that is worth giving up for one false alarm less an hour: low, default and high."""
+    alarm_rates: tuple[float, float, float] = (0.2, 0.7, 2.0)
+    """The false alarms an hour that the thresholds allow on held-out background: low, default and high."""

@@ -6,13 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from rtdetect.base.arrays import Ints
-from rtdetect.base.errors import InputError
+from rtdetect.base.arrays import Flags, Ints
 from rtdetect.pipelines.seizure.decision import ICTAL
 from rtdetect.training.seizure.clips import Stratum
 from rtdetect.training.seizure.corpus import Piece, patients
 from rtdetect.training.seizure.recipe import SeizureRecipe
-from rtdetect.training.seizure.windows import UNCLEAR, Records, Windows
+from rtdetect.training.seizure.windows import Records, Windows
 
 NO_SEIZURE = (
     "there is no seizure of 4 s or more to learn from; mark each with an EDF+ annotation `seizure`, or list them in "
@@ -30,28 +29,44 @@ class Sample(NamedTuple):
     states: Ints
 
 
-def draw(windows: Windows, chosen: Collection[int], recipe: SeizureRecipe, random: Generator) -> Sample:
-    """Windows of the `chosen` pieces, so that no long seizure, busy patient or plentiful kind of signal dominates."""
-    rows = np.flatnonzero(np.isin(windows.piece, list(chosen)) & (windows.state != UNCLEAR))
-    ictal = windows.state[rows] == ICTAL
-    if not ictal.any():
-        raise InputError(NO_SEIZURE)
-    if ictal.all():
-        raise InputError("there is no seizure-free signal to learn from; add recordings of background EEG")
-    person = np.unique([piece.person for piece in windows.pieces], return_inverse=True)[1][windows.piece[rows]]
-    weights = np.ones(len(rows))
-    for stratum, share in zip(Stratum, recipe.shares, strict=True):
-        for varied, part in ((False, 1 - recipe.varied_share), (True, recipe.varied_share)):
-            own = np.flatnonzero((windows.stratum[rows] == stratum) & (windows.varied[rows] == varied))
-            levels = [(windows.piece[rows[own]], _SEIZURE_POWER)] if stratum == Stratum.SEIZURE else []
-            for groups, power in [*levels, (person[own], _PERSON_POWER)]:
-                weights[own] *= np.bincount(groups, weights[own])[groups] ** (power - 1)
-            weights[own] *= share * part / max(weights[own].sum(), 1e-300)
-    count = min(recipe.windows, 4 * len(rows))
-    # Systematic rather than independent draws, so that the result depends less on the seed.
-    marks = (np.arange(count) + random.random()) / count
-    drawn = rows[np.minimum(np.searchsorted(np.cumsum(weights) / weights.sum(), marks), len(rows) - 1)]
-    return Sample(drawn, windows.read(drawn), windows.state[drawn])
+class Pool:
+    """The windows of the `chosen` pieces, weighted so that no seizure, patient or kind of signal dominates."""
+
+    def __init__(self, windows: Windows, chosen: Collection[int], recipe: SeizureRecipe) -> None:
+        self.windows = windows
+        self.rows = rows = np.flatnonzero(windows.of(chosen))
+        self.ictal = windows.state[rows] == ICTAL
+        person = np.unique([piece.person for piece in windows.pieces], return_inverse=True)[1][windows.piece[rows]]
+        self.weights = weights = np.ones(len(rows))
+        for stratum, share in zip(Stratum, recipe.shares, strict=True):
+            for varied, part in ((False, 1 - recipe.varied_share), (True, recipe.varied_share)):
+                own = np.flatnonzero((windows.stratum[rows] == stratum) & ((rows >= windows.bounds[-1]) == varied))
+                levels = [(windows.piece[rows[own]], _SEIZURE_POWER)] if stratum == Stratum.SEIZURE else []
+                for groups, power in [*levels, (person[own], _PERSON_POWER)]:
+                    weights[own] *= np.bincount(groups, weights[own])[groups] ** (power - 1)
+                weights[own] *= share * part / max(weights[own].sum(), 1e-300)
+
+    def pick(self, count: int, random: Generator, among: Flags | bool = True) -> Ints:
+        """Rows, in order. The draws are systematic rather than independent, so the result depends less on the seed."""
+        shares = np.cumsum(self.weights * among)
+        marks = (np.arange(count) + random.random()) / count * shares[-1]
+        return self.rows[np.minimum(np.searchsorted(shares, marks), len(self.rows) - 1)]
+
+    def draw(self, most: int, random: Generator) -> Sample:
+        rows = self.pick(min(most, 4 * len(self.rows)), random)
+        return Sample(rows, self.windows.read(rows), self.windows.state[rows])
+
+
+def folds_by_source(pieces: Sequence[Piece], folds: int) -> Ints:
+    """As `folds_by_person`, but where three sources or more have no seizure, each of those stays in one fold."""
+    with_seizures = {piece.source for piece in pieces if piece.own_seizures}
+    calm = sorted({piece.source for piece in pieces} - with_seizures)
+    fold_of = folds_by_person(pieces, folds)
+    if len(calm) >= 3:
+        for i, piece in enumerate(pieces):
+            if piece.source in calm:
+                fold_of[i] = -(1 + calm.index(piece.source)) % folds
+    return fold_of
 
 
 def folds_by_person(pieces: Sequence[Piece], folds: int) -> Ints:

@@ -1,7 +1,7 @@
 """Run a model over one piece with the real detector, and compare with the labels as SzCORE does."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -40,13 +40,14 @@ class Outcome:
 def score_piece(
     model: Model, piece: Piece, sensitivity: str = "default", distortion: Distortion | None = None
 ) -> Outcome:
-    """The detector starts cold at the piece's start. `distortion` alters the samples first, to test robustness."""
+    """The detector starts cold, at the piece's lead-in. `distortion` alters the samples first, to test robustness."""
     events, times, evidence = _detect(model, piece, sensitivity, distortion)
     truth = [(max(onset - piece.start, 0), min(end - piece.start, piece.duration)) for onset, end in piece.own_seizures]
     ends = [*(event.onset for event in events[1:]), piece.duration]
-    alarms = [(event, end) for event, end in zip(events, ends, strict=True) if event.state == "ictal"]
-    matching = match(truth, [(event.onset, end) for event, end in alarms], piece.duration)
-    curve = [compare(truth, _above(times, evidence, level), piece.duration) for level in CURVE_THRESHOLDS]
+    alarms = [(event, end) for event, end in zip(events, ends, strict=True) if event.state == "ictal" and end > 0]
+    matching = match(truth, [(max(event.onset, 0), end) for event, end in alarms], piece.duration)
+    crossings = [_above(times, evidence, level) for level in CURVE_THRESHOLDS]
+    curve = [compare(truth, spans, piece.duration) if spans else None for spans in crossings]
     return Outcome(
         piece,
         len(matching.seizures),
@@ -54,7 +55,7 @@ def score_piece(
         matching.false_alarms,
         matching.delays([event.time for event, _ in alarms]),
         _confusion(piece, events, float(model.meta.get("preictal_horizon_s", 0.0))),
-        np.array([(point.tp, point.fp) for point in curve], dtype=np.float64),
+        np.array([(point.tp, point.fp) if point else (0, 0) for point in curve], dtype=np.float64),
     )
 
 
@@ -67,14 +68,18 @@ def _detect(
         detector = Detector(model, header.rate, header.labels, header.units, sensitivity=sensitivity)
     except InputError as error:
         raise InputError(f"{piece.path}: {error}") from None
-    first = round(piece.start * header.rate)
+    first = round((piece.start - piece.lead_in) * header.rate)
     events, readings = [], [detector.readings]
-    for chunk in recording.chunks(piece.start, piece.stop):
+    for chunk in recording.chunks(piece.start - piece.lead_in, piece.stop):
         events += detector.push(distortion(chunk, header) if distortion else chunk.samples, chunk.start - first)
         readings.append(detector.readings)
-    states = [event for event in events + detector.finish() if isinstance(event, StateEvent)]
+    states = [
+        replace(event, time=event.time - piece.lead_in, onset=event.onset - piece.lead_in)
+        for event in events + detector.finish()
+        if isinstance(event, StateEvent)
+    ]
     times, evidence = (np.concatenate([reading[column] for reading in readings]) for column in (0, 1))
-    return states, times, evidence
+    return states, times[times >= piece.lead_in] - piece.lead_in, evidence[times >= piece.lead_in]
 
 
 def _above(times: Floats, evidence: Floats, level: float) -> list[Span]:

@@ -1,4 +1,4 @@
-"""Outcomes added up, by person and pooled, as plain data."""
+"""Outcomes added up, by person, by source and pooled, as plain data."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -21,11 +21,12 @@ SIGNAL_KINDS = {
 
 def summarise(outcomes: Sequence[Outcome]) -> dict[str, Any]:
     """Everything that `rtdetect evaluate --json` prints. A share with nothing behind it is None."""
-    by_person, by_kind = defaultdict(list), defaultdict(list)
+    by_person, by_kind, by_source = defaultdict(list), defaultdict(list), defaultdict(list)
     with_seizures = patients(outcome.piece for outcome in outcomes)
     for outcome in outcomes:
         piece = outcome.piece
         by_person[piece.person].append(outcome)
+        by_source[piece.source].append(outcome)
         background = "patient_background" if piece.person in with_seizures else "other_background"
         kind = "with_seizures" if piece.own_seizures else "postictal" if piece.follows_seizure else background
         by_kind[kind].append(outcome)
@@ -35,6 +36,7 @@ def summarise(outcomes: Sequence[Outcome]) -> dict[str, Any]:
     return {
         "pooled": _scores(outcomes) | {"mean_sensitivity": float(np.mean(shares)) if shares else None},
         "people": people,
+        "sources": {source: _scores(own) for source, own in sorted(by_source.items())},
         "false_alarms": {kind: false_alarms(by_kind[kind]) for kind in SIGNAL_KINDS if kind in by_kind},
         "confusion_s": {
             true: dict(zip(STATES, row.tolist(), strict=True))

@@ -1,7 +1,6 @@
-"""Choose the three operating points from evidence on signal that the model did not learn from."""
+"""Choose the three operating points from the evidence on background that the model did not learn from."""
 
-from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,67 +8,56 @@ from scipy import ndimage, special
 
 from rtdetect.base.arrays import Floats, Ints
 from rtdetect.engine.detector import SENSITIVITIES
-from rtdetect.pipelines.seizure.decision import EVIDENCE, ICTAL, INTERICTAL, Decider, Rule
+from rtdetect.pipelines.seizure.decision import EVIDENCE, INTERICTAL, Decider, Rule
 from rtdetect.training.seizure.windows import STRIDE, Records, Windows
 
-_GRID = special.expit(np.linspace(-1.5, 3.5, 101))
-_BLUR = 6.0  # grid steps; with so few false alarms, the best point of the raw curves is mostly luck
+_ODDS = np.linspace(-3.0, 3.0, 121)
+_BLUR = 4.0  # steps of that grid; with so few false alarms, the raw count's steps are mostly luck
+_APART = 0.4  # the least between two operating points, in log odds
+_LOWEST_DEFAULT = -1.5  # in log odds, with endless background; with none it is 0, and half of this after
+_HALF_LOWEST_H = 4.0  # this many hours
+_HIGHEST_DEFAULT = 2.0
+_NOMINAL = 0.5  # the threshold that keeps seizures out of the learnt background meanwhile
 _MERGED_S = 90.0
-_PROMPT_S = 15.0  # a seizure caught later than this after its onset counts for less,
-_LATE_WORTH = 0.75  # namely this much
-_PULL = 0.002  # towards an even threshold, for when the curves are flat
 
 Judge = Callable[[int, Records], tuple[Floats, Ints]]
 """From a piece's number and its windows, their class probabilities and counts of usable channels."""
 
 
 class Trace(NamedTuple):
-    piece: int
-    rows: Ints
+    """The evidence in the interictal windows of a clip, which are `step_s` seconds apart."""
+
     evidence: Floats
+    step_s: float
 
 
-def traces(
+def background_evidence(
     windows: Windows, chosen: Collection[int], judge: Judge, classes: tuple[str, ...], rule: Rule
 ) -> Iterator[Trace]:
-    """The evidence along each unvaried clip of the `chosen` pieces, from a cold start."""
-    decider = Decider(rule, 0.5, classes, STRIDE * windows.settings.hop_s, 2)
-    for clip, first, last in zip(windows.clips, windows.bounds, windows.bounds[1:], strict=False):
-        if clip.seed is None and clip.piece in chosen and last > first:
-            rows = np.arange(first, last)
-            decider.reset()
-            evidence = decider.update(*judge(clip.piece, windows.read(rows)))[:, EVIDENCE]
-            yield Trace(clip.piece, rows, np.nan_to_num(evidence))
-
-
-def choose_thresholds(windows: Windows, held_out: Iterator[Trace], costs: Sequence[float]) -> dict[str, float]:
-    """For each cost, the threshold with the best mean sensitivity over people less cost × false alarms an hour."""
+    """Along each clip of the `chosen` pieces, from a cold start."""
     step_s = STRIDE * windows.settings.hop_s
-    peaks: dict[str, dict[tuple[int, float], Floats]] = defaultdict(lambda: defaultdict(lambda: np.zeros(2)))
-    alarms, hours = np.zeros(len(_GRID)), 0.0
-    for index, rows, evidence in held_out:
-        piece, times, states = windows.pieces[index], windows.time[rows], windows.state[rows]
-        for onset, end in piece.own_seizures:
-            during = (times > onset) & (times <= end + windows.settings.window_s)
-            if (states[during] == ICTAL).any():
-                both = [evidence[during].max(), evidence[during & (times <= onset + _PROMPT_S)].max(initial=0)]
-                peaks[piece.person][index, onset] = np.maximum(peaks[piece.person][index, onset], both)
-        background = evidence[states == INTERICTAL]
-        hours += len(background) * step_s / 3600
-        for i in np.flatnonzero(background.max(initial=0) > _GRID):
-            alarms[i] += 1 + (np.diff(np.flatnonzero(background > _GRID[i])) * step_s > _MERGED_S).sum()
-    worth = [_LATE_WORTH, 1 - _LATE_WORTH]
-    caught = [((np.array(list(own.values())) > _GRID[:, None, None]) @ worth).mean(axis=1) for own in peaks.values()]
-    sensitivity = np.mean(caught, axis=0) if caught else np.zeros(len(_GRID))
-    pull = _PULL * np.abs(special.logit(_GRID))
-    best = [
-        int(
-            np.argmax(
-                ndimage.gaussian_filter1d(sensitivity - cost * alarms / max(hours, 0.25), _BLUR, mode="nearest") - pull
-            )
-        )
-        for cost in costs
-    ]
-    default = int(np.clip(best[1], _BLUR, len(_GRID) - 1 - _BLUR))
-    apart = max(best[0], default + int(_BLUR)), default, min(best[2], default - int(_BLUR))
-    return {level: round(float(_GRID[i]), 3) for level, i in zip(SENSITIVITIES, apart, strict=True)}
+    decider = Decider(rule, _NOMINAL, classes, step_s, 2)
+    for clip, first, last in zip(windows.clips, windows.bounds, windows.bounds[1:], strict=False):
+        calm = windows.state[first:last] == INTERICTAL
+        if clip.piece in chosen and calm.any():
+            decider.reset()
+            judged = judge(clip.piece, windows.read(np.arange(first, last)))
+            yield Trace(np.nan_to_num(decider.update(*judged, np.zeros(len(calm)))[calm, EVIDENCE]), step_s)
+
+
+def choose_thresholds(held_out: Iterable[Trace], rates: Sequence[float]) -> dict[str, float]:
+    """For each of `rates`, the lowest threshold with no more false alarms an hour. Little background keeps it high."""
+    grid, alarms, hours = special.expit(_ODDS), np.zeros(len(_ODDS)), 0.0
+    for evidence, step_s in held_out:
+        hours += len(evidence) * step_s / 3600
+        for i in np.flatnonzero(evidence.max() > grid):
+            alarms[i] += 1 + (np.diff(np.flatnonzero(evidence > grid[i])) * step_s > _MERGED_S).sum()
+    smooth = ndimage.gaussian_filter1d(alarms, _BLUR, mode="nearest")
+    low, default, high = (_ODDS[smooth > rate * hours].max(initial=_ODDS[0]) for rate in rates)
+    default = np.clip(default, _LOWEST_DEFAULT * hours / (hours + _HALF_LOWEST_H), _HIGHEST_DEFAULT)
+    odds = (
+        np.clip(low, default + _APART, default + 4 * _APART),
+        default,
+        np.clip(high, default - 3 * _APART, default - _APART),
+    )
+    return {level: round(float(special.expit(own)), 3) for level, own in zip(SENSITIVITIES, odds, strict=True)}

@@ -1,6 +1,6 @@
-"""Which model is tested on which recordings: as given, cross-validated by person, or by seizure within a person."""
+"""Which model is tested on which recordings: as given, cross-validated by person, by source or by seizure."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -34,6 +34,16 @@ def by_person(windows: Windows, folds: int, recipe: SeizureRecipe, workers: Work
         tested = [windows.pieces[i] for i in np.flatnonzero(fold_of == fold).tolist()]
         yield Fold(parts.model(preictal_horizon_s=windows.horizon), tested)
     workers.progress("Training folds", count, count)
+
+
+def by_source(windows: Windows, sources: Sequence[str], recipe: SeizureRecipe, workers: Workers) -> Iterator[Fold]:
+    """Each model, thresholds included, is made without any recording of the source that it is tested on."""
+    for done, source in enumerate(sources):
+        workers.progress("Training folds", done, len(sources))
+        parts = fit(windows, [i for i, piece in enumerate(windows.pieces) if piece.source != source], recipe)
+        tested = [piece for piece in windows.pieces if piece.source == source]
+        yield Fold(parts.model(preictal_horizon_s=windows.horizon), tested)
+    workers.progress("Training folds", len(sources), len(sources))
 
 
 def by_seizure(base: Parts, windows: Windows, person: str, how: Adaptation | None = None) -> Iterator[Fold]:

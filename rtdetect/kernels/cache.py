@@ -1,0 +1,64 @@
+"""The cache of compiled kernels. Whatever is wrong with it, a run compiles again and goes on.
+
+Numba's own notices a change to a kernel's file alone, and not to the kernels, vectors and constants that are compiled
+into it. It also ends the run when one of its files is damaged or cannot be written.
+"""
+
+import pickle
+from contextlib import suppress
+from functools import cache
+from hashlib import sha256
+from pathlib import Path
+from typing import Any
+
+from numba.core import config
+from numba.core.caching import FunctionCache, IndexDataCacheFile
+
+_PACKAGE = Path(__file__).parents[1]
+SOURCES = ("base", "kernels", "condition", "features", "classifiers", "pipelines")
+"""The packages that hold kernels, or what they are built from."""
+
+
+@cache
+def _fingerprint() -> str:
+    digest = sha256(repr((config.BOUNDSCHECK, config.CPU_FEATURES)).encode())
+    for path in sorted(path for package in SOURCES for path in (_PACKAGE / package).rglob("*.py")):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()
+
+
+class _Files(IndexDataCacheFile):
+    """Each entry says what it is for, since a killed run, or two at once, can leave the index pointing wrongly."""
+
+    def save(self, key: Any, data: Any) -> None:
+        content = self._dump((self._source_stamp, key, data))
+        super().save(key, (sha256(content).digest(), content))
+
+    def load(self, key: Any) -> Any:
+        digest, content = super().load(key) or (None, b"")
+        if digest != sha256(content).digest():
+            return None
+        stamp, own_key, data = pickle.loads(content)
+        return data if (stamp, own_key) == (self._source_stamp, key) else None
+
+    def _load_index(self) -> Any:
+        try:
+            return super()._load_index()
+        except Exception:  # unpickling a damaged file can raise anything
+            return {}
+
+
+class KernelCache(FunctionCache):
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        stamp = self._impl.locator.get_source_stamp(), _fingerprint()
+        self._cache_file = _Files(self._cache_path, self._impl.filename_base, stamp)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        with suppress(Exception):
+            return super().load_overload(signature, context)
+        return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(OSError):
+            super().save_overload(signature, compiled)
