@@ -65,3 +65,8 @@ def test_steer_a_cursor(example):
     assert variables["score"].accuracy > 0.8
     moves = re.findall(r"asked for (\w+) *: moved by (\S+)", printed)
     assert np.mean([float(way) * (1 if cue == "right" else -1) > 0 for cue, way in moves]) > 0.7
+
+
+def test_adapt_to_a_patient(example):
+    variables, printed = example
+    assert printed.count("caught 1 of 1") == 2 and variables["adapted"].name == "patient"
