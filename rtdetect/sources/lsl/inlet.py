@@ -63,7 +63,7 @@ class Inlet(Background):
         self._wanted = threading.Event()
         self._lock = threading.Lock()
         self._inlet: Any = None
-        with suppress(RuntimeError):  # on the searching thread, as glibc would keep a freed queue for each new one
+        with suppress(RuntimeError):  # its thread then tries a plain one
             self._inlet = self._recovering(in_sight) if keep_last else None
 
     def subscribe(self) -> None:

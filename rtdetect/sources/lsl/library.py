@@ -25,6 +25,8 @@ _GET_LIBLSL = (
     "and set PYLSL_LIB to the path of the library's file."
 )
 _BUFFER_BYTES = 256 << 20
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_LARGE_BYTES = 4 << 20
 
 _configured = _on_defaults = False
 
@@ -52,6 +54,8 @@ def load(local: bool) -> ModuleType:
             f"liblsl, which live streams need, cannot be loaded: {cause}\n"
             f"{remedy} Commands that read files work without it."
         ) from None
+    if not _configured:
+        _map_large_blocks()
     _configured = True
     return pylsl
 
@@ -73,3 +77,10 @@ def return_free_memory() -> None:
     """glibc keeps what backlogs and closed inlets have freed, tens of MB in a day, unless asked to hand it back."""
     if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
         trim(ctypes.c_size_t(0))
+
+
+def _map_large_blocks() -> None:
+    """Once glibc has freed an inlet's queue, it puts the next ones in threads' heaps, from which they never return."""
+    if sys.platform == "linux" and (option := getattr(ctypes.CDLL(None), "mallopt", None)):
+        option(_M_MMAP_THRESHOLD, _LARGE_BYTES)
+        option(_M_TRIM_THRESHOLD, 2 * _LARGE_BYTES)
