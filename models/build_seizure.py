@@ -2,64 +2,102 @@
 
     python -m rtdetect.pretrained.build_seizure [--jobs N] [--out FOLDER]
 
-RTDETECT_DATA names the recordings: `scalp/` with a folder a person, and `imagery/`, which is only tested on.
+RTDETECT_DATA names the recordings: `scalp/`, `background/`, `imagery/` and `imagery_people/`.
 """
 
 import argparse
 import os
-from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
-from rtdetect.app.train.progress import workers
+from rtdetect import InputError, Model
+from rtdetect.parallel.pool import map_files
 from rtdetect.pipelines.seizure.settings import FeatureSettings
-from rtdetect.sources.columns import Overrides
-from rtdetect.training.seizure.corpus import find_pieces
+from rtdetect.training.seizure.corpus import Workers
+from rtdetect.training.seizure.extraction import extract_windows
 from rtdetect.training.seizure.fit import fit
 from rtdetect.training.seizure.jobs import provenance
 from rtdetect.training.seizure.recipe import SeizureRecipe
-from rtdetect.training.seizure.windows import extract_windows
+from rtdetect.training.seizure.windows import Windows
 
-from . import seizure_card, seizure_study
+from . import seizure_card
+from .seizure_data import PATIENTS, SEIZURE_FREE, all_pieces, set_aside
+from .seizure_study import Outcomes, Study
 
+SEEDS = (0, 1, 2)
 CREDIT = (
-    "CHB-MIT (Shoeb 2009, doi:10.13026/C2K01R), Siena (Detti 2020, doi:10.13026/5d4a-j060) and resting adults "
-    "(Mumtaz 2016, figshare 4244171), with their authors' labels"
+    "CHB-MIT (Shoeb 2009, doi:10.13026/C2K01R) and Siena (Detti 2020, doi:10.13026/5d4a-j060), with their authors' "
+    "labels; resting adults (Mumtaz 2016, figshare 4244171); children (Nasrabadi et al. 2020, IEEE DataPort); a "
+    "headset (van Hees et al. 2018, Zenodo 1252141); and motor imagery (Schalk et al. 2004, PhysioNet eegmmidb)"
 )
 LIMITS = (
     "Research software, not a medical device. Trained and tested on short excerpts, which cannot show a clinical "
     "false-alarm rate or behaviour in sleep."
 )
-TERMS = "MIT. Credit the data sets, which are published under ODC-By (CHB-MIT) and CC BY 4.0 (the other two)."
+TERMS = "MIT. Credit the data sets, which are published under ODC-By (CHB-MIT, motor imagery) and CC BY (the others)."
+
+
+class Measured(NamedTuple):
+    outcomes: Outcomes
+    models: list[Model]
+
+
+def measure(data: Path, seed: int) -> Measured:
+    """Every seed gives the main figures. The first gives the models, and the further measurements are shared out."""
+    with extract_windows(all_pieces(data), FeatureSettings(), 24.0, 0.0, seed, Workers()) as windows:
+        study = Study(windows, SeizureRecipe("elm", seed), (*SEIZURE_FREE, *PATIENTS))
+        outcomes = {"default": study.at("default"), "other hospital": study.other_hospital()}
+        outcomes |= study.known_background() | study.calmed()
+        if seed == SEEDS[0]:
+            outcomes["svm"] = Study(windows, SeizureRecipe("svm", seed), SEIZURE_FREE).at("default")
+            return Measured(outcomes, [_finished(windows, "seizure", "elm"), _finished(windows, "seizure-svm", "svm")])
+        if seed == SEEDS[1]:
+            outcomes |= {"adapted": study.adapted(), "not adapted": outcomes["default"]}
+        else:
+            outcomes |= {"low": study.at("low"), "usual": outcomes["default"], "high": study.at("high")}
+            outcomes |= {f"signal: {name}": own for name, own in study.altered().items()}
+        return Measured(outcomes, [])
+
+
+def _finished(windows: Windows, name: str, classifier: str) -> Model:
+    origin = provenance(windows)
+    return fit(windows, range(len(windows.pieces)), SeizureRecipe(classifier, SEEDS[0])).model(
+        name=name,
+        summary=f"Seizure states from scalp EEG ({classifier.upper()})",
+        training_data=f"{origin['training_data']}: {CREDIT}",
+        people=origin["people"],
+        limits=LIMITS,
+        terms=TERMS,
+    )
+
+
+def write(measured: list[Measured], folder: Path) -> None:
+    names = dict.fromkeys(name for own in measured for name in own.outcomes)
+    runs = {name: [own.outcomes[name] for own in measured if name in own.outcomes] for name in names}
+    aside = set_aside([outcome.piece for outcome in runs["default"][0]])
+    for model, figures, card in zip(
+        measured[0].models, ("default", "svm"), (seizure_card.full, seizure_card.twin), strict=True
+    ):
+        scored = Model({**model.meta, "scores": seizure_card.headline(runs[figures], aside)}, model.arrays)
+        scored.save(folder / f"{model.name}.rtd", overwrite=True)
+        (folder / f"{model.name}.md").write_text(card(scored, runs, aside), encoding="utf-8")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--jobs", type=int, default=1)
+    parser.add_argument("--jobs", type=int, default=1, help="seeds to work on at once")
     parser.add_argument("--out", type=Path, default=Path(__file__).parent)
     arguments = parser.parse_args()
     if not os.environ.get("RTDETECT_DATA"):
-        parser.error("set RTDETECT_DATA to the folder that holds scalp/ and imagery/")
-    data = Path(os.environ["RTDETECT_DATA"])
-    with workers(arguments.jobs, None) as team:
-        pieces, _ = find_pieces([data / "scalp"], Overrides(), None, team)
-        with extract_windows(pieces, FeatureSettings(), 24.0, 0.0, SeizureRecipe.seed, team) as windows:
-            for name, classifier in (("seizure", "elm"), ("seizure-svm", "svm")):
-                recipe = replace(SeizureRecipe(), classifier=classifier)
-                study = seizure_study.Study(windows, recipe, team)
-                origin = provenance(windows)
-                model = fit(windows, range(len(pieces)), recipe).model(
-                    name=name,
-                    summary=f"Seizure states from scalp EEG ({classifier.upper()})",
-                    training_data=f"{origin['training_data']}: {CREDIT}",
-                    people=origin["people"],
-                    scores=study.headline(),
-                    limits=LIMITS,
-                    terms=TERMS,
-                )
-                write = seizure_card.full if name == "seizure" else seizure_card.twin
-                card = write(model, study, data)
-                model.save(arguments.out / f"{name}.rtd", overwrite=True)
-                (arguments.out / f"{name}.md").write_text(card, encoding="utf-8")
+        parser.error("set RTDETECT_DATA to the folder that holds the recordings")
+    measured = []
+    for seed, result in map_files(partial(measure, Path(os.environ["RTDETECT_DATA"])), SEEDS, jobs=arguments.jobs):
+        if isinstance(result, InputError):
+            raise result
+        print(f"measured seed {seed}", flush=True)
+        measured.append(result)
+    write(measured, arguments.out)
 
 
 if __name__ == "__main__":

@@ -1,195 +1,174 @@
 """The seizure models' cards, written from the measurements."""
 
-from collections.abc import Iterable, Sequence
-from pathlib import Path
+from collections.abc import Collection, Mapping
+from typing import Any
 
 from rtdetect import Model
-from rtdetect.base.events import STATES
-from rtdetect.training.seizure.summary import SIGNAL_KINDS
 
-from .seizure_study import FOLDS, RANDOM_TRIPLES, Study, Summary, other_signals
-
-_COLUMNS = (
-    *("caught, mean over people", "seizures", "median delay"),
-    *("false alarms: patients' background", "resting adults", "just after a seizure"),
-)
-_KINDS = ("patient_background", "other_background", "postictal")
+from . import seizure_tables as tables
+from .seizure_data import PATIENTS, SEIZURE_FREE, UNTOUCHED
+from .seizure_probes import probes
+from .seizure_study import FOLDS
+from .seizure_tables import Runs, only, results
 
 
-def _table(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    return "\n".join(f"| {' | '.join(map(str, row))} |" for row in (columns, ["---"] * len(columns), *rows))
+def headline(runs: Runs, aside: Collection[str]) -> dict[str, Any]:
+    """The `scores` of the model file."""
+    new = only(runs, lambda piece: piece.person in aside)
+    return {
+        "protocol": "people who had no part in any choice of settings; patients by person, and other sources left out",
+        **tables.caught(new),
+        "patient_background": tables.alarms(tables.patients_background(new)),
+        "other_background": tables.alarms(tables.seizure_free(new)),
+    }
 
 
-def _seconds(value: float | None) -> str:
-    return "-" if value is None else f"{value:.1f} s"
+def _main_results(runs: Runs, aside: Collection[str]) -> str:
+    rows = {"set aside": only(runs, lambda piece: piece.person in aside), "all": runs}
+    return results("people", rows | {f"all, seed {seed}": [run] for seed, run in enumerate(runs) if len(runs) > 1})
 
 
-def _results(heading: str, summaries: dict[str, Summary]) -> str:
-    rows = []
-    for name, summary in summaries.items():
-        pooled = summary["pooled"]
-        alarms = [summary["false_alarms"].get(kind, {}).get("false_alarms", "-") for kind in _KINDS]
-        caught = f"{100 * pooled['mean_sensitivity']:.1f} %", f"{pooled['caught']} of {pooled['seizures']}"
-        rows.append((name, *caught, _seconds(pooled["median_delay_s"]), *alarms))
-    return _table((heading, *_COLUMNS), rows)
+def _rates(runs: Runs, aside: Collection[str]) -> str:
+    free = tables.seizure_free(runs)
+    rows = {name: only(free, lambda piece: piece.source == name) for name in SEIZURE_FREE}  # noqa: B023
+    rows |= {"those four together": free, "their people set aside": only(free, lambda piece: piece.person in aside)}
+    return tables.rates(rows | {"patients' background": tables.patients_background(runs)})
 
 
-def _levels(model: Model, study: Study) -> str:
+def _finished(model: Model) -> str:
     thresholds = ", ".join(f"{value:g} ({level})" for level, value in model.meta["thresholds"].items())
-    table = _results("`--sensitivity`", study.levels)
-    return f"{table}\n\nThe finished model's thresholds are {thresholds}."
+    table = tables.table(("generated signal", "runs", "with an alarm"), probes(model))
+    return f"The bundled file learnt from everybody, with seed 0. Its thresholds are {thresholds}.\n\n{table}"
 
 
-def _rates(summary: Summary) -> str:
-    rows = []
-    for kind, own in summary["false_alarms"].items():
-        low, high = own["false_alarms_per_hour_95"]
-        rate = f"{own['false_alarms_per_hour']:.1f} ({low:.1f} to {high:.1f})"
-        rows.append((SIGNAL_KINDS[kind], f"{own['hours']:.2f}", own["false_alarms"], rate))
-    return _table(("signal", "hours", "false alarms", "an hour (95 % interval)"), rows)
+def _calmed(runs: Mapping[str, Runs]) -> str:
+    before, after = (tables.alarms(runs[f"halves {when}"])["false_alarms"] for when in ("before", "after"))
+    people = sum(map(len, runs["halves before"])) / len(runs["halves before"])
+    patients = results("patients", {when: runs[f"patients {when}"] for when in ("before", "after")})
+    return f"""\
+Adapting also works from false alarms alone. Of the children and the headset's wearers, {tables.count(people)} had one at `high` in
+the first half of their recording. In their second halves they had {tables.count(before)} before adapting to those, and \
+{tables.count(after)} after. The
+patients who had one at `high` were adapted to those in the same way, and then tested on their seizures:
+
+{patients}"""
 
 
-def _people(summary: Summary, adapted: Summary) -> str:
-    def cells(scores: Summary | None) -> tuple[object, ...]:
-        if scores is None:
-            return ("-",) * 3
-        return f"{scores['caught']} of {scores['seizures']}", _seconds(scores["median_delay_s"]), scores["false_alarms"]
-
-    rows = [
-        (person, f"{60 * own['hours']:.0f}", *cells(own), *cells(adapted["people"].get(person)))
-        for person, own in summary["people"].items()
-        if own["seizures"] or own["false_alarms"]
-    ]
-    columns = ("person", "minutes", "caught", "delay", "false alarms", "adapted: caught", "delay", "false alarms")
-    return _table(columns, rows)
-
-
-def _confusion(summary: Summary) -> str:
-    shown = [state for state in STATES if state != "preictal"]
-    rows = [(true, *(f"{row[state]:.0f}" for state in shown)) for true, row in summary["confusion_s"].items()]
-    return _table(("true, by seconds shown as", *shown), rows)
-
-
-def _robustness(study: Study) -> str:
-    dropped = study.without_electrodes()
-    order = sorted(dropped, key=lambda sites: dropped[sites]["pooled"]["mean_sensitivity"])
-    picked = {"the worst triple": order[0], "the median triple": order[len(order) // 2]}
-    rows = {f"without {sites}, {which}": dropped[sites] for which, sites in picked.items()}
-    return _results("signal", {"as recorded": study.levels["default"], **study.distorted(), **rows})
-
-
-def _others(model: Model, data: Path) -> str:
-    rows = [(name, f"{minutes:.0f}", alarms) for name, minutes, alarms in other_signals(model, data)]
-    return _table(("signal", "minutes", "alarms"), rows)
-
-
-def full(model: Model, study: Study, data: Path) -> str:
-    default = study.levels["default"]
-    before, after = study.adapted()
-    reliability = [
-        (f"{low:.1f} to {low + 0.2:.1f}", f"{100 * share:.0f} %", f"{stated:.2f}", f"{true:.2f}")
-        for low, share, stated, true in study.reliability()
-    ]
+def full(model: Model, runs: Mapping[str, Runs], aside: Collection[str]) -> str:
+    default = runs["default"]
+    patients = only(default, lambda piece: piece.source in PATIENTS)
+    hospitals = {name: only(runs["other hospital"], lambda piece: piece.source == name) for name in PATIENTS}  # noqa: B023
+    levels = {"low": runs["low"], "default": runs["usual"], "high": runs["high"]}
+    adapted = {outcome.piece.person for outcome in runs["adapted"][0]}
+    unadapted = only(runs["not adapted"], lambda piece: piece.person in adapted)
+    signals = {name.removeprefix("signal: "): own for name, own in runs.items() if name.startswith("signal: ")}
+    recorded = only(runs["usual"], lambda piece: piece.source in PATIENTS)
     return f"""\
 # The `seizure` model
 
 It tells `interictal`, `ictal`, `postictal` and `unknown` apart in scalp EEG, and names the channels most involved.
-rtdetect is research software, not a medical device. [docs/design.md](../docs/design.md) says how the model works.
-`make models` rebuilds it and writes this card.
+rtdetect is research software, not a medical device. [docs/design.md](../docs/design.md#the-seizure-model) says how the
+model works. `make models` rebuilds it and writes this card.
 
 ## Data and terms
 
 {model.meta["training_data"]}.
 
 The CHB-MIT and Siena recordings are excerpts of seconds to minutes. Most seizure excerpts begin at the onset, and most
-of CHB-MIT's other signal is from just after a seizure. The resting adults are assumed to be free of seizures, and were
-recorded with another amplifier.
+of CHB-MIT's other signal is from just after a seizure. The other four sources are assumed to be free of seizures, as are
+two unlabelled five-minute crops that count among CHB-MIT's background. Some of the headset's wearers have epilepsy. The
+children's source states no unit, so their amplitudes may be off twofold.
 
 Terms: {model.meta["terms"]} Those licences were not checked against the publishers' pages.
 
 ## Limits
 
-- **Excerpts cannot show a clinical false-alarm rate.** The patients' background is under an hour in all. Expect more
-  false alarms over a day and a night than the counts here suggest.
+- **Excerpts cannot show a clinical false-alarm rate.** The patients' background lasts an hour in all, and it raises far
+  more alarms than the EEG of other people does. Expect more over a day and a night than the other sources suggest.
 - **No scored sleep was seen or tested**, only synthetic slow waves and spindles in training. Neither were newborns,
-  intensive care, intracranial EEG or headsets with few channels.
-- It has no memory of a person's background, and leans on amplitude. Faint seizures, and those that hardly show on the
-  scalp, are missed. The false alarms that were looked at came from muscle, fluttering eyelids and steady
-  interference of a few Hz.
-- **It often takes the signal just after a seizure for more of it.** Alarms end late, and a run that starts there can
-  raise one. The tables count those apart, since SzCORE forgives the minute after a seizure in a whole recording.
+  intensive care or intracranial EEG. No seizure was recorded with a headset.
+- Seizures of under ten seconds, faint ones, and those that show only as muscle or on one electrode are often missed.
+- Where a person's background looks suspect, the model asks for more evidence, and so it can be later or miss a seizure.
 - `postictal` follows a detected seizure only. A run that starts just after one does not report it.
+- The confidence of an `ictal` event is the probability that its window shows a seizure, for a mix of windows in which
+  about one in four does. Seizures are far rarer in a long recording, so it is not the probability that an alarm is true.
 
 ## Scores
 
-The people are dealt into {FOLDS} folds. Each fold is tested, with the real detector and from a cold start in every
-file, on a model whose weights, calibration and thresholds come from the other folds. Events are matched by
-`timescoring`'s default rules.
-A delay runs from the marked onset to the moment of the alarm. To repeat it:
-`rtdetect evaluate "$RTDETECT_DATA/scalp" --cv person --folds {FOLDS}`.
+Everything is scored by the real detector, from a cold start in every file, on a model whose weights, calibration and
+thresholds owe nothing to the people tested. Patients are dealt into {FOLDS} folds, as by `rtdetect evaluate --cv person`. Each
+seizure-free source is left out of training whole, as by `--cv source`. Events are matched by `timescoring`'s default
+rules, and a delay runs from the marked onset to the moment of the alarm. Figures are means over {len(default)} training seeds.
 
-{_levels(model, study)}
+Features and settings were chosen without the people **set aside**: every third person by name, and the whole {UNTOUCHED}
+source. Their row is the one to expect on new people. The excerpts from just after a seizure are counted apart, since
+SzCORE forgives that minute in a whole recording.
 
-Features and settings were chosen by cross-validation on two thirds of the people, which flatters the table above a
-little. Every third person by name was left out of those comparisons, though one earlier
-score of all people showed that missing electrodes needed more work:
+{_main_results(default, aside)}
 
-{_results("people", {"set aside": study.set_aside()})}
+### False alarms
 
-The rest of this card is at the default setting.
+The interval is Poisson's for the mean count. False alarms cluster by person, so the true uncertainty is wider. The first
+4.25 s of every file are `unknown`.
 
-{_rates(default)}
+{_rates(default, aside)}
 
-{_confusion(default)}
+### Other settings
+
+With one seed:
+
+{results("`--sensitivity`", levels)}
+
+### Another hospital
+
+Each source of patients is left out whole. Siena alone has just nine patients to learn from.
+
+{results("left out", hospitals)}
+
+### With a known background
+
+Each file of a patient follows their other background files, as one run with gaps of ten minutes. The background files
+are tested in the same way as the seizures, so a change of file that raised an alarm would show.
+
+{results("run", {name: runs[name] for name in ("cold start", "known background")})}
 
 ### Adapted to a patient
 
 For each patient with two seizures or more, the model of their fold is adapted once for each seizure, without that
-seizure and without the share of the background that is tested with it.
+seizure and without the share of the background that is tested with it. With one seed:
 
-{_results("model", {"before": before, "adapted": after})}
+{results("model", {"before": unadapted, "adapted": runs["adapted"]})}
+
+{_calmed(runs)}
 
 ### By person
 
-Resting adults without a false alarm are not listed.
+{tables.people(patients, runs["adapted"])}
 
-{_people(default, after)}
+{tables.confusion(patients)}
 
-### Altered signals
+### Altered signals and fewer electrodes
 
-Of the 969 triples of electrodes, {RANDOM_TRIPLES} random ones were tried, and three that take out temporal electrodes.
+The patients' recordings, with one seed. The headset's sites are Fp1, F7, F3, C3, T7, P7 and O1, and the headband's Fp1
+and T7, each with their mirror images.
 
-{_robustness(study)}
+{results("signal", {"as recorded": recorded, **signals})}
 
-The finished model on signals of other kinds. Each generated `seizure` run has one seizure.
+### Generated signals
 
-{_others(model, data)}
-
-### What each feature family adds
-
-Each row is trained and tested anew. A channel's overall power and place stay in all of them. The second row shows how
-much of a difference is chance.
-
-{_results("families", {"all": default, **study.ablations()})}
-
-### Confidence
-
-The confidence of an `ictal` event is the calibrated probability that its window is ictal, for a mix of windows in which
-three in ten are. Seizures are far rarer in a long recording, so it is not the probability that an alarm is true.
-
-{_table(("stated probability", "of held-out windows", "mean stated", "share ictal"), reliability)}
+{_finished(model)}
 """
 
 
-def twin(model: Model, study: Study, data: Path) -> str:
+def twin(model: Model, runs: Mapping[str, Runs], aside: Collection[str]) -> str:
     return f"""\
 # The `seizure-svm` model
 
 The [`seizure` model](seizure.md) with an RBF support vector machine as its classifier, behind the same features and
-channel scorer. That card's data, terms, limits and method hold here too. rtdetect is research software, not a medical
-device.
+channel scorer. That card's data, terms, limits and method hold here too, with one training seed. rtdetect is research
+software, not a medical device.
 
-{_levels(model, study)}
+{_main_results(runs["svm"], aside)}
 
-{_others(model, data)}
+{_finished(model)}
 """

@@ -2,156 +2,148 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property, partial
-from pathlib import Path
-from typing import Any
+from functools import partial
 
 import numpy as np
+from scipy import signal
 
-from rtdetect import Detector, Model, StateEvent, open_recording
+from rtdetect import Detector, Model, StateEvent
 from rtdetect.base.arrays import Floats
-from rtdetect.base.electrodes import TEN_TWENTY, parse_label
+from rtdetect.base.electrodes import parse_label
 from rtdetect.base.signal import Chunk, Header
-from rtdetect.engine.detector import SENSITIVITIES
-from rtdetect.pipelines.seizure.decision import ICTAL
 from rtdetect.pipelines.seizure.parts import Parts
-from rtdetect.pipelines.seizure.settings import FAMILIES
-from rtdetect.simulator.generate import generate
-from rtdetect.training.seizure.corpus import Workers, patients
+from rtdetect.training.seizure.corpus import Piece, Workers, patients
+from rtdetect.training.seizure.jobs import adapt_model
 from rtdetect.training.seizure.recipe import SeizureRecipe
-from rtdetect.training.seizure.sampling import draw
-from rtdetect.training.seizure.scoring import Distortion, Outcome
-from rtdetect.training.seizure.summary import summarise
-from rtdetect.training.seizure.validation import Fold, by_person, by_seizure, run_folds
-from rtdetect.training.seizure.windows import Windows, score_records
+from rtdetect.training.seizure.scoring import Distortion, Outcome, score_piece
+from rtdetect.training.seizure.validation import Fold, by_person, by_seizure, by_source
+from rtdetect.training.seizure.windows import Windows
 
-Summary = dict[str, Any]
+from .seizure_data import PATIENTS, SEIZURE_FREE, as_pairs, is_background
 
-FOLDS = 10
-RANDOM_TRIPLES = 12
-TEMPORAL_TRIPLES = (("F7", "T7", "P7"), ("F8", "T8", "P8"), ("T7", "T8", "Cz"))
-SEEDS = 20
+Outcomes = dict[str, list[Outcome]]
+
+FOLDS = 5
+_TRIPLES = (("F7", "T7", "P7"), ("F8", "T8", "P8"), ("T7", "T8", "Cz"))
+_SIDES = (("Fp1", "F7", "T7", "P7", "O1", "F3", "C3"), ("Fp2", "F8", "T8", "P8", "O2", "F4", "C4"))
+_LINKS = ((0, 1), (1, 2), (2, 3), (3, 4), (0, 5), (5, 6), (6, 4))
+_DEVICES = {
+    "the sites nearest to a 14-channel headset's": [f"{side[a]}-{side[b]}" for side in _SIDES for a, b in _LINKS],
+    "the sites nearest to a 4-channel headband's": ["Fp1-T7", "Fp2-T8"],
+}
 
 
 def gain(factor: float, chunk: Chunk, header: Header) -> Floats:
     return chunk.samples * factor
 
 
-def hum(frequency: float, chunk: Chunk, header: Header) -> Floats:
-    """100 µV, in another phase on each channel so that no derivation cancels it."""
+def hum(chunk: Chunk, header: Header) -> Floats:
+    """100 µV at 50 Hz, in another phase on each channel so that no derivation cancels it."""
     times = (chunk.start + np.arange(len(chunk.samples))) / header.rate
-    return chunk.samples + 100 * np.sin(2 * np.pi * frequency * times[:, None] + np.arange(len(header.labels)))
+    return chunk.samples + 100 * np.sin(2 * np.pi * 50 * times[:, None] + np.arange(len(header.labels)))
+
+
+def muscle(chunk: Chunk, header: Header) -> Floats:
+    """60 µV of noise from 20 to 100 Hz, each channel's own."""
+    band = signal.butter(2, (20, 100), "bandpass", fs=header.rate, output="sos")
+    noise = signal.sosfilt(band, np.random.default_rng(chunk.start).normal(size=chunk.samples.shape), axis=0)
+    return chunk.samples + 60 * noise / noise.std()
 
 
 def drop(sites: Sequence[str], chunk: Chunk, header: Header) -> Floats:
     return np.where([bool(set(parse_label(label) or ()) & set(sites)) for label in header.labels], 0.0, chunk.samples)
 
 
+def run(folds: Iterable[Fold], level: str = "default", change: Distortion | None = None) -> list[Outcome]:
+    outcomes = (score_piece(model, piece, level, change) for model, tested in folds for piece in tested)
+    return [replace(outcome, piece=replace(outcome.piece, held=None)) for outcome in outcomes]
+
+
 class Study:
-    def __init__(self, windows: Windows, recipe: SeizureRecipe, workers: Workers) -> None:
-        self.windows, self.recipe, self.workers = windows, recipe, workers
-        self.folds = list(by_person(windows, FOLDS, recipe, workers))
+    """The folds of one recipe. Patients are tested by person, and everybody by source."""
 
-    def _run(self, folds: Iterable[Fold], level: str = "default", change: Distortion | None = None) -> list[Outcome]:
-        outcomes, left_out = run_folds(folds, self.workers, level, change)
-        if left_out:
-            raise RuntimeError(f"{left_out} recordings could not be scored")
-        return outcomes
+    def __init__(self, windows: Windows, recipe: SeizureRecipe, sources: Sequence[str]) -> None:
+        self.windows = windows
+        self.people = [
+            Fold(model, [piece for piece in tested if piece.source in PATIENTS])
+            for model, tested in by_person(windows, FOLDS, recipe, Workers())
+        ]
+        self.sources = dict(zip(sources, by_source(windows, sources, recipe, Workers()), strict=True))
 
-    @cached_property
-    def outcomes(self) -> list[Outcome]:
-        return self._run(self.folds)
+    def at(self, level: str) -> list[Outcome]:
+        """The patients by person, and the seizure-free sources each left out."""
+        return run([*self.people, *(self.sources[name] for name in SEIZURE_FREE)], level)
 
-    @cached_property
-    def levels(self) -> dict[str, Summary]:
-        return {
-            level: summarise(self.outcomes if level == "default" else self._run(self.folds, level))
-            for level in SENSITIVITIES
-        }
+    def other_hospital(self) -> list[Outcome]:
+        return run(self.sources[name] for name in PATIENTS)
 
-    def headline(self) -> dict[str, Any]:
-        summary = self.levels["default"]
-        return {
-            "protocol": f"{FOLDS}-fold cross-validation by person, thresholds chosen inside the training folds",
-            **{name: summary["pooled"][name] for name in ("mean_sensitivity", "caught", "seizures", "median_delay_s")},
-            **{
-                kind: {name: own[name] for name in ("false_alarms", "hours")}
-                for kind, own in summary["false_alarms"].items()
-            },
-        }
+    def known_background(self) -> Outcomes:
+        """Each seizure file, and as a control each background file, after the patient's other background files."""
+        results: Outcomes = {"cold start": [], "known background": []}
+        for model, tested in self.people:
+            for piece in (piece for piece in tested if not piece.follows_seizure):
+                own = [other for other in tested if other.person == piece.person and is_background(other)]
+                if earlier := [other for other in own if other != piece]:
+                    results["cold start"] += run([Fold(model, [as_pairs(piece)])])
+                    results["known background"] += run([Fold(model, [as_pairs(piece, earlier=earlier)])])
+        return results
 
-    def set_aside(self) -> Summary:
-        """Every third person by name. They were left out when features and settings were compared."""
-        people = sorted({piece.person for piece in self.windows.pieces})[2::3]
-        return summarise([outcome for outcome in self.outcomes if outcome.piece.person in people])
-
-    def distorted(self) -> dict[str, Summary]:
-        changes = {
+    def altered(self) -> Outcomes:
+        changes: dict[str, Distortion] = {
             "gain halved": partial(gain, 0.5),
             "gain doubled": partial(gain, 2.0),
-            "100 µV of 50 Hz hum": partial(hum, 50.0),
-            "100 µV of 60 Hz hum": partial(hum, 60.0),
+            "100 µV of 50 Hz hum": hum,
+            "60 µV of muscle on every channel": muscle,
+            **{f"without {', '.join(sites)}": partial(drop, sites) for sites in _TRIPLES},
         }
-        return {name: summarise(self._run(self.folds, change=change)) for name, change in changes.items()}
+        results = {name: run(self.people, change=change) for name, change in changes.items()}
+        for name, pairs in _DEVICES.items():
+            results[name] = run(Fold(model, [as_pairs(piece, pairs)]) for model, own in self.people for piece in own)
+        return results
 
-    def without_electrodes(self) -> dict[str, Summary]:
-        random = np.random.default_rng(0)
-        triples = [*TEMPORAL_TRIPLES, *(random.choice(TEN_TWENTY, 3, replace=False) for _ in range(RANDOM_TRIPLES))]
-        return {", ".join(sites): summarise(self._run(self.folds, change=partial(drop, sites))) for sites in triples}
+    def adapted(self) -> list[Outcome]:
+        """The patients with two seizures or more, each seizure tested on a model adapted without it."""
+        return run(
+            fold
+            for model, tested in self.people
+            for person in sorted(patients(tested))
+            for fold in by_seizure(Parts.of(model), self.windows, person)
+        )
 
-    def ablations(self) -> dict[str, Summary]:
-        recipes = {
-            "all, with another seed": replace(self.recipe, seed=self.recipe.seed + 1),
-            "none": replace(self.recipe, without=FAMILIES),
-            **{f"only {own}": replace(self.recipe, without=tuple(set(FAMILIES) - {own})) for own in FAMILIES},
-            **{f"all but {own}": replace(self.recipe, without=(own,)) for own in FAMILIES},
-        }
-        return {
-            name: summarise(self._run(by_person(self.windows, FOLDS, recipe, self.workers)))
-            for name, recipe in recipes.items()
-        }
+    def calmed(self) -> Outcomes:
+        """Before and after adapting to the false alarms that a person has at `high`, and to nothing else.
 
-    def adapted(self) -> tuple[Summary, Summary]:
-        """Before and after adapting, for the patients with two seizures or more."""
-
-        def folds() -> Iterator[Fold]:
-            for model, tested in self.folds:
-                for person in sorted(patients(tested)):
-                    yield from by_seizure(Parts.of(model), self.windows, person)
-
-        after = self._run(folds())
-        pieces = {outcome.piece for outcome in after}
-        return summarise([outcome for outcome in self.outcomes if outcome.piece in pieces]), summarise(after)
-
-    def reliability(self) -> list[tuple[float, float, float, float]]:
-        """For each fifth of the probability scale: its start, its share of windows, their mean, and the share ictal.
-
-        The windows are held out and unvaried, in the training's balance of states.
+        A child or a headset's wearer is adapted to on the first half of their recording, and tested on the second. A
+        patient is adapted to on their files without a seizure, and tested on their seizures at the default setting.
         """
-        unvaried = replace(self.recipe, varied_share=0.0)
-        sample = draw(self.windows, range(len(self.windows.pieces)), unvaried, np.random.default_rng(0))
-        stated = np.empty(len(sample.rows))
-        for model, tested in self.folds:
-            parts = Parts.of(model)
-            own = np.array([piece in tested for piece in self.windows.pieces])[self.windows.piece[sample.rows]]
-            probabilities = parts.classifier.probabilities(score_records(parts.scorer, sample.records[own]).inputs)
-            stated[own] = probabilities[:, parts.classes.index("ictal")]
-        fifths = [np.minimum(stated * 5, 4).astype(int) == i for i in range(5)]
-        return [(i / 5, f.mean(), stated[f].mean(), (sample.states[f] == ICTAL).mean()) for i, f in enumerate(fifths)]
+        results: Outcomes = {
+            name: [] for name in ("halves before", "halves after", "patients before", "patients after")
+        }
+
+        def compare(name: str, model: Model, learnt: list[Piece], tested: list[Piece], level: str) -> None:
+            if judged := [alarm for piece in learnt for alarm in _alarms(model, piece)]:
+                results[f"{name} before"] += run([Fold(model, tested)], level)
+                results[f"{name} after"] += run([Fold(adapt_model(model, judged, "", 24, 0, Workers()), tested)], level)
+
+        for model, tested in (self.sources[name] for name in ("children", "headset")):
+            for piece in tested:
+                half = piece.stop // 2
+                compare(
+                    "halves", model, [replace(piece, stop=half)], [replace(piece, start=half, lead_in=half)], "high"
+                )
+        for model, tested in self.people:
+            for person in sorted(patients(tested)):
+                own = [piece for piece in tested if piece.person == person]
+                free, seizures = ([p for p in own if bool(p.own_seizures) == kind] for kind in (False, True))
+                compare("patients", model, free, seizures, "default")
+        return results
 
 
-def other_signals(model: Model, data: Path) -> list[tuple[str, float, int]]:
-    """The finished model on signals of other kinds: what, how many minutes, and how many alarms."""
-    sets = {
-        "motor imagery (Schalk et al. 2004)": [open_recording(path) for path in sorted(data.glob("imagery/*.edf"))],
-        **{
-            f"generated `{kind}`, {SEEDS} seeds": [generate(kind, 120, seed) for seed in range(SEEDS)]
-            for kind in ("random", "in-phase", "seizure")
-        },
-    }
-    rows = []
-    for name, recordings in sets.items():
-        events = [e for r in recordings for e in Detector(model, r.header.rate, r.header.labels).push(r.read())]
-        alarms = sum(isinstance(event, StateEvent) and event.state == "ictal" for event in events)
-        rows.append((name, sum(recording.duration for recording in recordings) / 60, alarms))
-    return rows
+def _alarms(model: Model, piece: Piece) -> Iterator[Piece]:
+    """The span of each alarm, as a reviewer would mark it false."""
+    recording = piece.open()
+    detector = Detector(model, recording.header.rate, recording.header.labels, sensitivity="high")
+    states = [event for event in detector.push(recording.read(0, piece.stop)) if isinstance(event, StateEvent)]
+    for event, end in zip(states, [*(event.onset for event in states[1:]), piece.stop], strict=True):
+        if event.state == "ictal" and end - event.onset >= 3:
+            yield replace(piece, start=event.onset, stop=end, lead_in=event.onset)

@@ -64,7 +64,9 @@ def _update(
         if len(field):
             power = load(descriptors, (h, 0, 0))
             unshared = (load(field, (h, 0, 0)) < _LOOSE_LEVEL) * (load(field, (h, 4, 0)) < _LOOSE_SLOPE)
-            loose = unshared * (power > _LOOSE_POWER) * (centroid < _MUSCLE_HZ) * (1.0 if count >= _LOOSE_AMONG else 0.0)
+            loose = (
+                unshared * (power > _LOOSE_POWER) * (centroid < _MUSCLE_HZ) * (1.0 if count >= _LOOSE_AMONG else 0.0)
+            )
             small = (power < _SMALL_POWER) * present
             if 2 * total(small) > count:
                 small = present

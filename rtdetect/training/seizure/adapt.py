@@ -33,7 +33,7 @@ class Adaptation:
     half of the windows of their seizures pass the threshold, as more costs false alarms."""
 
     calming_weights: tuple[float, ...] = (0.01, 0.03, 0.1, 0.3)
-    """The same without any seizure. The first is taken with which next to no window passes the threshold, as more
+    """The same without any seizure. The first is taken with which next to no window passes any threshold, as more
     costs seizures."""
 
     smoothing: float = 0.4
@@ -63,7 +63,7 @@ def adapt(base: Parts, windows: Windows, chosen: Sequence[int], how: Adaptation 
     for weight in how.weights if ictal.any() else how.calming_weights:
         scorer, prior = _solve(base, sample, weight, random)
         stated = base.classifier.probabilities(score_records(scorer, watched).inputs)[:, base.classes.index("ictal")]
-        passing = np.mean(stated > base.thresholds["default"])
+        passing = np.mean(stated > base.thresholds["default" if ictal.any() else "high"])
         if passing > 0.5 if ictal.any() else passing < _NEXT_TO_NONE:
             break
     return replace(base, scorer=scorer, prior=prior)

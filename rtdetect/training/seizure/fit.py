@@ -118,6 +118,4 @@ def _fit_head(inputs: Floats, labels: Ints, recipe: SeizureRecipe) -> Classifier
     emphasis = np.full(inputs.shape[1], recipe.pooled_emphasis)
     emphasis[[POOLED.index(name) for name in ("soft_highest", "mean_preictal")]] = 1.0
     emphasis[len(POOLED) :] = recipe.shared_emphasis
-    return fit_classifier(
-        recipe.classifier, inputs[rows], labels[rows], seed=recipe.seed, emphasis=emphasis, **settings
-    )
+    return fit_classifier(recipe.classifier, inputs[rows], labels[rows], None, recipe.seed, emphasis, **settings)

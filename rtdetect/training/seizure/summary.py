@@ -51,13 +51,18 @@ def false_alarms(outcomes: Sequence[Outcome]) -> dict[str, Any]:
     """The count, the hours behind it, and the exact Poisson 95 % interval of the rate."""
     count = sum(outcome.false_alarms for outcome in outcomes)
     hours = sum(outcome.piece.duration for outcome in outcomes) / 3600
-    low, high = special.gammaincinv(count, 0.025) if count else 0.0, special.gammaincinv(count + 1, 0.975)
+    low, high = poisson_interval(count)
     return {
         "false_alarms": count,
         "hours": hours,
         "false_alarms_per_hour": count / hours,
         "false_alarms_per_hour_95": [float(low / hours), float(high / hours)],
     }
+
+
+def poisson_interval(count: float) -> tuple[float, float]:
+    """The exact 95 % interval of the count to expect."""
+    return special.gammaincinv(count, 0.025) if count else 0.0, special.gammaincinv(count + 1, 0.975)
 
 
 def _scores(outcomes: Sequence[Outcome]) -> dict[str, Any]:
