@@ -16,6 +16,7 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.core.typeconv import Conversion
+from numba.core.types.misc import unliteral
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, lower_cast, models, register_model
 
@@ -280,5 +281,5 @@ def exp(typing: Any, x: Any) -> Any:
 def by_precision(typing: Any, array: Any, single: Any, double: Any) -> Any:
     """`single` for an array of float32, else `double`. The choice is made when the kernel is compiled."""
     chosen = 1 if array.dtype == types.float32 else 2
-    result = types.unliteral((array, single, double)[chosen])
+    result = unliteral((array, single, double)[chosen])
     return result(array, result, result), lambda context, builder, signature, values: values[chosen]

@@ -68,17 +68,21 @@ class Evidence:
         return belief, support
 
 
-@kernel
 def linear_scores(features: Floats, weights: Floats) -> Floats:
     """Shape (rows, scores). A row's result does not depend on the other rows, as with BLAS it may."""
     scores = np.empty((len(features), len(weights)))
+    _weigh(features, weights, scores)
+    return scores
+
+
+@kernel
+def _weigh(features: Floats, weights: Floats, scores: Floats) -> None:
     for row in range(len(features)):
         for k in range(len(weights)):
             total = weights[k, -1]
             for f in range(features.shape[1]):
                 total += features[row, f] * weights[k, f]
             scores[row, k] = total
-    return scores
 
 
 @kernel

@@ -14,24 +14,25 @@ from rtdetect.kernels.jit import kernel
 _LOWEST, _STEP, _BINS = -7.0, 0.25, 40  # the histogram of log odds
 
 # The settings, the state and then the histogram are one array, and the waiting windows another.
-_QUANTILE, _USUAL, _MOST_EASED, _MOST_RAISED, _HALF_TRUSTED, _KEEP, _FORGET_AFTER = range(7)
-SHIFT, SLOWING, TRUST, _WEIGHT, _NEXT, _WAITING, _IDLE, _HISTOGRAM = range(7, 15)
+_QUANTILE, _USUAL, _MOST_EASED, _MOST_RAISED, _RAISING, _HALF_TRUSTED, _KEEP, _FORGET_AFTER = range(8)
+SHIFT, SLOWING, TRUST, _WEIGHT, _NEXT, _WAITING, _IDLE, _HISTOGRAM = range(8, 16)
 
 
 @dataclass(frozen=True)
 class BackgroundRule:
     """Times are in seconds.
 
-    The `quantile` of the background's log odds of a seizure is compared with `usual`, and the difference is taken off
-    every window's log odds: at most `most_raised`, or `most_eased` the other way. That counts half once `half_trusted`
-    of background are known. A window is learnt after `wait`, fades with the time constant `memory`, and is forgotten
-    after `forgotten_after` without any signal.
+    The `quantile` of the background's log odds of a seizure is compared with `usual`. A shortfall is added to every
+    window's log odds, up to `most_eased`. Of an excess the share `raising` is taken off, up to `most_raised`. Either
+    counts half once `half_trusted` of background are known. A window is learnt after `wait`, fades with the time
+    constant `memory`, and is forgotten after `forgotten_after` without any signal.
     """
 
     quantile: float = 0.9
     usual: float = -1.75
-    most_eased: float = 0.7
+    most_eased: float = 1.1
     most_raised: float = 2.5
+    raising: float = 0.5
     half_trusted: float = 40.0
     wait: float = 20.0
     memory: float = 1800.0
@@ -39,7 +40,7 @@ class BackgroundRule:
 
     def __post_init__(self) -> None:
         times = (self.half_trusted, self.memory, self.forgotten_after)
-        shifts = (self.most_eased, self.most_raised, abs(self.usual))
+        shifts = (self.most_eased, self.most_raised, self.raising, abs(self.usual))
         if not (
             0 < self.quantile < 1
             and 0 < self.wait <= 600
@@ -55,7 +56,7 @@ class Background:
     def __init__(self, rule: BackgroundRule, hop_s: float) -> None:
         self.known = np.zeros(_HISTOGRAM + _BINS)
         self.known[:SHIFT] = (
-            *(rule.quantile, rule.usual, rule.most_eased, rule.most_raised),
+            *(rule.quantile, rule.usual, rule.most_eased, rule.most_raised, rule.raising),
             *(rule.half_trusted / hop_s, np.exp(-hop_s / rule.memory), rule.forgotten_after / hop_s),
         )
         self.waiting = np.zeros((max(round(rule.wait / hop_s), 1), 2))
@@ -106,4 +107,6 @@ def _learn(known: Floats, odds: float, slowing: float) -> None:
             break
         below -= known[i]
         level += _STEP
-    known[SHIFT] = known[TRUST] * min(max(level - known[_USUAL], -known[_MOST_EASED]), known[_MOST_RAISED])
+    excess = level - known[_USUAL]
+    shift = min(known[_RAISING] * excess, known[_MOST_RAISED]) if excess > 0 else max(excess, -known[_MOST_EASED])
+    known[SHIFT] = known[TRUST] * shift

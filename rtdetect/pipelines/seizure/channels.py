@@ -55,7 +55,8 @@ class ChannelScorer:
         weights = checked(arrays, "weights", features, None, dtype=np.float32)
         first = weights.shape[1]
         self._weights, self._bias = np.ascontiguousarray(weights.T), checked(arrays, "bias", first)
-        self._own = self._context = np.zeros((0, 0, 0), np.float32)
+        self._own: Any = np.zeros((0, 0, 0), np.float32)
+        self._context = self._own
         self._second_bias = np.zeros((0, 0))
         if "own" in arrays:
             own = checked(arrays, "own", None, None, None, dtype=np.float32)
@@ -70,7 +71,7 @@ class ChannelScorer:
         self._sharpness = checked(arrays, "sharpness", 1)[0] if "sharpness" in arrays else _FORMAT_1_SHARPNESS
         if not self._sharpness > 0:
             raise ValueError("its scorer's sharpness is not above 0")
-        self._by_precision = {
+        self._by_precision: dict[Any, tuple[Any, Floats, Floats]] = {
             np.dtype(own): (offsets.astype(own), zeros(features, LANES, dtype=own), zeros(self.units, LANES, dtype=own))
             for own in (np.float32, np.float64)
         }

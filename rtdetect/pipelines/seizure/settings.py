@@ -79,7 +79,8 @@ class FeatureSettings:
             fixed = {"checks_contact": False, "precision": "float64", "stand_ins_below": 6}
             stored = {**stored, **feature_lists.format_1(stored), **fixed}
         values = {name: frozen(stored[name]) for name in cls.__dataclass_fields__}
-        return cls(**values | {"condition": ConditionSettings(**stored["condition"])})
+        values["condition"] = ConditionSettings(**stored["condition"])
+        return cls(**values)
 
     def to_json(self) -> dict[str, Any]:
         return asdict(self)

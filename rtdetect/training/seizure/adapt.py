@@ -32,14 +32,14 @@ class Adaptation:
     """Of the patient's windows, against 1 for all of the original training data. The first is taken with which
     half of the windows of their seizures pass the threshold, as more costs false alarms."""
 
-    calming_weights: tuple[float, ...] = (0.01, 0.03, 0.1, 0.3)
+    calming_weights: tuple[float, ...] = (0.03, 0.12)
     """The same without any seizure. The first is taken with which next to no window passes any threshold, as more
     costs seizures."""
 
     smoothing: float = 0.4
     """A score that fits the patient's seizures needs only this share of the averaging,"""
 
-    margin: float = 0.5
+    margin: float = 0.8
     """and leaves room to raise the thresholds, by this much in log odds."""
 
     recipe: SeizureRecipe = SeizureRecipe(windows=3000, varied_share=0.15)  # noqa: RUF009 (frozen)

@@ -120,7 +120,9 @@ def loose(n: int, rate: float, random: Generator) -> Floats:
 
 def tapping(n: int, rate: float, random: Generator) -> Floats:
     """Something beats on one electrode, or on several, each at its own pace: a pulse, a tremor or a swinging lead."""
-    count = int(random.choice([1, random.integers(2, 6), random.integers(6, _SITES + 1)], p=[0.45, 0.3, 0.25]))
+    count = int(
+        random.choice(np.array([1, random.integers(2, 6), random.integers(6, _SITES + 1)]), p=[0.45, 0.3, 0.25])
+    )
     pace, wander, size = log_uniform(random, 1, 7), random.uniform(0, 0.2), log_uniform(random, 15, 150)
     sharpness, lopsided, lasting = log_uniform(random, 0.5, 12), random.uniform(-0.5, 0.5), log_uniform(random, 2, 30)
     result = np.zeros((n, _SITES))

@@ -149,7 +149,7 @@ def _people(model: Model) -> list[str]:
 
 
 def _warn_if_seen(model: Model, pieces: Sequence[Piece], workers: Workers) -> None:
-    if seen := sorted({piece.person for piece in pieces if piece.person in _people(model)}):
+    if seen := sorted({piece.person for piece in pieces if piece.source and piece.person in _people(model)}):
         workers.warn(
             f"{model.name} was trained on people of these names: {listed(seen, 5)}. If these are the same recordings, "
             "the scores flatter it; --cv person gives fair ones"

@@ -13,7 +13,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 from scipy.special import expit
 
-from rtdetect.base.arrays import Flags, Floats, Ints
+from rtdetect.base.arrays import Flags, Ints
 from rtdetect.pipelines.seizure.channels import FEATURE_LIMIT, OUTPUTS, ChannelScorer
 from rtdetect.pipelines.seizure.decision import ICTAL, POSTICTAL, PREICTAL
 from rtdetect.pipelines.seizure.layout import PAIRS
@@ -27,7 +27,7 @@ _BATCH = 128
 _RATE, _DECAY, _WARM_UP = 0.01, 0.8, 0.1
 _SHARPNESS = 0.3  # of the soft maximum, in log odds
 SCORE_ODDS = 5.0  # the log odds that a stored scorer calls 1
-_OTHER_WEIGHTS = np.float32([0.1, 1.0])  # of the postictal and the preictal output's loss
+_OTHER_WEIGHTS = np.array([0.1, 1.0], np.float32)  # of the postictal and the preictal output's loss
 _CANDIDATES = 30  # windows looked at for hard negatives, for each step
 
 
@@ -103,13 +103,13 @@ def as_scorer(members: Sequence[Arrays], scaling: Scaling, states: Ints) -> Chan
 class _Pass(NamedTuple):
     """`first`, `second` and `scores` have a row for each channel of each window."""
 
-    first: Floats
-    context: Floats
-    second: Floats
-    scores: Floats
-    share: Floats
-    attention: Floats
-    pooled: Floats
+    first: NDArray[np.float32]
+    context: NDArray[np.float32]
+    second: NDArray[np.float32]
+    scores: NDArray[np.float32]
+    share: NDArray[np.float32]
+    attention: NDArray[np.float32]
+    pooled: NDArray[np.float32]
 
 
 def _forward(net: Arrays, x: NDArray[np.float32], usable: Flags) -> _Pass:

@@ -16,6 +16,7 @@ from rtdetect.training.seizure.windows import Records, score_records
 _CHANNELS_A_WINDOW = 2
 _FOCUS = 4.0  # how strongly the draw favours high scores
 _MINING = 10.0  # how much more a seizure-free window counts when it looks suspect
+_SEIZURES_KEPT = 5.0  # how much more it costs to move a training seizure's score than any other
 _RIDGE = 0.01
 _ROWS_AT_ONCE = 256
 
@@ -27,7 +28,7 @@ class Sums(NamedTuple):
     moments: Floats
 
 
-def normal_equations(sample: Sample, scorer: ChannelScorer, random: Generator) -> Sums:
+def normal_equations(sample: Sample, scorer: ChannelScorer, random: Generator, seizure_weight: float = 1.0) -> Sums:
     """For ictal scores of at least 1 in seizures and at most -1 elsewhere.
 
     A label does not say which channels a seizure is in, so those that `scorer` puts high are drawn most.
@@ -37,7 +38,7 @@ def normal_equations(sample: Sample, scorer: ChannelScorer, random: Generator) -
     shares = np.cumsum(np.exp(_FOCUS * (scores - scores.max(axis=1, keepdims=True))), axis=1)
     marks = (np.arange(_CHANNELS_A_WINDOW) + random.random((len(ictal), 1))) / _CHANNELS_A_WINDOW * shares[:, -1:]
     channels = (shares[:, None, :] <= marks[:, :, None]).sum(axis=2).clip(max=PAIRS - 1)
-    weights = np.ones(len(ictal))
+    weights = np.where(ictal, seizure_weight, 1.0)
     weights[~ictal] += _MINING * np.maximum(scored.inputs[~ictal, 0] + 0.5, 0)
     weights[~ictal] *= (~ictal).sum() / max(weights[~ictal].sum(), 1.0)
     present = np.take_along_axis(scores - scorer.arrays["offsets"], channels, axis=1)
@@ -55,7 +56,7 @@ def normal_equations(sample: Sample, scorer: ChannelScorer, random: Generator) -
 
 def prior_of(sample: Sample, scorer: ChannelScorer, random: Generator) -> Floats:
     """What it costs to move the output weights: the mean squared change of the training windows' scores."""
-    gram = normal_equations(sample, scorer, random).gram
+    gram = normal_equations(sample, scorer, random, _SEIZURES_KEPT).gram
     return gram + np.diag(np.append(np.full(scorer.units, _RIDGE), 1e-9))  # the intercept is free
 
 

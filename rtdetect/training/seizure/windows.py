@@ -55,7 +55,7 @@ class Windows:
         starts = np.flatnonzero(np.diff(rows, prepend=-2) != 1).tolist()
         for start, stop in zip(starts, [*starts[1:], len(rows)], strict=False):
             self.file.seek(int(rows[start]) * records.itemsize)
-            self.file.readinto(raw[start:stop])
+            self.file.readinto(raw[start:stop].data)
         return records
 
 
