@@ -72,7 +72,7 @@ def test_edits_are_saved_and_undone_and_the_model_is_adapted_to_them(page, revie
 
     def saved(*rows):
         expected = [(pytest.approx(a, abs=0.03), pytest.approx(b, abs=0.03), *rest) for a, b, *rest in rows]
-        wait_until(lambda: (list(map(tuple, read_verdicts(table))) if table.exists() else []) == expected)
+        wait_until(lambda: table.exists() and list(map(tuple, read_verdicts(table))) == expected)
 
     drag(page, 0, 2, 6)
     press(page, "m")
@@ -96,10 +96,10 @@ def test_edits_are_saved_and_undone_and_the_model_is_adapted_to_them(page, revie
     at(page, 30, 30)
     press(page, "z z z z z")
     saved(Verdict(2, 6, "seizure"))
-    press(page, "y")
-    saved(Verdict(2, 8.5, "seizure"))
+    press(page, "y u")  # the second, before the first is saved
+    saved(Verdict(2, 8.5, "unsure"))
     press(page, "Delete")
-    saved()
+    wait_until(lambda: not table.exists())
 
     expect(page.locator("#summary")).to_have_text(re.compile("0 of 2 alarms judged$"))
     strip = page.locator("#trend").bounding_box()

@@ -121,7 +121,7 @@ export class Judge {
     const selection = this.target();
     if (!selection) return this.hint("Choose an alarm first, or drag across the EEG.");
     this.rewrite(selection, (old, { onset, end }) =>
-      old?.[2] === "note" ? null : [onset, Math.max(end, onset + SHORTEST_S), kind, old?.[3] ?? ""],
+      old?.[2] === "note" || onset < 0 ? null : [onset, Math.max(end, onset + SHORTEST_S), kind, old?.[3] ?? ""],
     );
   }
 
@@ -151,12 +151,20 @@ export class Judge {
     });
   }
 
+  /** Keys pressed while this is being saved hold the selection as it was, so that same object follows the row. */
   travel(back) {
-    this.host.table.travel(back, (row) => {
+    const held = (this.selected ??= { onset: -1, end: -1 });
+    const travelled = this.host.table.travel(back, (row) => {
+      if (this.selected !== held) return;
       this.selectRow(row);
-      if (!this.rowOf(this.selected) && this.selected.alarm === undefined) this.select(null);
+      this.selected = Object.assign(held, this.selected, { moved: false });
       if (!this.isShown({ onset: row[0], end: row[1] })) this.host.reveal(row[0]);
     });
+    travelled.then(() => {
+      const isGone = !this.rowOf(held) && held.alarm === undefined && !held.moved;
+      if (this.selected === held && isGone && this.travelled === travelled) this.select(null);
+    });
+    this.travelled = travelled;
   }
 
   /** The note of the selected verdict, or else a new one. */
