@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench papers models clean
+.PHONY: demo test test-kernels lint bench papers models clean
 
 demo: $(VENV)/.has-view
 	$(BIN)/rtdetect demo $(ARGS)
@@ -11,11 +11,19 @@ demo: $(VENV)/.has-view
 test: $(VENV)/.has-test
 	$(BIN)/python -m pytest -n 2 --dist loadfile $(ARGS)
 
+# The kernels with bounds checks on, for a generic processor, under the oldest Numba that pyproject.toml allows.
+OLDEST_NUMBA := $(shell sed -n 's/.*"numba>=\([0-9.]*\)".*/\1/p' pyproject.toml)
+test-kernels: $(VENV)/.has-test
+	$(BIN)/python -m pip install -qq --upgrade --no-warn-conflicts --target $(VENV)/oldest 'numba==$(OLDEST_NUMBA).0'
+	PYTHONPATH=$(VENV)/oldest NUMBA_CACHE_DIR=$(VENV)/oldest/cache NUMBA_BOUNDSCHECK=1 NUMBA_CPU_NAME=generic \
+		NUMBA_CPU_FEATURES= $(BIN)/python -m pytest tests/kernels/test_vectors.py tests/pipelines/seizure/test_peer.py
+
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/mypy rtdetect simulator
+	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32 rtdetect simulator
 
 bench: $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks.speed $(ARGS)
@@ -27,6 +35,7 @@ models: $(VENV)/.has-view
 	$(BIN)/python -m rtdetect.pretrained.build_seizure $(ARGS)
 	$(BIN)/python -m rtdetect.pretrained.build_bonn
 	$(BIN)/python -m rtdetect.pretrained.build_cursor
+	$(BIN)/python -m rtdetect.pretrained.build_imagery
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info

@@ -46,10 +46,10 @@ def _calmed(runs: Mapping[str, Runs]) -> str:
     people = sum(map(len, runs["halves before"])) / len(runs["halves before"])
     patients = results("patients", {when: runs[f"patients {when}"] for when in ("before", "after")})
     return f"""\
-Adapting also works from false alarms alone. Of the children and the headset's wearers, {tables.count(people)} had one at `high` in
-the first half of their recording. In their second halves they had {tables.count(before)} before adapting to those, and \
-{tables.count(after)} after. The
-patients who had one at `high` were adapted to those in the same way, and then tested on their seizures:
+Adapting also works from false alarms alone. {tables.count(people)} of the children and the headset's wearers had one at
+`high` in the first half of their recording. Their second halves had {tables.count(before)} before adapting to those,
+and {tables.count(after)} after. The patients who had one at `high`, in their background or just after a seizure, were
+adapted in the same way and then tested on their seizures:
 
 {patients}"""
 
@@ -75,9 +75,9 @@ model works. `make models` rebuilds it and writes this card.
 {model.meta["training_data"]}.
 
 The CHB-MIT and Siena recordings are excerpts of seconds to minutes. Most seizure excerpts begin at the onset, and most
-of CHB-MIT's other signal is from just after a seizure. The other four sources are assumed to be free of seizures, as are
-two unlabelled five-minute crops that count among CHB-MIT's background. Some of the headset's wearers have epilepsy. The
-children's source states no unit, so their amplitudes may be off twofold.
+of CHB-MIT's other signal is from just after a seizure. The other four sources are assumed to be free of seizures, as
+are two unlabelled five-minute crops that count among CHB-MIT's background. Some of the headset's wearers have
+epilepsy. The children's source states no unit, so their amplitudes may be off twofold.
 
 Terms: {model.meta["terms"]} Those licences were not checked against the publishers' pages.
 
@@ -91,25 +91,26 @@ Terms: {model.meta["terms"]} Those licences were not checked against the publish
 - Where a person's background looks suspect, the model asks for more evidence, and so it can be later or miss a seizure.
 - `postictal` follows a detected seizure only. A run that starts just after one does not report it.
 - The confidence of an `ictal` event is the probability that its window shows a seizure, for a mix of windows in which
-  about one in four does. Seizures are far rarer in a long recording, so it is not the probability that an alarm is true.
+  about one in four does. Seizures are far rarer in a long recording, so it is not the chance that an alarm is true.
 
 ## Scores
 
 Everything is scored by the real detector, from a cold start in every file, on a model whose weights, calibration and
-thresholds owe nothing to the people tested. Patients are dealt into {FOLDS} folds, as by `rtdetect evaluate --cv person`. Each
+thresholds owe nothing to the people tested. Patients are dealt into {FOLDS} folds, as by `evaluate --cv person`. Each
 seizure-free source is left out of training whole, as by `--cv source`. Events are matched by `timescoring`'s default
-rules, and a delay runs from the marked onset to the moment of the alarm. Figures are means over {len(default)} training seeds.
+rules, and a delay runs from the marked onset to the moment of the alarm. Figures are means over {len(default)} training
+seeds.
 
-Features and settings were chosen without the people **set aside**: every third person by name, and the whole {UNTOUCHED}
-source. Their row is the one to expect on new people. The excerpts from just after a seizure are counted apart, since
-SzCORE forgives that minute in a whole recording.
+Features and settings were chosen without the people **set aside**: every third person by name, and the whole of the
+{UNTOUCHED} source. Their row is the one to expect on new people. The excerpts from just after a seizure are counted
+apart, since SzCORE forgives that minute in a whole recording.
 
 {_main_results(default, aside)}
 
 ### False alarms
 
-The interval is Poisson's for the mean count. False alarms cluster by person, so the true uncertainty is wider. The first
-4.25 s of every file are `unknown`.
+The interval is Poisson's for the mean count. False alarms cluster by person, so the true uncertainty is wider. The
+first 4.25 s of every file are `unknown`.
 
 {_rates(default, aside)}
 

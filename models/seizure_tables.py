@@ -1,4 +1,4 @@
-"""The tables of the seizure models' cards. `Runs` has a list of outcomes for each training seed, and figures are means."""
+"""The tables of the seizure models' cards. `Runs` has the outcomes of each training seed, and figures are means."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any

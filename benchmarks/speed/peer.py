@@ -12,16 +12,16 @@ from scipy import signal, special, stats
 from sklearn.neural_network import MLPRegressor
 from statsmodels.tsa.stattools import acovf, levinson_durbin_pacf, pacf_burg
 
-from rtdetect.base.electrodes import TEN_TWENTY
 from rtdetect import Detector, Model
 from rtdetect.base.arrays import Floats
+from rtdetect.base.electrodes import TEN_TWENTY
 from rtdetect.condition.filters import resampler
 from rtdetect.condition.montage import bipolar
 from rtdetect.features.hilbert import HilbertSettings, analytic_filter
 from rtdetect.features.phase import morlet
 from rtdetect.pipelines.seizure import layout
-from rtdetect.pipelines.seizure.parts import Parts
 from rtdetect.pipelines.seizure.feature_lists import COMPARED
+from rtdetect.pipelines.seizure.parts import Parts
 
 from .common import HOP, RATE
 
@@ -112,7 +112,7 @@ class PeerPipeline:
         density = 2 / self.rate * share * np.mean(x**2) * abs(response) ** 2
         p = density / density.sum()
         shape = np.array([p @ f, np.sqrt(p @ (f - p @ f) ** 2), f[p.argmax()], p.max()])
-        k = -partial[1 : 7]
+        k = -partial[1:7]
         lags = acovf(x, demean=False, nlag=s.lags, fft=True)
         slopes = (lags[1:-1] - (lags[:-2] + lags[2:]) / 2) / (lags[0] - lags[1])
         return np.hstack([

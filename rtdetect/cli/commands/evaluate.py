@@ -67,7 +67,7 @@ def evaluate(
         if steers:
             from rtdetect.app.train.cursor import evaluate_cursor
 
-            evaluate_cursor(paths, loaded, labels=labels, as_json=as_json, **told)
+            evaluate_cursor(paths, loaded, labels=labels, as_json=as_json, stream=stream, **told)
         else:
             from rtdetect.app.train.segments import evaluate_segments
 

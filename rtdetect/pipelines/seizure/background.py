@@ -50,7 +50,7 @@ class BackgroundRule:
             raise ValueError(f"the background rule is out of range: {self}")
 
 
-class Background:
+class LearntBackground:
     """`known[SHIFT]` is what to take off the log odds, and `known[SLOWING]` the mean slowing, worth `known[TRUST]`."""
 
     def __init__(self, rule: BackgroundRule, hop_s: float) -> None:

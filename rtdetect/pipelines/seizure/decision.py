@@ -13,8 +13,8 @@ from rtdetect.pipelines.seizure.background import (
     SHIFT,
     SLOWING,
     TRUST,
-    Background,
     BackgroundRule,
+    LearntBackground,
     discard,
     idle,
     offer,
@@ -70,8 +70,8 @@ class Rule:
         return cls(**{**stored, "background": None if background is None else BackgroundRule(**background)})
 
 
-class Decider:
-    """The state machine. `classes` names the columns of the probabilities."""
+class StateMachine:
+    """`classes` names the columns of the probabilities."""
 
     def __init__(self, rule: Rule, threshold: float, classes: tuple[str, ...], hop_s: float, least: int) -> None:
         self._columns = np.array([classes.index(s) if s in classes else -1 for s in STATES], dtype=np.int64)
@@ -80,7 +80,7 @@ class Decider:
         hops = [time / hop_s for time in (rule.hold, rule.postictal_least, rule.postictal_most)]
         self._settings = np.array([threshold, rule.release * threshold, *rates, *hops, rule.background is not None])
         self._memory = np.zeros(_SINCE_SEIZURE + 1)
-        self._background = Background(rule.background or BackgroundRule(), hop_s)
+        self._background = LearntBackground(rule.background or BackgroundRule(), hop_s)
         self.reset()
 
     def reset(self) -> None:

@@ -39,7 +39,7 @@ class SeizurePipeline(Pipeline):
         self._names = montage.names
         self._hop_s = parts.features.hop_s
         self._frontend = Frontend(parts.features, setup.rate, setup.labels, montage)
-        self._decider = decision.Decider(parts.rule, self.threshold, parts.classes, self._hop_s, self._least)
+        self._machine = decision.StateMachine(parts.rule, self.threshold, parts.classes, self._hop_s, self._least)
         self._origin = self._judged_to = 0.0
         self._state: int | None = None
         self._onset = 0.0
@@ -50,7 +50,7 @@ class SeizurePipeline(Pipeline):
     def restart(self, start: int) -> list[Event]:
         self._frontend.reset()
         self._origin = start / self._rate
-        self._decider.resume(max(self._origin - self._judged_to, 0.0) / self._hop_s)
+        self._machine.resume(max(self._origin - self._judged_to, 0.0) / self._hop_s)
         self._judged_to = self._origin
         self._explain_at = self._parts.features.window + _PATIENCE_HOPS
         if self._state == decision.UNKNOWN:
@@ -64,7 +64,7 @@ class SeizurePipeline(Pipeline):
         evidence: list[Floats] = []
         for first, hops in frontend.feed(samples):
             inputs, scores, usable = parts.scorer.apply(frontend.table[:hops], frontend.usable, frontend.shared)
-            decisions = self._decider.update(parts.classifier.probabilities(inputs), usable, frontend.usability.slowing)
+            decisions = self._machine.update(parts.classifier.probabilities(inputs), usable, frontend.usability.slowing)
             evidence.append(decisions[:, decision.EVIDENCE])
             events += frontend.reports(self._origin, first, hops)
             for h, state in enumerate(decisions[:, decision.STATE].tolist()):

@@ -8,7 +8,7 @@ from scipy import ndimage, special
 
 from rtdetect.base.arrays import Floats, Ints
 from rtdetect.engine.detector import SENSITIVITIES
-from rtdetect.pipelines.seizure.decision import EVIDENCE, INTERICTAL, Decider, Rule
+from rtdetect.pipelines.seizure.decision import EVIDENCE, INTERICTAL, Rule, StateMachine
 from rtdetect.training.seizure.windows import STRIDE, Records, Windows
 
 _ODDS = np.linspace(-3.0, 3.0, 121)
@@ -36,13 +36,13 @@ def background_evidence(
 ) -> Iterator[Trace]:
     """Along each clip of the `chosen` pieces, from a cold start."""
     step_s = STRIDE * windows.settings.hop_s
-    decider = Decider(rule, _NOMINAL, classes, step_s, 2)
+    machine = StateMachine(rule, _NOMINAL, classes, step_s, 2)
     for clip, first, last in zip(windows.clips, windows.bounds, windows.bounds[1:], strict=False):
         calm = windows.state[first:last] == INTERICTAL
         if clip.piece in chosen and calm.any():
-            decider.reset()
+            machine.reset()
             judged = judge(clip.piece, windows.read(np.arange(first, last)))
-            yield Trace(np.nan_to_num(decider.update(*judged, np.zeros(len(calm)))[calm, EVIDENCE]), step_s)
+            yield Trace(np.nan_to_num(machine.update(*judged, np.zeros(len(calm)))[calm, EVIDENCE]), step_s)
 
 
 def choose_thresholds(held_out: Iterable[Trace], rates: Sequence[float]) -> dict[str, float]:

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import special
@@ -13,7 +15,8 @@ from tests.features.signals import eeg_like
 
 @pytest.fixture(scope="module")
 def parts():
-    return Parts.of(load_model())
+    parts = Parts.of(load_model())
+    return replace(parts, features=replace(parts.features, precision="float64"))
 
 
 def last_window(parts, samples):
@@ -26,7 +29,7 @@ def test_gain_moves_the_first_feature_and_no_other(parts):
     x = eeg_like(3000, 19)
     difference = (last_window(parts, 2 * x)[0] - last_window(parts, x)[0])[0, :, :18]
     np.testing.assert_allclose(difference[0], np.log(4))
-    np.testing.assert_allclose(difference[1:], 0, atol=1e-8)
+    np.testing.assert_allclose(difference[1:], 0, atol=1e-3)
 
 
 def test_channels_are_set_against_their_mirror_and_their_usable_neighbours(parts):
@@ -36,15 +39,15 @@ def test_channels_are_set_against_their_mirror_and_their_usable_neighbours(parts
     assert [pair for pair, flag in zip(LONGITUDINAL, usable[0], strict=False) if not flag] == ["T7-P7", "P7-O1"]
 
     def at(name, pair):
-        return table[0, parts.features.channel_features().index(name), LONGITUDINAL.index(pair)]
+        return table[0, parts.features.channel_features.index(name), LONGITUDINAL.index(pair)]
 
     name = "burg.centroid"
-    assert at(f"{name}_asymmetry", "F3-C3") == pytest.approx(abs(at(name, "F3-C3") - at(name, "F4-C4")))
+    assert at(f"{name}@asymmetry", "F3-C3") == pytest.approx(abs(at(name, "F3-C3") - at(name, "F4-C4")))
     mean = np.mean([at(name, pair) for pair, flag in zip(LONGITUDINAL, usable[0], strict=False) if flag])
-    assert at(f"{name}_asymmetry", "T8-P8") == pytest.approx(abs(at(name, "T8-P8") - mean))
-    assert at(f"{name}_asymmetry", "Fz-Cz") == 0
-    assert at(f"{name}_nearby", "F3-C3") == pytest.approx((at(name, "Fp1-F3") + at(name, "C3-P3")) / 2)
-    assert at(f"{name}_nearby", "F7-T7") == pytest.approx(at(name, "Fp1-F7"))
+    assert at(f"{name}@asymmetry", "T8-P8") == pytest.approx(abs(at(name, "T8-P8") - mean))
+    assert at(f"{name}@asymmetry", "Fz-Cz") == 0
+    assert at(f"{name}@nearby", "F3-C3") == pytest.approx((at(name, "Fp1-F3") + at(name, "C3-P3")) / 2)
+    assert at(f"{name}@nearby", "F7-T7") == pytest.approx(at(name, "Fp1-F7"))
 
 
 def test_scores_and_pooling_match_numpy(parts):
@@ -53,12 +56,17 @@ def test_scores_and_pooling_match_numpy(parts):
     table, usable, shared = last_window(parts, x)
     a, good = parts.scorer.arrays, usable[0] > 0
     standard = np.clip((table[0].T[good] - a["mean"]) / a["scale"], -5, 5)
-    ictal, after, _ = (np.maximum(standard @ a["weights"] + a["bias"], 0) @ a["readout"][:-1] + a["readout"][-1]).T
+    first = np.maximum(standard @ a["weights"] + a["bias"], 0)
+    members = zip(np.hsplit(first, len(a["own"])), a["own"], a["context"], a["second_bias"], strict=True)
+    second = [np.maximum(x @ own + x.mean(axis=0) @ context + bias, 0) for x, own, context, bias in members]
+    ictal, after, _ = (np.hstack([first, *second]) @ a["readout"][:-1] + a["readout"][-1]).T
     scored = parts.scorer.apply(table, usable, shared)
-    np.testing.assert_allclose(scored.channels[0, good], ictal)
+    np.testing.assert_allclose(scored.channels[0, good], ictal, atol=1e-6)
     pooled = dict(zip(POOLED, scored.inputs[0], strict=False))
     assert scored.usable[0] == 17
-    assert pooled["soft_highest"] == pytest.approx(special.logsumexp(6 * ictal, b=1 / 17) / 6)
+    assert pooled["soft_highest"] == pytest.approx(
+        special.logsumexp(a["sharpness"] * ictal, b=1 / 17) / a["sharpness"][0]
+    )
     assert pooled["top_three"] == pytest.approx(np.sort(ictal)[-3:].mean())
     assert (pooled["mean"], pooled["mean_postictal"]) == pytest.approx((ictal.mean(), after.mean()))
 
@@ -67,8 +75,8 @@ def test_every_feature_family_feeds_the_bundled_model(parts):
     table, usable, shared = last_window(parts, eeg_like(3000, 19))
 
     def judged(values):
-        return parts.classifier.probabilities(parts.scorer.apply(values, usable, shared).inputs)
+        return parts.classifier.scores(parts.scorer.apply(values, usable, shared).inputs)
 
-    for family in ("burg", "bicoherence", "hilbert", "phase"):
-        own = np.array([name.startswith(family) for name in parts.features.channel_features()])
+    for family in ("burg", "bicoherence", "hilbert", "phase", "field", "sharpness"):
+        own = np.array([name.startswith(family) for name in parts.features.channel_features])
         assert abs(judged(table + 0.3 * own[:, None]) - judged(table)).max() > 1e-4

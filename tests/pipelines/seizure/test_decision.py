@@ -1,18 +1,20 @@
 import numpy as np
 
 from rtdetect.base.events import STATES
-from rtdetect.pipelines.seizure.decision import EVIDENCE, STATE, Decider, Rule
+from rtdetect.pipelines.seizure.decision import EVIDENCE, STATE, Rule, StateMachine
 
 CLASSES = ("interictal", "preictal", "ictal", "postictal")
 CALM, WARNING, FIT, SLOW = np.eye(4)
-RULE = Rule(smoothing=2.0, release=0.5, hold=3.0, postictal_least=10.0, postictal_most=100.0)
+RULE = Rule(smoothing=2.0, recent=2.0, release=0.5, postictal_most=100.0, background=None)
 
 
 def decide(*stretches):
     """Each stretch is (seconds, probabilities), and None is signal with no usable channel."""
     rows = [p for seconds, p in stretches for _ in range(round(4 * seconds))]
     usable = np.array([0 if p is None else 18 for p in rows])
-    decisions = Decider(RULE, 0.6, CLASSES, 0.25, 6).update(np.array([CALM if p is None else p for p in rows]), usable)
+    decisions = StateMachine(RULE, 0.6, CLASSES, 0.25, 6).update(
+        np.array([CALM if p is None else p for p in rows]), usable, np.zeros(len(rows))
+    )
     changes = np.flatnonzero(np.diff(decisions[:, STATE], prepend=-1))
     return [(STATES[int(decisions[i, STATE])], (i + 1) / 4) for i in changes], decisions[:, EVIDENCE]
 

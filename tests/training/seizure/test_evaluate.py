@@ -1,4 +1,6 @@
 import json
+import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -6,9 +8,11 @@ import pytest
 from matplotlib.image import imread
 from scipy import stats
 
+from rtdetect import load_model, score_seizure
 from rtdetect.sources.columns import Overrides
+from rtdetect.sources.labels.people import person_of, source_of
 from rtdetect.training.seizure.corpus import Piece, split_between_seizures
-from rtdetect.training.seizure.scoring import CURVE_THRESHOLDS, Outcome, compare
+from rtdetect.training.seizure.scoring import CURVE_THRESHOLDS, Outcome, compare, score_piece
 from rtdetect.training.seizure.summary import summarise
 from tests.training.seizure.cohort import faint_seizures, patient
 
@@ -74,10 +78,43 @@ def test_scores_agree_with_the_events_of_detect(cli, tmp_path):
 
 
 def test_cross_validation_by_person(cli, cohort):
-    summary = json.loads(cli("evaluate", cohort, "--cv", "person", "--classifier", "svm", "--json").stdout)
+    summary = json.loads(
+        cli("evaluate", cohort, "--cv", "person", "--folds", 2, "--classifier", "svm", "--json").stdout
+    )
     assert summary["method"] == "svm, cross-validated by person" and list(summary["people"]) == ["p0", "p1", "p2", "p3"]
     assert (summary["pooled"]["caught"], summary["pooled"]["seizures"]) == (3, 3)
     assert summary["pooled"]["hours"] == pytest.approx((3 * 90 + 4 * 60) / 3600)
+
+
+def test_cross_validation_by_source_leaves_out_each_data_set_that_can_be(cohort, tmp_path):
+    for person, name in (("p0", "ward/anna"), ("p1", "ward/ben"), ("p3", "school/pupil1")):
+        shutil.copytree(cohort / person, tmp_path / name)
+    warnings = []
+    summary = score_seizure(tmp_path, cv="source", classifier="lda", warn=warnings.append)
+    assert [Path(source).name for source in summary["sources"]] == ["pupil*"] and list(summary["people"]) == ["pupil1"]
+    assert len(warnings) == 1 and warnings[0].startswith("not tested") and warnings[0].endswith("ward")
+
+
+@pytest.mark.parametrize(
+    ("path", "root", "source"),
+    [
+        ("/d/scalp/chb01/a.edf", "/d/scalp", "/d/scalp/chb*"),
+        ("/d/scalp/PN00/a.edf", "/d/scalp/PN00", "/d/scalp/PN*"),
+        ("/d/ward/anna/a.edf", "/d", "/d/ward"),
+        ("/d/loose/a.edf", "/d/loose", "/d/loose"),
+        ("/d/bids/sub-x/ses-1/eeg/sub-x_eeg.edf", "/d", "/d/bids"),
+    ],
+)
+def test_a_source_is_a_folder_of_people(path, root, source):
+    path, roots = Path(path), [Path(root)]
+    assert Path(source_of(path, person_of(path, roots), roots)) == Path(source).absolute()
+
+
+def test_a_short_judged_span_is_scored_after_its_lead_in(tmp_path):
+    onset, end = patient(tmp_path / "a.edf", 1, labelled=False)
+    short = Piece(tmp_path / "a.edf", "a", end - 6, end - 2, (), Overrides())
+    spans = short, replace(short, lead_in=end - 6), replace(short, start=end + 15, stop=end + 20, lead_in=end + 15)
+    assert [score_piece(load_model(), span).false_alarms for span in spans] == [0, 1, 0] and end - onset > 20
 
 
 def test_cross_validation_by_seizure_within_one_long_file(cli, tmp_path):
@@ -97,6 +134,7 @@ def test_testing_on_the_training_data_is_warned_of(cli, tmp_path):
     ("arguments", "cause"),
     [
         (["--cv", "person"], "two people or more"),
+        (["--cv", "source"], "two data sets or more"),
         (["--cv", "seizure"], "two seizures or more"),
         (["--classifier", "svm"], "need --cv person"),
         (["--plot", "curve.txt"], ".png"),

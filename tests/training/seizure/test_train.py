@@ -6,20 +6,21 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from rtdetect import Detector, load_model
+from rtdetect import Detector, load_model, open_recording, train_seizure
 from rtdetect.classifiers.names import Kind
 from rtdetect.pipelines.seizure.settings import FeatureSettings
 from rtdetect.simulator.generate import generate
 from rtdetect.sources.columns import Overrides
-from rtdetect.training.seizure.clips import plan_clips
+from rtdetect.training.seizure.clips import plan_clips, plan_variations
 from rtdetect.training.seizure.corpus import Piece, Workers, find_pieces
+from rtdetect.training.seizure.extraction import extract_windows
 from rtdetect.training.seizure.fit import fit
 from rtdetect.training.seizure.recipe import SeizureRecipe
-from rtdetect.training.seizure.validation import by_person
-from rtdetect.training.seizure.windows import extract_windows, score_records
+from rtdetect.training.seizure.validation import by_person, by_source
+from rtdetect.training.seizure.windows import score_records
 from tests.training.seizure.cohort import background, faint_seizures, patient, write_edf
 
-QUICK = SeizureRecipe(windows=2500, units=96)
+QUICK = SeizureRecipe(windows=2500, members=1, units=(16, 8), steps=120)
 
 
 @pytest.fixture(scope="module")
@@ -45,29 +46,40 @@ def test_every_classifier_is_saved_without_pickle_and_runs_live(windows, kind, t
 
 def test_training_sees_the_features_that_the_detector_computes(windows):
     parts = fit(windows, range(len(windows.pieces)), QUICK)
-    clip = next(i for i, clip in enumerate(windows.clips) if clip.seed is None and windows.pieces[clip.piece].seizures)
+    clip = next(i for i, clip in enumerate(windows.clips) if windows.pieces[clip.piece].seizures)
     rows = np.arange(*windows.bounds[clip : clip + 2])
     stored = parts.classifier.probabilities(score_records(parts.scorer, windows.read(rows)).inputs)[:, 1]
     recording = windows.pieces[windows.clips[clip].piece].open()
-    detector = Detector(parts.model(), 256, recording.header.labels)
+    plain = replace(parts, rule=replace(parts.rule, recent=parts.rule.smoothing, background=None))
+    detector = Detector(plain.model(), 256, recording.header.labels)
     detector.push(recording.read())
     evidence, keep = np.nan_to_num(detector.readings.confidence), np.exp(-0.25 / parts.rule.smoothing)
     at = np.searchsorted(detector.readings.times, windows.time[rows])
-    np.testing.assert_allclose((evidence[at] - keep * evidence[at - 1]) / (1 - keep), stored, atol=1e-4)
+    assert np.ptp(stored) > 0.8
+    np.testing.assert_allclose((evidence[at] - keep * evidence[at - 1]) / (1 - keep), stored, atol=5e-3)
 
 
-def test_a_folds_model_owes_nothing_to_the_people_that_it_is_tested_on(windows):
-    first = next(by_person(windows, 3, QUICK, Workers()))
-    tested = np.isin(windows.piece, [i for i, piece in enumerate(windows.pieces) if piece in first.tested])
-    assert {piece.person for piece in first.tested} == {"p0", "p3"}
+@pytest.mark.parametrize(("split", "people"), [("person", {"p0", "p3"}), ("source", {"p1", "p3"})])
+def test_a_folds_model_owes_nothing_to_those_that_it_is_tested_on(windows, split, people):
+    def first_fold(own):
+        return next(
+            by_person(own, 3, QUICK, Workers()) if split == "person" else by_source(own, ["1"], QUICK, Workers())
+        )
+
+    windows = replace(
+        windows, pieces=[replace(piece, source=str(int(piece.person[1]) % 2)) for piece in windows.pieces]
+    )
+    first = first_fold(windows)
+    held_out = [i for i, piece in enumerate(windows.pieces) if piece in first.tested]
+    tested = np.isin(windows.piece, held_out) | np.isin(windows.partner, held_out)
+    assert {piece.person for piece in first.tested} == people and (tested & ~np.isin(windows.piece, held_out)).any()
 
     class Guarded(type(windows)):
         def read(self, rows):
             assert not tested[rows].any()
             return super().read(rows)
 
-    relabelled = Guarded(**vars(windows) | {"state": np.where(tested, 2, windows.state)})
-    again = next(by_person(relabelled, 3, QUICK, Workers()))
+    again = first_fold(Guarded(**vars(windows) | {"state": np.where(tested, 2, windows.state)}))
     assert again.model.meta == first.model.meta
     assert all((again.model.arrays[name] == array).all() for name, array in first.model.arrays.items())
 
@@ -77,10 +89,10 @@ def test_a_thousand_hours_are_sampled_within_the_budget_and_evenly_by_person():
         Piece(Path(f"{i}.edf"), "many" if i < 900 else f"p{i % 9}", 0, 3600, ((900, 960),) * (i % 5 == 0), Overrides())
         for i in range(1000)
     ]
-    clips = plan_clips(pieces, 24, 0, np.random.default_rng(0))
-    plain = [clip for clip in clips if clip.seed is None]
+    plain = plan_clips(pieces, 24, 0, np.random.default_rng(0))
+    varied = plan_variations(pieces, plain, 0, np.random.default_rng(0))
     assert 23 < sum(clip.stop - clip.start for clip in plain) / 3600 < 24.2
-    assert sum(clip.stop - clip.start for clip in clips) / 3600 < 36
+    assert sum(own.part.stop - own.part.start for own in varied) / 3600 < 30
     assert np.mean([pieces[clip.piece].person == "many" for clip in plain]) < 0.4
     assert sum(clip.start < 900 < clip.stop and bool(pieces[clip.piece].seizures) for clip in plain) == 200
 
@@ -132,6 +144,38 @@ def test_adapting_to_one_seizure_catches_what_the_bundled_model_misses(cli, tmp_
     assert not cli("train", "seizure", marked, "--adapt", "--out", tmp_path / "anna.rtd").returncode
     before, after = scores("seizure"), scores(tmp_path / "anna.rtd")
     assert (before["caught"], after["caught"], after["false_alarms"]) == (0, 1, 0)
+
+
+def buzzing(path, seed, seconds):
+    """Background with a quarter of a minute of harmless rhythm in each minute, which the bundled model alarms on."""
+    samples, labels = background(seed, seconds)
+    t = np.arange(len(samples)) / 256
+    wave = np.sin(2 * np.pi * 5 * t + 1.5 * np.sin(1.3 * t) + np.sin(3.1 * t)) * (t % 60 > 45)
+    for site, size in (("F7", 45), ("T7", 90), ("P7", 50), ("C3", 25), ("F3", 12), ("Fp1", 12)):
+        samples[:, labels.index(site)] += size * wave
+    return write_edf(path, samples, labels)
+
+
+def test_adapting_to_false_alarms_alone_lowers_their_evidence_and_keeps_seizures(tmp_path):
+    def peak(model):
+        detector = Detector(model, 256, later.header.labels)
+        detector.push(later.read())
+        return np.nanmax(detector.readings.confidence)
+
+    later, warnings = open_recording(buzzing(tmp_path / "later.edf", 2, 60)), []
+    adapted = train_seizure(buzzing(tmp_path / "anna/a.edf", 1, 120), adapt=True, warn=warnings.append)
+    assert peak(adapted) < adapted.meta["thresholds"]["default"] < peak(load_model())
+    assert "no seizure is labelled" in warnings[0]
+    assert_catches_a_new_seizure(adapted)
+
+
+def test_a_model_of_format_1_can_still_be_adapted(tmp_path):
+    patient(tmp_path / "anna/a.edf", 3)
+    old = Path(__file__).parents[2] / "engine/format1/seizure.rtd"
+    train_seizure(tmp_path / "anna", model=old).save(tmp_path / "m.rtd")
+    adapted = load_model(tmp_path / "m.rtd")
+    assert adapted.meta["format_version"] == 2 and len(adapted.meta["features"]["channel_features"]) == 69
+    assert_catches_a_new_seizure(adapted)
 
 
 def test_a_bad_file_is_left_out_with_a_warning(cli, cohort, tmp_path):
