@@ -105,7 +105,7 @@ class _Contender:
 
 @contextmanager
 def _browser(contender: _Contender) -> Iterator[Any]:
-    from tests.view.browser import attached
+    from tests.outputs.view.browser import attached
 
     assert contender.process.stdout
     with attached(contender.process.stdout.readline().strip()) as page:
@@ -135,7 +135,7 @@ def _time_block(kinds: list[str]) -> list[list[float]]:
 
 
 def latency(folder: Path) -> Iterator[Row]:
-    from tests.view.browser import why_no_browser
+    from tests.outputs.view.browser import why_no_browser
 
     relay, ours, viewed = [], [], []
     for _ in range(_BLOCKS):
