@@ -11,7 +11,7 @@ from rtdetect.app.review.scan import ReviewSettings, seizure_model
 from rtdetect.base.atomic import check_target
 from rtdetect.base.events import StateEvent
 from rtdetect.engine.matching import match
-from rtdetect.outputs.report.run_log import Span, Stretch, stretches_of
+from rtdetect.outputs.report.run_log import Span, StateSpan, stretches_of
 from rtdetect.sources.labels.verdicts import FALSE_ALARM, read_verdicts, spans_judged
 
 if TYPE_CHECKING:
@@ -57,7 +57,7 @@ def _unused_name(folder: Path, person: str) -> Path:
     return next(name for name in names if not os.path.lexists(name))
 
 
-def _alarms(path: Path, models: Sequence["Model"], settings: ReviewSettings) -> tuple[float, list[list[Stretch]]]:
+def _alarms(path: Path, models: Sequence["Model"], settings: ReviewSettings) -> tuple[float, list[list[StateSpan]]]:
     recording = settings.open(path)
     detectors = [settings.detector(model, recording) for model in models]
     states: list[list[StateEvent]] = [[] for _ in models]
@@ -69,8 +69,8 @@ def _alarms(path: Path, models: Sequence["Model"], settings: ReviewSettings) -> 
 
 
 def what_changes(
-    before: Sequence[Stretch],
-    after: Sequence[Stretch],
+    before: Sequence[StateSpan],
+    after: Sequence[StateSpan],
     seizures: Sequence[Span],
     false: Sequence[Span],
     duration: float,

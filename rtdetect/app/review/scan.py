@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from rtdetect.base.errors import InputError
 from rtdetect.base.events import Event, StateEvent, StatusEvent
 from rtdetect.base.signal import Chunk
-from rtdetect.outputs.report.run_log import Stretch, stretches_of
+from rtdetect.outputs.report.run_log import StateSpan, stretches_of
 from rtdetect.outputs.view.trend import INVOLVED_S, Column, TrendColumns
 from rtdetect.sources.columns import Overrides
 from rtdetect.sources.files.opening import open_recording
@@ -129,10 +129,10 @@ class ScanResult:
                 self._heed(event)
         self.done = news.is_last
 
-    def stretches(self) -> list[Stretch]:
+    def stretches(self) -> list[StateSpan]:
         return stretches_of(self._states, self.reached, self.reached)
 
-    def alarms(self) -> list[Stretch]:
+    def alarms(self) -> list[StateSpan]:
         return [stretch for stretch in self.stretches() if stretch.event.state == "ictal"]
 
     def faults(self, start: float, stop: float) -> list[tuple[float, float, str]]:

@@ -9,7 +9,7 @@ from rtdetect.base.signal import Annotation
 from rtdetect.engine.matching import Matching
 from rtdetect.outputs.report.excerpt import Episode
 from rtdetect.outputs.report.page import TimeFormat, short
-from rtdetect.outputs.report.run_log import Stretch
+from rtdetect.outputs.report.run_log import StateSpan
 
 _DECISION_S = 4.0
 
@@ -23,7 +23,7 @@ class Finding(NamedTuple):
     rank: float
 
 
-def detections(ictal: Sequence[Stretch], matching: Matching, when: TimeFormat) -> tuple[list[str], list[Finding]]:
+def detections(ictal: Sequence[StateSpan], matching: Matching, when: TimeFormat) -> tuple[list[str], list[Finding]]:
     """The columns of the table, and the findings."""
     findings, seizures = [], matching.seizures
     for number, stretch in enumerate(ictal, 1):
@@ -41,7 +41,7 @@ def detections(ictal: Sequence[Stretch], matching: Matching, when: TimeFormat) -
     return ["Onset", "Length", "Alarm", "Confidence", "Channels", *["Reference"] * bool(seizures)], findings
 
 
-def references(ictal: Sequence[Stretch], matching: Matching, when: TimeFormat) -> tuple[list[list[str]], list[Finding]]:
+def references(ictal: Sequence[StateSpan], matching: Matching, when: TimeFormat) -> tuple[list[list[str]], list[Finding]]:
     """A row for each reference seizure, and a finding for each that was missed."""
     rows, missed = [], []
     for number, seizure in enumerate(matching.seizures, 1):

@@ -17,7 +17,7 @@ _NOTICES = 200
 Span = tuple[float, float]
 
 
-class Stretch(NamedTuple):
+class StateSpan(NamedTuple):
     """The time that one state event stands for."""
 
     start: float
@@ -63,21 +63,21 @@ class RunLog:
                 peaks[:-1] = np.where(np.isnan(peaks[:-1]), peaks[1:], peaks[:-1])
         return peaks
 
-    def stretches(self, reached: float) -> list[Stretch]:
+    def stretches(self, reached: float) -> list[StateSpan]:
         return stretches_of(self._states, reached, self.duration)
 
 
-def stretches_of(states: Iterable[StateEvent], reached: float, duration: float) -> list[Stretch]:
+def stretches_of(states: Iterable[StateEvent], reached: float, duration: float) -> list[StateSpan]:
     """The whole recording, end to end. What lies before the first state or after `reached` is unknown."""
     events = [_unknown(0.0), *states, _unknown(reached)]
-    stretches: list[Stretch] = []
+    stretches: list[StateSpan] = []
     end = duration
     for event in reversed(events):  # a later verdict overrules the time that it claims
         start = min(max(event.onset, 0.0), end)
         if stretches and event.state == stretches[-1].event.state == "unknown":
             stretches[-1] = stretches[-1]._replace(start=start)
         elif end - start > 1e-6 or event.state == "ictal":
-            stretches.append(Stretch(start, end, event))
+            stretches.append(StateSpan(start, end, event))
         end = start
     return stretches[::-1]
 
@@ -86,7 +86,7 @@ def _unknown(time: float) -> StateEvent:
     return StateEvent(time, "unknown", time, 0.0)
 
 
-def spans_of(stretches: Iterable[Stretch], state: str) -> list[Span]:
+def spans_of(stretches: Iterable[StateSpan], state: str) -> list[Span]:
     return [(start, end) for start, end, event in stretches if event.state == state]
 
 

@@ -14,7 +14,7 @@ from rtdetect.app.review.opened import OpenedRecording
 from rtdetect.app.review.scan import ReviewSettings
 from rtdetect.base.errors import InputError
 from rtdetect.base.events import StateEvent
-from rtdetect.outputs.report.run_log import Stretch
+from rtdetect.outputs.report.run_log import StateSpan
 from rtdetect.outputs.view.access import KEY_HEADER
 from rtdetect.outputs.view.verdict_book import VerdictBook
 from rtdetect.sources.labels.verdicts import verdicts_path
@@ -79,7 +79,7 @@ def test_edits_made_elsewhere_are_kept_and_another_recordings_table_is_not_taken
 
 def test_what_adapting_changes_is_told_alarm_by_alarm():
     def alarms(*rings):
-        return [Stretch(time - 3, time + 9, StateEvent(time, "ictal", time - 3, 0.9)) for time in rings]
+        return [StateSpan(time - 3, time + 9, StateEvent(time, "ictal", time - 3, 0.9)) for time in rings]
 
     seizures, false = [(100, 120), (400, 420), (700, 720)], [(1000, 1009), (1200, 1209)]
     found = what_changes(alarms(105, 405, 1003, 1203, 1500), alarms(109, 705, 1203, 1800), seizures, false, 2000)
