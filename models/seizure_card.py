@@ -44,14 +44,15 @@ def _finished(model: Model) -> str:
 def _calmed(runs: Mapping[str, Runs]) -> str:
     before, after = (tables.alarms(runs[f"halves {when}"])["false_alarms"] for when in ("before", "after"))
     people = sum(map(len, runs["halves before"])) / len(runs["halves before"])
-    patients = results("patients", {when: runs[f"patients {when}"] for when in ("before", "after")})
+    learnt = {"background": "in their background", "aftermath": "there or just after a seizure"}
+    rows = {f"{text}: {when}": runs[f"{name} {when}"] for name, text in learnt.items() for when in ("before", "after")}
     return f"""\
 Adapting also works from false alarms alone. {tables.count(people)} of the children and the headset's wearers had one at
 `high` in the first half of their recording. Their second halves had {tables.count(before)} before adapting to those,
-and {tables.count(after)} after. The patients who had one at `high`, in their background or just after a seizure, were
-adapted in the same way and then tested on their seizures:
+and {tables.count(after)} after. The patients who had one at `high` were adapted in the same way, and
+then tested on their seizures. What follows a seizure resembles it, so do not mark such an alarm false.
 
-{patients}"""
+{results("patients with an alarm", rows)}"""
 
 
 def full(model: Model, runs: Mapping[str, Runs], aside: Collection[str]) -> str:
@@ -102,8 +103,9 @@ rules, and a delay runs from the marked onset to the moment of the alarm. Figure
 seeds.
 
 Features and settings were chosen without the people **set aside**: every third person by name, and the whole of the
-{UNTOUCHED} source. Their row is the one to expect on new people. The excerpts from just after a seizure are counted
-apart, since SzCORE forgives that minute in a whole recording.
+{UNTOUCHED} source. Their row is the one to expect on new people. They are not wholly unseen: their scores
+were known when the default threshold's rate and the averaging time were last set, on the other people's figures.
+The excerpts from just after a seizure are counted apart, since SzCORE forgives that minute in a whole recording.
 
 {_main_results(default, aside)}
 

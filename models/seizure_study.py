@@ -24,6 +24,7 @@ from .seizure_data import PATIENTS, SEIZURE_FREE, as_pairs, is_background
 Outcomes = dict[str, list[Outcome]]
 
 FOLDS = 5
+CALMED = ("halves", "background", "aftermath")
 _TRIPLES = (("F7", "T7", "P7"), ("F8", "T8", "P8"), ("T7", "T8", "Cz"))
 _SIDES = (("Fp1", "F7", "T7", "P7", "O1", "F3", "C3"), ("Fp2", "F8", "T8", "P8", "O2", "F4", "C4"))
 _LINKS = ((0, 1), (1, 2), (2, 3), (3, 4), (0, 5), (5, 6), (6, 4))
@@ -114,11 +115,10 @@ class Study:
         """Before and after adapting to the false alarms that a person has at `high`, and to nothing else.
 
         A child or a headset's wearer is adapted to on the first half of their recording, and tested on the second. A
-        patient is adapted to on their files without a seizure, and tested on their seizures at the default setting.
+        patient is adapted to on their background, or on that and the excerpts from just after their seizures, and is
+        tested on their seizures at the default setting.
         """
-        results: Outcomes = {
-            name: [] for name in ("halves before", "halves after", "patients before", "patients after")
-        }
+        results: Outcomes = {f"{name} {when}": [] for name in CALMED for when in ("before", "after")}
 
         def compare(name: str, model: Model, learnt: list[Piece], tested: list[Piece], level: str) -> None:
             if judged := [alarm for piece in learnt for alarm in _alarms(model, piece)]:
@@ -135,7 +135,8 @@ class Study:
             for person in sorted(patients(tested)):
                 own = [piece for piece in tested if piece.person == person]
                 free, seizures = ([p for p in own if bool(p.own_seizures) == kind] for kind in (False, True))
-                compare("patients", model, free, seizures, "default")
+                compare("background", model, list(filter(is_background, free)), seizures, "default")
+                compare("aftermath", model, free, seizures, "default")
         return results
 
 

@@ -41,7 +41,9 @@ def detections(ictal: Sequence[StateSpan], matching: Matching, when: TimeFormat)
     return ["Onset", "Length", "Alarm", "Confidence", "Channels", *["Reference"] * bool(seizures)], findings
 
 
-def references(ictal: Sequence[StateSpan], matching: Matching, when: TimeFormat) -> tuple[list[list[str]], list[Finding]]:
+def references(
+    ictal: Sequence[StateSpan], matching: Matching, when: TimeFormat
+) -> tuple[list[list[str]], list[Finding]]:
     """A row for each reference seizure, and a finding for each that was missed."""
     rows, missed = [], []
     for number, seizure in enumerate(matching.seizures, 1):

@@ -47,7 +47,7 @@ class Rule:
     with the first window.
     """
 
-    smoothing: float = 4.0
+    smoothing: float = 3.0
     recent: float = 1.5
     release: float = 0.6
     hold: float = 3.0

@@ -32,11 +32,11 @@ class Adaptation:
     """Of the patient's windows, against 1 for all of the original training data. The first is taken with which
     half of the windows of their seizures pass the threshold, as more costs false alarms."""
 
-    calming_weights: tuple[float, ...] = (0.03, 0.12)
+    calming_weights: tuple[float, ...] = (0.03, 0.08)
     """The same without any seizure. The first is taken with which next to no window passes any threshold, as more
     costs seizures."""
 
-    smoothing: float = 0.4
+    smoothing: float = 0.5
     """A score that fits the patient's seizures needs only this share of the averaging,"""
 
     margin: float = 0.8

@@ -41,5 +41,8 @@ class SeizureRecipe:
     shared_emphasis: float = 0.1
     """The same for the whole-head features. At full weight they teach who the patient is."""
 
-    alarm_rates: tuple[float, float, float] = (0.2, 0.7, 2.0)
-    """The false alarms an hour that the thresholds allow on held-out background: low, default and high."""
+    alarm_rates: tuple[float, float, float] = (0.5, 1.5, 4.0)
+    """The false alarms an hour that the thresholds allow on held-out background: low, default and high.
+
+    That is judged by single networks that saw three quarters of the people, so the finished model raises far fewer.
+    """

@@ -21,7 +21,7 @@ from rtdetect.pretrained.imagery_study import CAPS, ELECTRODES, examples_of, wea
 from rtdetect.training.cursor import learner
 from rtdetect.training.cursor.population import blank_model, fit_population, mirror_columns
 from tests.app.cursor.rig import changed, cues, decode, directions, session, statuses
-from tests.engine.test_format1 import respond
+from tests.engine.test_stored_models import respond
 
 NAMES = ("C3", "Cz", "C4", "CP3", "CP4")
 IMAGERY = load_model("imagery")

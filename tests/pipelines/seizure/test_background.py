@@ -36,7 +36,7 @@ def shift(own):
 
 def test_strong_evidence_alarms_at_once_and_weak_evidence_waits():
     delays = [first(feed(machine(), 19, p), "ictal") for p in (0.99, 0.7, 0.52)]
-    assert delays == pytest.approx([-4 * np.log(1 - 0.5 / p) for p in (0.99, 0.7, 0.52)], abs=0.25)
+    assert delays == pytest.approx([-Rule.smoothing * np.log(1 - 0.5 / p) for p in (0.99, 0.7, 0.52)], abs=0.25)
 
 
 def test_joining_in_mid_seizure_goes_from_unknown_to_ictal():

@@ -26,14 +26,14 @@ def last_window(parts, samples):
 
 
 def test_gain_moves_the_first_feature_and_no_other(parts):
-    x = eeg_like(3000, 19)
+    x = eeg_like(3000, 19) / 4  # independent channels any larger would count as loose
     difference = (last_window(parts, 2 * x)[0] - last_window(parts, x)[0])[0, :, :18]
     np.testing.assert_allclose(difference[0], np.log(4))
     np.testing.assert_allclose(difference[1:], 0, atol=1e-3)
 
 
 def test_channels_are_set_against_their_mirror_and_their_usable_neighbours(parts):
-    x = eeg_like(3000, 19)
+    x = eeg_like(3000, 19) / 4  # independent channels any larger would count as loose
     x[:, TEN_TWENTY.index("P7")] = 0
     table, usable, _ = last_window(parts, x)
     assert [pair for pair, flag in zip(LONGITUDINAL, usable[0], strict=False) if not flag] == ["T7-P7", "P7-O1"]
@@ -51,7 +51,7 @@ def test_channels_are_set_against_their_mirror_and_their_usable_neighbours(parts
 
 
 def test_scores_and_pooling_match_numpy(parts):
-    x = eeg_like(3000, 19)
+    x = eeg_like(3000, 19) / 4  # independent channels any larger would count as loose
     x[:, 4] = 0
     table, usable, shared = last_window(parts, x)
     a, good = parts.scorer.arrays, usable[0] > 0
@@ -72,7 +72,7 @@ def test_scores_and_pooling_match_numpy(parts):
 
 
 def test_every_feature_family_feeds_the_bundled_model(parts):
-    table, usable, shared = last_window(parts, eeg_like(3000, 19))
+    table, usable, shared = last_window(parts, eeg_like(3000, 19) / 4)
 
     def judged(values):
         return parts.classifier.scores(parts.scorer.apply(values, usable, shared).inputs)

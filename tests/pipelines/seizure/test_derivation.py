@@ -16,17 +16,17 @@ from tests.features.signals import eeg_like
 )
 def test_a_headset_gets_pairs_along_the_chains_a_warning_and_a_verdict(labels, pairs):
     labels = labels.split()
-    assert derive(labels, 6).montage.present == tuple(pairs.split())
+    assert derive(labels, 6, 12).montage.present == tuple(pairs.split())
     warning, *events = Detector(load_model(), 256, labels).push(eeg_like(2000, len(labels)) / 3)
     assert "not validated" in warning.detail and [event.state for event in events] == ["unknown", "interictal"]
 
 
 def test_a_cap_without_the_occipital_electrodes_needs_no_warning():
-    derived = derive(TEN_TWENTY[:-2], 6)
+    derived = derive(TEN_TWENTY[:-2], 6, 12)
     assert len(derived.montage.present) == 14 and not derived.notes
 
 
 @pytest.mark.parametrize("labels", [["Cz"], ["C3", "C4"], ["Fpz-Cz", "Pz-Oz"], ["ch1", "ch2", "ch3"]])
 def test_too_little_is_refused_with_the_electrodes_needed(labels):
     with pytest.raises(InputError, match=" ".join(TEN_TWENTY)):
-        derive(labels, 6)
+        derive(labels, 6, 12)
