@@ -9,7 +9,6 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -17,11 +16,8 @@ from typing import Any
 import numpy as np
 import psutil
 
-from benchmarks.speed.common import Row, brief, measure
+from benchmarks.speed.common import Row, brief, edf, measure
 from rtdetect.app.console import print_table
-from rtdetect.base.signal import Chunk
-from rtdetect.simulator.generate import generate
-from rtdetect.simulator.saving import save
 from tests.outputs.view.browser import chromium, new_page
 
 _PAGES = 100
@@ -39,16 +35,6 @@ _CLICK = """(share) => new Promise((done) => {
     const { left, width } = strip.getBoundingClientRect();
     strip.dispatchEvent(new PointerEvent("pointerdown", { buttons: 1, clientX: left + 70 + share * (width - 128) }));
 })"""
-
-
-def write_recording(path: Path, hours: int) -> None:
-    hour = generate("seizure", 3600, 0)
-    chunks = list(hour.chunks())
-
-    def reader(first: int, last: int) -> Iterator[Chunk]:
-        return (Chunk(n * hour.length + start, samples) for n in range(hours) for start, samples in chunks)
-
-    save(replace(hour, length=hours * hour.length, reader=reader, annotations=()), path)
 
 
 class PeakMemory(threading.Thread):
@@ -102,8 +88,7 @@ def review(path: Path) -> Iterator[Row]:
 
 def main(hours: int = 24) -> None:
     with TemporaryDirectory(prefix="rtdetect-bench-") as folder:
-        write_recording(path := Path(folder, "day.edf"), hours)
-        print_table(["work", "rtdetect", "beside it", "ratio"], list(review(path)))
+        print_table(["work", "rtdetect", "beside it", "ratio"], list(review(edf(Path(folder), hours))))
 
 
 if __name__ == "__main__":

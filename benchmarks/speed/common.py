@@ -1,15 +1,18 @@
 """The signal, the clock and the results' form."""
 
+import math
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from rtdetect.base.arrays import Floats
+from rtdetect.base.signal import Chunk
 from rtdetect.simulator.generate import generate
 from rtdetect.simulator.saving import save
 
@@ -39,10 +42,16 @@ def signal(seconds: float) -> tuple[Floats, tuple[str, ...]]:
 
 
 def edf(folder: Path, hours: float) -> Path:
-    """The same as a file, made on first use."""
+    """The same as a file, made on first use. One of several hours repeats its first."""
     path = folder / f"{hours:g}h.edf"
     if not path.exists():
-        save(generate("seizure", hours * 3600, 0), path)
+        once = generate("seizure", min(hours, 1) * 3600, 0)
+        chunks, times = list(once.chunks()), math.ceil(hours)
+
+        def reader(first: int, last: int) -> Iterator[Chunk]:
+            return (Chunk(n * once.length + start, samples) for n in range(times) for start, samples in chunks)
+
+        save(replace(once, length=times * once.length, reader=reader, annotations=()), path)
     return path
 
 

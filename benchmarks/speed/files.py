@@ -19,16 +19,15 @@ def _medians(*commands: tuple[object, ...]) -> np.ndarray:
 
 
 def day(folder: Path) -> Iterator[Row]:
-    long, short = edf(folder, 24), edf(folder, 2.4)
-    measure(*_DETECT, short)
-    ours, theirs, tenth = _medians((*_DETECT, long), ("-c", _MNE, long), (*_DETECT, short))
-    yield Row(
-        "detect on a 24 h EDF",
-        f"{brief(ours[0])}, {ours[1]:.0f} MB",
-        f"MNE, read and band-pass: {brief(theirs[0])}, {theirs[1]:.0f} MB",
-        f"{ours[0] / theirs[0]:.2f}x its time",
-    )
-    yield Row("detect on a 2.4 h EDF", f"{brief(tenth[0])}, {tenth[1]:.0f} MB")
+    measure(*_DETECT, edf(folder, 1 / 60))
+    for hours in (4, 24):
+        ours, theirs = _medians((*_DETECT, edf(folder, hours)), ("-c", _MNE, edf(folder, hours)))
+        yield Row(
+            f"detect on a {hours} h EDF",
+            f"{brief(ours[0])}, {ours[1]:.0f} MB",
+            f"MNE, read and band-pass: {brief(theirs[0])}, {theirs[1]:.0f} MB",
+            f"{ours[0] / theirs[0]:.2f}x its time",
+        )
 
 
 def start(folder: Path) -> Iterator[Row]:
@@ -42,7 +41,7 @@ def start(folder: Path) -> Iterator[Row]:
 def jobs(folder: Path) -> Iterator[Row]:
     archive = folder / "archive"
     archive.mkdir()
-    for i in range(16):
-        os.link(edf(folder, 2.4), archive / f"{i}.edf")
+    for i in range(6):
+        os.link(edf(folder, 4), archive / f"{i}.edf")
     one, two = _medians((*_DETECT, archive), (*_DETECT, archive, "--jobs", 2))[:, 0]
-    yield Row("detect --jobs 2 on 16 files of 2.4 h", brief(two), f"one job: {brief(one)}", f"{one / two:.2f}x faster")
+    yield Row("detect --jobs 2 on 6 files of 4 h", brief(two), f"one job: {brief(one)}", f"{one / two:.2f}x faster")

@@ -30,7 +30,7 @@ def _all_features(channels: int) -> Callable[[], None]:
     """A second of the seizure model's filters and four features, on every channel rather than on 18 pairs."""
     s, chunks = FeatureSettings(), _second(channels)
     rate, names = s.condition.rate, tuple(map(str, range(channels)))
-    ring = Ring(channels, s.condition.hop, s.window * s.condition.hop)
+    ring = Ring(channels, s.condition.hop, s.window * s.condition.hop, dtype=np.dtype(s.precision))
     conditioner = Conditioner(s.condition, _RATE, names, Montage(names, np.eye(channels)), ring)
     burg = SlidingBurg(BurgSettings(s.order, s.window, s.lags), ring)
     spectrum = BurgSpectrum(SpectrumSettings(rate, s.power_bands), burg)
