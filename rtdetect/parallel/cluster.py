@@ -1,9 +1,11 @@
 """Workers on a Dask cluster. They need rtdetect installed, and the files at the same absolute paths."""
 
+import asyncio
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import CancelledError
+from contextlib import suppress
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from pkgutil import resolve_name
@@ -16,6 +18,7 @@ CONNECT_S = 10.0
 NO_WORKERS_S = 120.0
 _AHEAD = 8  # results a worker thread that may wait behind a slow file
 _POLL_S = 1.0
+_ANSWER_S = 8.0
 _ASK_VERSION = f"{__name__}:VERSION"
 
 try:
@@ -67,11 +70,20 @@ class _InstallCheck:
         self._refuse({self._client.scheduler.address: answer}, "scheduler")
 
     def check_workers(self) -> None:
-        """Check those that have joined since the last call. One that dies meanwhile is for Dask to deal with."""
+        """Check those that have joined since the last call. One that dies or hangs is for Dask to deal with."""
+
+        async def ask(address: str) -> Any:
+            with suppress(TimeoutError):
+                asking = self._client.run(resolve_name, _ASK_VERSION, workers=[address], on_error="return")
+                return (await asyncio.wait_for(asking, _ANSWER_S)).get(address)
+            return None
+
+        async def ask_all() -> list[Any]:
+            return await asyncio.gather(*map(ask, new))
+
         if new := [address for address in self._client.nthreads() if address not in self._checked]:
-            answers = self._client.run(resolve_name, _ASK_VERSION, workers=new, on_error="return")
             self._checked.update(new)
-            self._refuse(answers, "worker")
+            self._refuse(dict(zip(new, self._client.sync(ask_all), strict=True)), "worker")
 
     def _refuse(self, answers: dict[str, object], role: str) -> None:
         faults = [
