@@ -46,7 +46,7 @@ def background_evidence(
 
 
 def choose_thresholds(held_out: Iterable[Trace], rates: Sequence[float]) -> dict[str, float]:
-    """For each of `rates`, the lowest threshold with no more false alarms an hour. Little background keeps it high."""
+    """For each of `rates`, the lowest threshold with no more false alarms an hour; near 0.5 with little signal."""
     grid, alarms, hours = special.expit(_ODDS), np.zeros(len(_ODDS)), 0.0
     for evidence, step_s in held_out:
         hours += len(evidence) * step_s / 3600
@@ -54,7 +54,8 @@ def choose_thresholds(held_out: Iterable[Trace], rates: Sequence[float]) -> dict
             alarms[i] += 1 + (np.diff(np.flatnonzero(evidence > grid[i])) * step_s > _MERGED_S).sum()
     smooth = ndimage.gaussian_filter1d(alarms, _BLUR, mode="nearest")
     low, default, high = (_ODDS[smooth > rate * hours].max(initial=_ODDS[0]) for rate in rates)
-    default = np.clip(default, _LOWEST_DEFAULT * hours / (hours + _HALF_LOWEST_H), _HIGHEST_DEFAULT)
+    highest = _HIGHEST_DEFAULT * min(hours / _HALF_LOWEST_H, 1.0)  # or one odd minute would cost every seizure
+    default = np.clip(default, _LOWEST_DEFAULT * hours / (hours + _HALF_LOWEST_H), highest)
     odds = (
         np.clip(low, default + _APART, default + 4 * _APART),
         default,

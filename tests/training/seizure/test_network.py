@@ -38,6 +38,7 @@ def test_each_threshold_allows_its_rate_of_false_alarms():
     assert [(peaks > value).sum() / 100 for value in thresholds.values()] == pytest.approx([1, 2, 3], abs=0.08)
 
 
-def test_a_few_calm_minutes_do_not_justify_a_low_threshold():
-    thresholds = choose_thresholds([Trace(np.zeros(600), 1.0)], (0.2, 0.7, 2.0))
-    assert thresholds["low"] > thresholds["default"] > max(thresholds["high"], 0.45)
+@pytest.mark.parametrize("evidence", [0.0, 0.99])
+def test_a_few_minutes_justify_neither_a_low_threshold_nor_a_high_one(evidence):
+    thresholds = choose_thresholds([Trace(np.full(600, evidence), 1.0)], (0.2, 0.7, 2.0))
+    assert thresholds["low"] > thresholds["default"] > thresholds["high"] and abs(thresholds["default"] - 0.5) < 0.05

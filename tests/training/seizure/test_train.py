@@ -46,15 +46,19 @@ def test_every_classifier_is_saved_without_pickle_and_runs_live(windows, kind, t
 
 def test_training_sees_the_features_that_the_detector_computes(windows):
     parts = fit(windows, range(len(windows.pieces)), QUICK)
-    clip = next(i for i, clip in enumerate(windows.clips) if windows.pieces[clip.piece].seizures)
+    clip = next(
+        i
+        for i, clip in enumerate(windows.clips)
+        if any(clip.start < a < clip.stop for a, _ in windows.pieces[clip.piece].seizures)
+    )
     rows = np.arange(*windows.bounds[clip : clip + 2])
     stored = parts.classifier.probabilities(score_records(parts.scorer, windows.read(rows)).inputs)[:, 1]
     recording = windows.pieces[windows.clips[clip].piece].open()
     plain = replace(parts, rule=replace(parts.rule, recent=parts.rule.smoothing, background=None))
     detector = Detector(plain.model(), 256, recording.header.labels)
-    detector.push(recording.read())
+    detector.push(recording.read(windows.clips[clip].start))
     evidence, keep = np.nan_to_num(detector.readings.confidence), np.exp(-0.25 / parts.rule.smoothing)
-    at = np.searchsorted(detector.readings.times, windows.time[rows])
+    at = np.searchsorted(detector.readings.times + windows.clips[clip].start, windows.time[rows] - 0.01)
     assert np.ptp(stored) > 0.8
     np.testing.assert_allclose((evidence[at] - keep * evidence[at - 1]) / (1 - keep), stored, atol=5e-3)
 
@@ -146,25 +150,23 @@ def test_adapting_to_one_seizure_catches_what_the_bundled_model_misses(cli, tmp_
     assert (before["caught"], after["caught"], after["false_alarms"]) == (0, 1, 0)
 
 
-def buzzing(path, seed, seconds):
-    """Background with a quarter of a minute of harmless rhythm in each minute, which the bundled model alarms on."""
-    samples, labels = background(seed, seconds)
-    t = np.arange(len(samples)) / 256
-    wave = np.sin(2 * np.pi * 5 * t + 1.5 * np.sin(1.3 * t) + np.sin(3.1 * t)) * (t % 60 > 45)
-    for site, size in (("F7", 45), ("T7", 90), ("P7", 50), ("C3", 25), ("F3", 12), ("Fp1", 12)):
-        samples[:, labels.index(site)] += size * wave
-    return write_edf(path, samples, labels)
-
-
 def test_adapting_to_false_alarms_alone_lowers_their_evidence_and_keeps_seizures(tmp_path):
+    def with_faint_rhythm(seed):
+        """A third of a generated discharge, on other background."""
+        samples, labels = background(seed, 40)
+        recording = generate("seizure", 90, 5)
+        samples[-15 * 256 :] += 0.38 * recording.read(recording.annotations[0].onset + 5)[: 15 * 256]
+        return open_recording(samples, rate=256, channels=labels)
+
     def peak(model):
         detector = Detector(model, 256, later.header.labels)
         detector.push(later.read())
         return np.nanmax(detector.readings.confidence)
 
-    later, warnings = open_recording(buzzing(tmp_path / "later.edf", 2, 60)), []
-    adapted = train_seizure(buzzing(tmp_path / "anna/a.edf", 1, 120), adapt=True, warn=warnings.append)
-    assert peak(adapted) < adapted.meta["thresholds"]["default"] < peak(load_model())
+    later, warnings = with_faint_rhythm(2), []
+    adapted = train_seizure(with_faint_rhythm(1), adapt=True, warn=warnings.append)
+    before = peak(load_model())
+    assert before > adapted.meta["thresholds"]["default"] and peak(adapted) < 0.75 * before
     assert "no seizure is labelled" in warnings[0]
     assert_catches_a_new_seizure(adapted)
 
