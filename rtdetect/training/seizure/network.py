@@ -135,7 +135,8 @@ def _gradients(net: Arrays, x: NDArray[np.float32], usable: Flags, states: Ints,
     at_scores = np.empty_like(done.scores)
     at_scores[:, :, 0] = np.where(ictal, (p - 1) * p**doubt, p)[:, None] * done.attention
     at_scores[:, :, 1:] = (others * _OTHER_WEIGHTS * ~ictal[:, None])[:, None] * done.share[:, :, None]
-    at_scores = at_scores.reshape(count * PAIRS, -1) / count
+    at_scores = at_scores.reshape(count * PAIRS, -1)
+    at_scores /= count
     at_second = at_scores @ net["readout"].T
     at_second *= done.second > 0
     at_context = at_second.reshape(count, PAIRS, -1).sum(axis=1)
