@@ -1,4 +1,5 @@
 import copy
+import gc
 import tracemalloc
 
 import numpy as np
@@ -163,10 +164,11 @@ def test_memory_does_not_grow(decoder):
                 detector.mark(detector.time + i, "left")
                 detector.mark(detector.time + i, f"note {detector.time} {i}")
             detector.push(samples)
+            gc.collect()
             sizes.append(tracemalloc.get_traced_memory()[0])
     finally:
         tracemalloc.stop()
-    assert sizes[-1] - sizes[3] < 30_000
+    assert np.median(np.diff(sizes[3:])) < 3500  # a leak shows in every round, and the interpreter's tables grow in few
 
 
 def _leaves(tree, path=()):
