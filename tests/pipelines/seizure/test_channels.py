@@ -29,7 +29,9 @@ def test_gain_moves_the_first_feature_and_no_other(parts):
     x = eeg_like(3000, 19) / 4  # independent channels any larger would count as loose
     difference = (last_window(parts, 2 * x)[0] - last_window(parts, x)[0])[0, :, :18]
     np.testing.assert_allclose(difference[0], np.log(4))
-    np.testing.assert_allclose(difference[1:], 0, atol=1e-3)
+    floored = np.array([name.startswith("sharpness.") for name in parts.features.channel_features[1:]])
+    np.testing.assert_allclose(difference[1:][~floored], 0, atol=1e-8)
+    np.testing.assert_allclose(difference[1:][floored], 0, atol=1e-3)  # these add a floor to the power
 
 
 def test_channels_are_set_against_their_mirror_and_their_usable_neighbours(parts):
