@@ -8,6 +8,7 @@ from pathlib import Path
 
 BENCHMARKS = {
     **dict.fromkeys(("burg", "bicoherence", "pipeline"), "kernels"),
+    "precision": "precision",
     "scale": "scale",
     **dict.fromkeys(("start", "day", "jobs"), "files"),
     **dict.fromkeys(("idle", "latency"), "latency"),

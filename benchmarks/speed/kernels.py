@@ -13,6 +13,7 @@ from rtdetect.base.arrays import Floats
 from rtdetect.features.bands import BANDS
 from rtdetect.features.bicoherence import BicoherenceSettings, SlidingBicoherence
 from rtdetect.features.burg import BurgSettings, SlidingBurg
+from rtdetect.kernels.jit import Step, compiled
 from rtdetect.kernels.ring import Ring
 
 from .common import HOP, RATE, Row, brief, faster, race, signal
@@ -21,9 +22,9 @@ from .peer import PeerPipeline, bispectra, disagreement, segment_spectra
 ORDER = 16
 
 
-def stepper(ring: Ring, update: Callable[[int, int], None], samples: Floats) -> Callable[[], None]:
+def stepper(ring: Ring, update: Step, samples: Floats) -> Callable[[], None]:
     """Feeds all of `samples` hop by hop, and returns a function that goes on with one hop more."""
-    hops = cycle(np.split(samples, len(samples) // ring.hop))
+    hops, update = cycle(np.split(samples, len(samples) // ring.hop)), compiled(update)
 
     def step() -> None:
         for first, count in ring.feed(next(hops)):

@@ -42,9 +42,9 @@ class _EveryHop(MarkerSink):
 
 
 def _serve_rtdetect(name: str, view: bool) -> None:
-    sinks: list[session.Sink] = [_EveryHop(name, local=True)]
-    source = LiveSource(name, local=True, markers=())
-    model, header = load_model(), source.header
+    markers, source = _EveryHop(name, local=True), LiveSource(name, local=True, markers=())
+    markers.header = header = source.header
+    model, sinks = load_model(), list[session.Sink]([markers])
     detector = Detector(model, header.rate, header.labels, header.units)
     if view:
         from rtdetect.outputs.view.live import ViewSink

@@ -233,7 +233,8 @@ class _Features:
         for derived in self._derived:
             derived.update(steps)
         if self._phase:
-            self._phase.update(first, steps, age - self._plan.lead)
+            np.subtract(age, self._plan.lead, out=self._phase.good)
+            self._phase.update(first, steps)
 
     def table(self, rows: slice, age: Floats) -> Floats:
         """Those rows of the latest update, with a column for each of `names`."""

@@ -262,7 +262,8 @@ def _instants(
     values[:, 2] = np.transpose([moving[:, columns].sum(axis=1) > 1 for columns in groups])
     for first, hops in ring.feed(x):
         rows = slice(first, first + hops)
-        clustering.update(first, hops, good[rows])
+        clustering.good[:hops] = good[rows]
+        clustering.update(first, hops)
         values[rows, 0], values[rows, 1] = clustering.icpc[:hops, 0], clustering.corrected[:hops, 0]
     return centres[centres >= lag], values[centres >= lag]
 

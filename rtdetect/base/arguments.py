@@ -23,6 +23,7 @@ from rtdetect.base.arrays import Floats
 from rtdetect.base.errors import InputError
 
 F = TypeVar("F", bound=Callable[..., Any])
+_FLOAT64 = np.dtype(np.float64)
 
 
 class _Expected(NamedTuple):
@@ -60,6 +61,8 @@ def check_type(name: str, value: object, annotation: Any) -> None:
 
 
 def real_array(values: ArrayLike, name: str) -> Floats:
+    if type(values) is np.ndarray and values.dtype is _FLOAT64:
+        return values
     try:
         array = np.asarray(values)
         if array.dtype.kind == "c":

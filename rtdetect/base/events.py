@@ -3,6 +3,7 @@
 import json
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from json.encoder import encode_basestring_ascii as _quoted
 from typing import Any, ClassVar
 
 STATES = ("interictal", "preictal", "ictal", "postictal", "unknown")
@@ -55,27 +56,32 @@ def clock_at(start: datetime | None, time: float) -> datetime | None:
     if start is None or start == _NO_START:
         return None
     try:
-        moment = start + timedelta(seconds=time, microseconds=500)
+        return start + timedelta(0, 0, int((time * 1e6 + start.microsecond + 500.5) // 1000) * 1000 - start.microsecond)
     except (OverflowError, ValueError):
         return None
-    return moment.replace(microsecond=moment.microsecond // 1000 * 1000)
-
-
-def as_record(event: Event, source: str, start: datetime | None = None) -> dict[str, Any]:
-    """The event's fields as scripts see them, with times and confidences rounded to four decimals.
-
-    `clock` is the event's `time` in ISO 8601, counted from `start`, the moment of the source's first sample.
-    """
-    record: dict[str, Any] = {"type": event.type, "source": source}
-    for name, value in vars(event).items():
-        if isinstance(value, float):
-            record[name] = round(float(value), 4)
-        elif value is not None:
-            record[name] = list(value) if isinstance(value, tuple) else value
-    clock = clock_at(start, record["time"])
-    return record | {"clock": clock and clock.isoformat(timespec="milliseconds")}
 
 
 def as_json(event: Event, source: str, start: datetime | None = None) -> str:
-    """One line of ASCII JSON."""
-    return json.dumps(as_record(event, source, start))
+    """The event's fields as one line of ASCII JSON, with times and confidences rounded to four decimals.
+
+    `clock` is the event's `time` in ISO 8601, counted from `start`, the moment of the source's first sample. Other
+    programs wait for this line, so it is put together by hand, in half the time that `json.dumps` takes after a pause.
+    """
+    line = f'{{"type": "{event.type}", "source": {_quoted(source)}'
+    for name in event.__match_args__:
+        if (value := getattr(event, name)) is not None:
+            line = f'{line}, "{name}": {_spelt(value)}'
+    if start is None or (clock := clock_at(start, (event.time * 1e4 + 0.5) // 1 / 1e4)) is None:
+        return f'{line}, "clock": null}}'
+    return f'{line}, "clock": "{clock.isoformat("T", "milliseconds")}"}}'
+
+
+def _spelt(value: Any) -> str:
+    if type(value) is str:
+        return _quoted(value)
+    if type(value) is tuple and not value:
+        return "[]"
+    if not (isinstance(value, float) and -1e11 < value < 1e11):
+        return json.dumps(value)
+    digits = f"{value:.4f}".rstrip("0")
+    return f"{digits}0" if digits[-1] == "." else digits

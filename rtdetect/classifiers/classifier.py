@@ -10,6 +10,7 @@ Every form has `mean` and `scale` (features,), and `calibration` (classes + 1, c
 """
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -17,9 +18,9 @@ from numpy.typing import NDArray
 
 from rtdetect.base.arrays import Floats
 from rtdetect.classifiers import kernels
+from rtdetect.kernels.jit import Step
 from rtdetect.kernels.lanes import LANES, padded, zeros
-
-_ROWS = 32
+from rtdetect.kernels.ring import BATCH
 
 
 class _Layer(NamedTuple):
@@ -51,7 +52,7 @@ class Classifier:
         self._calibration = checked(arrays, "calibration", self.classes + 1, self.classes)
         if self._scale.min() <= 0:
             raise ValueError("a feature's scale is not above 0")
-        self._standard = zeros(_ROWS, padded(self.features))
+        self._standard = zeros(BATCH, padded(self.features))
         self._layers: list[_Layer] = []
         if "roots" in arrays:
             self._last, self._constants = self._forest()
@@ -78,29 +79,39 @@ class Classifier:
         if features.ndim != 2 or features.shape[1] != self.features:
             raise ValueError(f"features must have shape (rows, {self.features}), not {features.shape}")
         scores = np.empty((len(features), self.classes))
-        for first in range(0, len(features), _ROWS):
-            rows = np.ascontiguousarray(features[first : first + _ROWS], dtype=np.float64)
-            values = self._standard
-            kernels.standardise(rows, self._mean, self._scale, values)
-            for layer in self._layers:
-                kernels.layer(values, len(rows), *layer)
-                values = layer.out
-            self._last(values, *self._constants, scores[first : first + _ROWS])
+        for first in range(0, len(features), BATCH):
+            rows = np.ascontiguousarray(features[first : first + BATCH], dtype=np.float64)
+            for step in self._scoring(rows, scores[first : first + BATCH]):
+                step(len(rows))
         return scores
 
     def probabilities(self, features: Floats) -> Floats:
         """Shape (rows, classes). They are as good as the calibration; see `fitting.calibrate`."""
         scores = self.scores(features)
         probabilities = np.empty_like(scores)
-        kernels.softmax(scores, self._calibration, probabilities)
+        kernels.softmax(scores, self._calibration, probabilities, len(scores))
         return probabilities
+
+    def steps(self, features: Floats) -> tuple[list[Step], Floats]:
+        """The same for an array of `BATCH` rows that is filled again and again. Each step takes the rows in use."""
+        scores, probabilities = np.zeros((2, BATCH, self.classes))
+        last = partial(kernels.softmax, scores, self._calibration, probabilities)
+        return [*self._scoring(features, scores), last], probabilities
+
+    def _scoring(self, features: Floats, scores: Floats) -> list[Step]:
+        values = self._standard
+        steps = [partial(kernels.standardise, features, self._mean, self._scale, values)]
+        for layer in self._layers:
+            steps.append(partial(kernels.layer, values, *layer))
+            values = layer.out
+        return [*steps, partial(self._last, values, *self._constants, scores)]
 
     def _add_layer(self, weights: Floats, bias: Floats, activation: int, gamma: float = 0.0) -> None:
         inputs, units = weights.shape
         blocks, wide_bias = zeros(padded(units) // LANES, inputs, LANES), zeros(padded(units))
         blocks[:] = np.pad(weights, ((0, 0), (0, padded(units) - units))).reshape(inputs, -1, LANES).swapaxes(0, 1)
         wide_bias[:units] = bias
-        self._layers.append(_Layer(blocks, wide_bias, activation, gamma, zeros(_ROWS, padded(units))))
+        self._layers.append(_Layer(blocks, wide_bias, activation, gamma, zeros(BATCH, padded(units))))
 
     def _network(self) -> tuple[Any, tuple[Any, ...]]:
         inputs = self.features

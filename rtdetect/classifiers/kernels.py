@@ -12,31 +12,23 @@ _SMALLEST_SHARE = 0.01  # added to a class's share of the votes before its logar
 
 
 @kernel
-def standardise(x: Floats, mean: Floats, scale: Floats, out: Floats) -> None:
-    for row in range(len(x)):
+def standardise(x: Floats, mean: Floats, scale: Floats, out: Floats, rows: int) -> None:
+    for row in range(rows):
         for f in range(len(mean)):
             out[row, f] = (x[row, f] - mean[f]) / scale[f]
 
 
 @kernel
-def layer(x: Floats, rows: int, weights: Floats, bias: Floats, activation: int, gamma: float, out: Floats) -> None:
+def layer(x: Floats, weights: Floats, bias: Floats, activation: int, gamma: float, out: Floats, rows: int) -> None:
     """`weights` has shape (units / LANES, inputs, LANES). A Gaussian unit also takes off gamma |x|²."""
     blocks, inputs = weights.shape[:2]
     for block in range(blocks):
         c = block * LANES
-        for first in range(0, rows, 4):  # four rows share each load of the weights
-            second, third, fourth = min(first + 1, rows - 1), min(first + 2, rows - 1), min(first + 3, rows - 1)
-            s0 = s1 = s2 = s3 = load(bias, (c,))
+        for row in range(rows):
+            summed, other = load(bias, (c,)), 0.0  # two sums take turns, so that neither waits for the other
             for f in range(inputs):
-                w = load(weights, (block, f, 0))
-                s0 += w * x[first, f]
-                s1 += w * x[second, f]
-                s2 += w * x[third, f]
-                s3 += w * x[fourth, f]
-            store(out, (fourth, c), s3)
-            store(out, (third, c), s2)
-            store(out, (second, c), s1)
-            store(out, (first, c), s0)
+                summed, other = other, summed + load(weights, (block, f, 0)) * x[row, f]
+            store(out, (row, c), summed + other)
     for row in range(rows):
         square = 0.0
         if activation == GAUSSIAN:
@@ -54,9 +46,9 @@ def layer(x: Floats, rows: int, weights: Floats, bias: Floats, activation: int, 
 
 
 @kernel
-def read_out(x: Floats, weights: Floats, bias: Floats, out: Floats) -> None:
+def read_out(x: Floats, weights: Floats, bias: Floats, out: Floats, rows: int) -> None:
     """`weights` has shape (classes, padded inputs)."""
-    for row in range(len(out)):
+    for row in range(rows):
         for k in range(len(bias)):
             summed = 0.0
             for c in range(0, weights.shape[1], LANES):
@@ -65,9 +57,9 @@ def read_out(x: Floats, weights: Floats, bias: Floats, out: Floats) -> None:
 
 
 @kernel
-def vote_of_nearest(nearness: Floats, labels: Ints, neighbours: int, out: Floats) -> None:
+def vote_of_nearest(nearness: Floats, labels: Ints, neighbours: int, out: Floats, rows: int) -> None:
     """The log share of each class among the nearest points. Overwrites `nearness`."""
-    for row in range(len(out)):
+    for row in range(rows):
         for k in range(out.shape[1]):
             out[row, k] = _SMALLEST_SHARE
         for _ in range(neighbours):
@@ -79,9 +71,11 @@ def vote_of_nearest(nearness: Floats, labels: Ints, neighbours: int, out: Floats
 
 
 @kernel
-def vote_of_trees(x: Floats, roots: Ints, nodes: Ints, thresholds: Floats, shares: Floats, out: Floats) -> None:
+def vote_of_trees(
+    x: Floats, roots: Ints, nodes: Ints, thresholds: Floats, shares: Floats, out: Floats, rows: int
+) -> None:
     """The log mean share of each class. A node is (feature, left, right), and a leaf's feature is -1."""
-    for row in range(len(out)):
+    for row in range(rows):
         for k in range(out.shape[1]):
             out[row, k] = _SMALLEST_SHARE
         for node in roots:
@@ -95,10 +89,10 @@ def vote_of_trees(x: Floats, roots: Ints, nodes: Ints, thresholds: Floats, share
 
 
 @kernel
-def softmax(scores: Floats, calibration: Floats, out: Floats) -> None:
+def softmax(scores: Floats, calibration: Floats, out: Floats, rows: int) -> None:
     """`calibration` has shape (classes + 1, classes): a linear map of the scores, then a bias."""
     classes = scores.shape[1]
-    for row in range(len(scores)):
+    for row in range(rows):
         highest, summed = -np.inf, 0.0
         for k in range(classes):
             logit = calibration[classes, k]

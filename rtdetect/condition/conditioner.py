@@ -7,6 +7,8 @@ high-pass starts from the first good sample, so a DC offset gives no transient.
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -14,11 +16,12 @@ from rtdetect.base.arrays import Floats, Ints
 from rtdetect.base.events import StatusEvent
 from rtdetect.condition import filters
 from rtdetect.condition.montage import Montage
+from rtdetect.kernels import lanes
 from rtdetect.kernels.blocks import block, load, store
-from rtdetect.kernels.jit import kernel
-from rtdetect.kernels.lanes import padded, zeros
+from rtdetect.kernels.jit import compiled, inlined, kernel
+from rtdetect.kernels.lanes import LANES, padded, zeros
 from rtdetect.kernels.ring import Ring
-from rtdetect.kernels.vectors import maximum, minimum, where
+from rtdetect.kernels.vectors import maximum, minimum, total, where
 
 FAULTS = ("", "not a number", "flat", "railed", "popping", "out of range", "loose", "too small for EEG")
 _NOT_A_NUMBER, _FLAT, _RAILED, _POPPING, _OUT_OF_RANGE, LOOSE, TOO_SMALL = range(1, 8)
@@ -33,7 +36,7 @@ _POP_SHARE = 0.5  # and this share of all the movement in its hop
 _RANGE_UV = 4000.0  # peak to peak in a hop, after the low-pass
 
 # Rows of the per-column state.
-_MISSING, _STUCK, _CLEAN, _FAULT, _STANDING, _SINCE_FAULT, _OFFSET, _Z1, _Z2 = range(9)
+_STUCK, _CLEAN, _FAULT, _STANDING, _SINCE_FAULT, _OFFSET, _Z1, _Z2 = range(8)
 
 
 @dataclass(frozen=True)
@@ -70,26 +73,29 @@ class Conditioner:
         self._columns = np.flatnonzero(montage.weights.any(axis=0)).astype(np.int64)
         self._labels = [labels[column] for column in self._columns.tolist()]
         weights = montage.weights[:, self._columns]
-        self._terms = np.ascontiguousarray(np.argwhere(weights), dtype=np.int64)
-        self._weights = weights[weights != 0]
         self._uses = weights != 0
-        self._resampler = filters.resampler(source_rate, settings.rate, settings.lowpass, settings.span)
-        self._highpass = filters.highpass(settings.rate, settings.highpass)
+        resampler = filters.resampler(source_rate, settings.rate, settings.lowpass, settings.span)
         self._hop_s = settings.hop / settings.rate
-        self._settling = math.ceil(settings.span / self._hop_s - 1e-9)
-        self._stuck = math.ceil(_STUCK_S / self._hop_s)
         width = padded(len(self._columns))
-        reach = self._resampler.taps.shape[1] + math.ceil(self._hop_s * source_rate) + 2
+        reach = resampler.taps.shape[1] + math.ceil(self._hop_s * source_rate) + 2
         self._raw = zeros(1 << reach.bit_length(), width)
         self._state = zeros(_Z2 + 1, width)
-        self._filtered = zeros(settings.hop, width)
-        self._derived = zeros(settings.hop, ring.data.shape[1])
         self._channel_state = zeros(3, ring.data.shape[1])  # age, flat hops, and whether its columns are good
         self._faults = zeros(ring.batch, width)
         self._reported = np.zeros(width)
         self._changed = self._by_channel = False
         self._taken = 0
-        self.age = ring.zeros(ring.batch, ring.data.shape[1])
+        self.age = ring.age
+        highpass = filters.highpass(settings.rate, settings.highpass)
+        settling, stuck = math.ceil(settings.span / self._hop_s - 1e-9), math.ceil(_STUCK_S / self._hop_s)
+        filtered, derived = zeros(settings.hop, width), zeros(settings.hop, ring.data.shape[1])
+        terms = np.ascontiguousarray(np.argwhere(weights), dtype=np.int64)
+        work = partial(
+            _condition, self._columns, self._raw, self._state, *resampler, highpass, filtered,
+            settling, stuck, settings.recovery, float(settings.clip),
+            terms, weights[weights != 0], self._channel_state, derived, ring.data, ring.age, self._faults,
+        )  # fmt: skip
+        self._work = compiled(work, self._raw)
 
     def reset(self) -> None:
         """Forget all samples, but not which columns were set aside."""
@@ -102,16 +108,10 @@ class Conditioner:
 
     def feed(self, samples: Floats) -> Iterator[tuple[int, int]]:
         """Take µV samples of shape (samples, columns), pausing to yield (first hop, hops) as hops complete."""
-        ring, (inputs, outputs, taps) = self.ring, self._resampler
-        offset = 0
+        samples, ring, offset = np.ascontiguousarray(samples, np.float64), self.ring, 0
         while offset < len(samples):
             first = ring.count // ring.hop
-            used, hops, self._changed = _condition(
-                samples, offset, self._taken, first, self._columns, self._raw, self._state,
-                inputs, outputs, taps, self._highpass, self._filtered,
-                self._settling, self._stuck, self.settings.recovery, float(self.settings.clip),
-                self._terms, self._weights, self._channel_state, self._derived, ring.data, self.age, self._faults,
-            )  # fmt: skip
+            used, hops, self._changed = self._work(samples, offset, self._taken, first)
             offset += used
             self._taken += used
             ring.count += hops * ring.hop
@@ -147,10 +147,11 @@ class Conditioner:
 
 @kernel
 def _condition(
-    samples: Floats, offset: int, taken: int, first: int, columns: Ints, raw: Floats, state: Floats,
+    columns: Ints, raw: Floats, state: Floats,
     inputs: int, outputs: int, taps: Floats, highpass: Floats, filtered: Floats,
     settling: int, stuck: int, recovery: int, clip: float,
     terms: Ints, weights: Floats, channel_state: Floats, derived: Floats, ring: Floats, age: Floats, faults: Floats,
+    samples: Floats, offset: int, taken: int, first: int,
 ) -> tuple[int, int, bool]:  # fmt: skip
     """Work until the samples or the batch run out. Returns the samples used, the hops made and any news."""
     mask, hop = len(raw) - 1, len(filtered)
@@ -159,18 +160,17 @@ def _condition(
         made = (first + hops) * hop
         start, end = made * inputs // outputs, (made + hop) * inputs // outputs
         for t in range(taken + used, min(end, taken + len(samples) - offset)):
+            source, target = samples[offset + used], raw[t & mask]
             for i in range(len(columns)):
-                value = samples[offset + used, np.uint64(columns[i])]
-                if not abs(value) < _LARGEST_UV:
-                    value = raw[(t - 1) & mask, i]
-                    state[_MISSING, i] += 1.0
-                raw[np.uint64(t & mask), np.uint64(i)] = value
+                target[i] = source[np.uint64(columns[i])]
             used += 1
         if taken + used < end:
             break
         for c in range(0, raw.shape[1], block(samples)):
             _inspect(raw, start, end, c, stuck, state)
+        for c in range(0, raw.shape[1], LANES):
             _resample(raw, made, inputs, outputs, taps, c, filtered)
+        for c in range(0, raw.shape[1], block(samples)):
             _settle_and_filter(filtered, c, highpass, settling, state)
         for i in range(len(columns)):
             fault, standing = state[_FAULT, i], state[_STANDING, i]
@@ -185,19 +185,19 @@ def _condition(
     return used, hops, changed
 
 
-@kernel
+@inlined
 def _inspect(raw: Floats, start: int, end: int, c: int, stuck: int, state: Floats) -> None:
+    """Also puts the sample before in the place of one that is missing."""
     mask = len(raw) - 1
-    last = load(raw, (max(start - 1, 0) & mask, c))
-    low = high = load(raw, (start & mask, c))
-    largest, travelled, pinned = 0.0, 0.0, 0.0
-    for t in range(start, end):
-        value = load(raw, (t & mask, c))
-        low, high = minimum(value, low), maximum(value, high)
-        largest = maximum(abs(value - last), largest)
-        travelled += abs(value - last)
-        last = value
-    for t in range(start, end):
+    low, high, largest, travelled = _extent(raw, start, end, c)
+    missing, pinned = 0.0, 0.0
+    if not total(travelled + abs(high)) < _LARGEST_UV:
+        for t in range(start, end):
+            value = load(raw, (t & mask, c))
+            missing += 1.0 - (abs(value) < _LARGEST_UV)
+            store(raw, (t & mask, c), where(abs(value) < _LARGEST_UV, value, load(raw, ((t - 1) & mask, c))))
+        low, high, largest, travelled = _extent(raw, start, end, c)
+    for t in range(start, end if total(high - low > _POP_UV) else start):
         value = load(raw, (t & mask, c))
         pinned += maximum(value >= high, value <= low)
     flat = high - low < _FLAT_UV
@@ -205,29 +205,44 @@ def _inspect(raw: Floats, start: int, end: int, c: int, stuck: int, state: Float
     run = (load(state, (_STUCK, c)) + 1.0) * maximum(flat, railed)
     fault = (largest > _POP_UV) * (largest > _POP_SHARE * travelled) * _POPPING
     fault = where(run >= stuck, where(flat, _FLAT, _RAILED), fault)
-    fault = where(load(state, (_MISSING, c)) > _HELD_SHARE * (end - start), _NOT_A_NUMBER, fault)
+    fault = where(missing > _HELD_SHARE * (end - start), _NOT_A_NUMBER, fault)
     store(state, (_STUCK, c), run)
-    store(state, (_MISSING, c), 0.0)
     store(state, (_FAULT, c), fault)
 
 
-@kernel
+@inlined
+def _extent(raw: Floats, start: int, end: int, c: int) -> tuple[Any, Any, Any, Any]:
+    """The lowest and the highest sample, the largest step, and the sum of the steps, which any NaN makes NaN."""
+    mask = len(raw) - 1
+    last = load(raw, (max(start - 1, 0) & mask, c))
+    low = high = load(raw, (start & mask, c))
+    largest, travelled = 0.0, 0.0
+    for t in range(start, end):
+        value = load(raw, (t & mask, c))
+        low, high = minimum(value, low), maximum(value, high)
+        largest = maximum(abs(value - last), largest)
+        travelled += abs(value - last)
+        last = value
+    return low, high, largest, travelled
+
+
+@inlined
 def _resample(raw: Floats, made: int, inputs: int, outputs: int, taps: Floats, c: int, out: Floats) -> None:
     mask = len(raw) - 1
     phases, length = taps.shape
     for m in range(len(out)):
         count, rest = divmod((made + m + 1) * inputs, outputs)
         phase = rest * phases // outputs
-        even, odd = 0.0, 0.0  # two sums, so that neither waits for the other
-        for k in range(0, length - 1, 2):
-            even += load(raw, ((count - 1 - k) & mask, c)) * taps[phase, k]
-            odd += load(raw, ((count - 2 - k) & mask, c)) * taps[phase, k + 1]
-        if length & 1:
-            even += load(raw, ((count - length) & mask, c)) * taps[phase, length - 1]
-        store(out, (m, c), even + odd)
+        newest = (count - 1) & mask
+        summed, other = 0.0, 0.0  # two sums take turns, so that neither waits for the other
+        for k in range(min(length, newest + 1)):
+            summed, other = other, summed + lanes.load(raw, (newest - k, c)) * taps[phase, k]
+        for k in range(newest + 1, length):
+            summed, other = other, summed + lanes.load(raw, (newest - k + len(raw), c)) * taps[phase, k]
+        store(out, (m, c), summed + other)
 
 
-@kernel
+@inlined
 def _settle_and_filter(x: Floats, c: int, highpass: Floats, settling: int, state: Floats) -> None:
     """Count each column's clean hops, and high-pass it in place once the low-pass holds only clean samples."""
     low = high = load(x, (0, c))
@@ -252,7 +267,7 @@ def _settle_and_filter(x: Floats, c: int, highpass: Floats, settling: int, state
     store(state, (_Z2, c), z2)
 
 
-@kernel
+@inlined
 def _derive(
     filtered: Floats, state: Floats, settling: int, stuck: int, clip: float, terms: Ints, weights: Floats,
     channel_state: Floats, derived: Floats, ring: Floats, made: int, age: Floats, h: int,

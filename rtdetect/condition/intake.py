@@ -45,7 +45,7 @@ class Intake:
     def take(self, samples: ArrayLike, start: int | None) -> Taken | None:
         """None if there are no samples. A call that raises changes nothing."""
         block = self._microvolts(samples)
-        missing = 0 if start is None else self._missing_before(start)
+        missing = 0 if start is None or (type(start) is int and start == self.count) else self._missing_before(start)
         if not len(block):
             return None
         gap = None
@@ -77,11 +77,10 @@ class Intake:
         if block.ndim != 2 or block.shape[1] != self._width:
             turned = "; transpose them" if block.ndim == 2 and len(block) == self._width else ""
             raise InputError(f"samples must have shape (samples, {self._width}), not {block.shape}{turned}")
-        block = np.ascontiguousarray(block)
-        if self._scale is not None:
-            with np.errstate(over="ignore"):
-                return block * self._scale
-        return block if block.flags.writeable else block.copy()  # read-only arrays would compile kernels anew
+        if self._scale is None:
+            return block
+        with np.errstate(over="ignore"):
+            return block * self._scale
 
 
 def _scales(labels: Sequence[str], unit: str | Sequence[str]) -> tuple[Floats, list[int]]:

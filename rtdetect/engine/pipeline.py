@@ -71,7 +71,7 @@ class Pipeline:
         raise NotImplementedError
 
     def push(self, samples: Floats) -> list[Event]:
-        """Take at least one sample: C-contiguous, shape (samples, channels), in µV, NaN allowed."""
+        """Take at least one sample: float64, shape (samples, channels), in µV, NaN allowed."""
         raise NotImplementedError
 
     def mark(self, time: float, text: str) -> list[Event]:

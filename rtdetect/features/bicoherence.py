@@ -9,6 +9,7 @@ stored spectra when any bin has fallen far below its peak, and now and then in a
 """
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,11 +17,13 @@ import numpy as np
 from rtdetect.base.arrays import Floats, Ints
 from rtdetect.features.bands import Band
 from rtdetect.features.columns import named, per_band
-from rtdetect.kernels.blocks import block, load, store, tiny
+from rtdetect.kernels.blocks import tiny
+from rtdetect.kernels.fft import Complex, fft_tables, get, put, transform
 from rtdetect.kernels.jit import inlined, kernel
-from rtdetect.kernels.lanes import LANES
+from rtdetect.kernels.registers import load, register, register_size, store
 from rtdetect.kernels.ring import Ring
-from rtdetect.kernels.vectors import by_precision, exp, log, maximum, sqrt, total
+from rtdetect.kernels.vectors import by_precision, log, maximum, rough_inverse_cube_root, sqrt, total
+from rtdetect.kernels.window import window_sum
 
 _REBUILD_FALL = 1e3, 1e5  # in float32, and in float64
 _REBUILD_EVERY = 256, 1024
@@ -49,7 +52,7 @@ class BicoherenceSettings:
 
 
 class SlidingBicoherence:
-    """After `update`, row h of each result is for the latest window complete at hop `first + h`.
+    """After `update(first, hops)`, row h of each result is for the latest window complete at hop `first + h`.
 
     `coupling` (batch, bands, width) is the mean bicoherence over a band's pairs, and `log_magnitude` the
     natural logarithm of the sum of |B| over them, with X scaled to a sinusoid's amplitude in µV. A band
@@ -64,54 +67,55 @@ class SlidingBicoherence:
         self.settings = settings
         self.ring = ring
         self.frequencies = np.arange(size // 2 + 1, dtype=np.float64) * settings.rate / size
-        self._rows = _rows(self.frequencies, settings)
-        self.pairs = np.array([(i, j) for i, low, high, _ in self._rows for j in range(low, high)]).reshape(-1, 2)
-        lengths = self._rows[:, 2] - self._rows[:, 1]
-        self.pair_counts = np.array([lengths[self._rows[:, 3] == b].sum() for b in range(len(settings.bands))])
+        rows = _rows(self.frequencies, settings)
+        self.pairs = np.array([(i, j) for i, low, high, _ in rows for j in range(low, high)]).reshape(-1, 2)
+        lengths = rows[:, 2] - rows[:, 1]
+        self.pair_counts = np.array([lengths[rows[:, 3] == b].sum() for b in range(len(settings.bands))])
         self.coupling = ring.zeros(ring.batch, len(settings.bands), width)
         self.log_magnitude = ring.zeros(ring.batch, len(settings.bands), width)
         taper = np.hanning(settings.length + 1)[:-1]
-        self._taper = (taper * 2 / taper.sum()).astype(ring.data.dtype)
-        angles = -2 * np.pi * np.arange(size // 2 + 1) / size
-        self._turns = np.stack([np.cos(angles), np.sin(angles)], axis=-1, dtype=ring.data.dtype)
-        digits = size.bit_length() - 2
-        self._order = np.array([int(f"{i:0{digits}b}"[::-1], 2) for i in range(size // 2)], dtype=np.int64)
-        self._work = ring.zeros(size // 2, 2, LANES)
-        # One slot more than the window, for the spectrum that has just left it. Per bin: real, imaginary.
-        self._spectra = ring.zeros(settings.segments + 1, len(self.frequencies), 2, width)
-        self._cubes = ring.zeros(len(self.frequencies), settings.segments + 1, width)  # |X|³
-        self._sums = ring.zeros(len(self.pairs), 2, width)
-        self._norms = ring.zeros(len(self.frequencies), 2, width)  # per bin: 1 / ∛Σ|X|³, and the peak of Σ|X|³
-        self._latest = ring.zeros(2, len(settings.bands), width)
+        taper = (taper * 2 / taper.sum()).astype(ring.data.dtype)
+        turns, order = fft_tables(size, ring.data.dtype)
+        # Channels go in groups of one register, whose two spectra then fit the fastest cache. See `fft.get`.
+        n, bins = register_size(ring.data.dtype), len(self.frequencies)
+        groups = -(-ring.channels // n)
+        spectra = ring.zeros(groups, settings.segments + 1, bins * 2 * n)  # a slot more, for the one that has just left
+        cubes = ring.zeros(groups, settings.segments, bins, n)  # for the sum of |X|³
+        latest = ring.zeros(groups, len(settings.bands) * 2 * n)
+        self._sums = ring.zeros(groups, len(self.pairs) * 2 * n)
+        self._norms = ring.zeros(groups, bins * 2 * n)  # per bin: 1 / ∛Σ|X|³, and the peak of Σ|X|³
+        self._state = spectra, cubes, self._sums, self._norms, latest
+        self.update = partial(
+            _update, ring.data, ring.hop, settings.stride, taper, turns, order, ring.zeros(size * n), rows,
+            self.pair_counts, *self._state, self.coupling, self.log_magnitude,
+        )  # fmt: skip
 
     def columns(self) -> dict[str, Floats]:
         return named(self.settings.names(), self.coupling, self.log_magnitude)
 
     def reset(self) -> None:
-        for state in (self._spectra, self._cubes, self._sums, self._norms, self._latest):
+        for state in self._state:
             state.fill(0.0)
-
-    def update(self, first: int, hops: int) -> None:
-        _update(
-            self.ring.data, self.ring.hop, first, hops, self.settings.stride,
-            self._taper, self._turns, self._order, self._work, self._rows, self.pair_counts,
-            self._spectra, self._cubes, self._sums, self._norms, self._latest, self.coupling, self.log_magnitude,
-        )  # fmt: skip
 
     def bispectrum(self) -> np.ndarray:
         """The latest window's complex B, shape (pairs, channels)."""
-        sums = self._sums[:, :, : self.ring.channels]
+        sums = self._by_channel(self._sums)
         return (sums[:, 0] + 1j * sums[:, 1]) / self.settings.segments
 
     def cubes(self) -> Floats:
         """The latest window's mean |X|³, shape (bins, channels)."""
-        return self._norms[:, 0, : self.ring.channels] ** -3 / self.settings.segments
+        return self._by_channel(self._norms)[:, 0] ** -3 / self.settings.segments
 
     def bicoherence(self) -> Floats:
         """The latest window's bicoherence, shape (pairs, channels)."""
-        scale = self._norms[:, 0, : self.ring.channels]
+        scale = self._by_channel(self._norms)[:, 0]
         low, high = self.pairs.T
         return np.abs(self.bispectrum()) * self.settings.segments * scale[low] * scale[high] * scale[low + high]
+
+    def _by_channel(self, grouped: Floats) -> Floats:
+        """Shape (items, 2, channels)."""
+        groups = grouped.reshape(len(grouped), -1, 2, register_size(grouped.dtype))
+        return np.concatenate(groups, axis=2)[..., : self.ring.channels]
 
 
 def _rows(frequencies: Floats, settings: BicoherenceSettings) -> Ints:
@@ -136,140 +140,104 @@ def _rows(frequencies: Floats, settings: BicoherenceSettings) -> Ints:
 
 @kernel
 def _update(
-    x: Floats, hop: int, first: int, hops: int, stride: int,
-    taper: Floats, turns: Floats, order: Ints, work: Floats, rows: Ints, counts: Ints,
+    x: Floats, hop: int, stride: int, taper: Floats, turns: Floats, order: Ints, work: Floats, rows: Ints, counts: Ints,
     spectra: Floats, cubes: Floats, sums: Floats, norms: Floats, latest: Floats, coupling: Floats,
-    log_magnitude: Floats,
+    log_magnitude: Floats, first: int, hops: int,
 ) -> None:  # fmt: skip
-    slots, width = len(spectra), x.shape[1]
+    slots = spectra.shape[1]
     for h in range(hops):
-        step = (first + h + 1) // stride
+        step, waiting = divmod(first + h + 1, stride)
         due = step % by_precision(x, _REBUILD_EVERY[0], _REBUILD_EVERY[1]) == 0
         new, old = step % slots, (step + 1) % slots
-        for c in range(0, width, block(x)):
-            if (first + h + 1) % stride == 0:
-                _transform(x, (first + h + 1) * hop, c, taper, turns, order, work, spectra, cubes, new)
-                if _normalise(cubes, old, c, norms, due):
-                    _rebuild(spectra, old, c, rows, sums)
-                else:
-                    _exchange(spectra, new, old, c, rows, sums)
-                _sum_bands(sums, norms, c, rows, counts, slots - 1, latest)
+        for turn in range(len(sums)):
+            g = turn if step & 1 else len(sums) - 1 - turn  # the group that came last is still in the cache
+            c = g * register(x)
+            if not waiting:
+                transform(x, (first + h + 1) * hop, c, taper, turns, order, work, spectra[g, new])
+                fresh = _normalise(spectra[g, new], cubes[g], step % (slots - 1), norms[g], due)
+                _slide(spectra[g], new, old, fresh, rows, sums[g], norms[g], latest[g])
             for band in range(len(counts)):
-                store(coupling, (h, band, c), load(latest, (0, band, c)))
-                store(log_magnitude, (h, band, c), load(latest, (1, band, c)))
-
-
-@kernel
-def _transform(
-    x: Floats, end: int, c: int, taper: Floats, turns: Floats, order: Ints, z: Floats, spectra: Floats, cubes: Floats,
-    slot: int,
-) -> None:  # fmt: skip
-    """A real FFT of each lane's latest samples, as a complex radix-2 FFT of half the size."""
-    mask, length, half = len(x) - 1, len(taper), len(z)
-    mean = 0.0
-    for t in range(end - length, end):
-        mean += load(x, (t & mask, c))
-    mean /= length
-    for n in range(2 * half):
-        value = (load(x, ((end - length + n) & mask, c)) - mean) * taper[n] if n < length else 0.0
-        store(z, (order[n >> 1], n & 1, 0), value)
-    span = 1
-    while span < half:
-        for j in range(span):
-            cos, sin = turns[j * (half // span), 0], turns[j * (half // span), 1]
-            for i in range(j, half, 2 * span):
-                far_re, far_im = load(z, (i + span, 0, 0)), load(z, (i + span, 1, 0))
-                turned_re, turned_im = far_re * cos - far_im * sin, far_re * sin + far_im * cos
-                re, im = load(z, (i, 0, 0)), load(z, (i, 1, 0))
-                store(z, (i, 0, 0), re + turned_re)
-                store(z, (i, 1, 0), im + turned_im)
-                store(z, (i + span, 0, 0), re - turned_re)
-                store(z, (i + span, 1, 0), im - turned_im)
-        span *= 2
-    for f in range(half + 1):
-        i, j = f & (half - 1), (half - f) & (half - 1)
-        odd_re, odd_im = load(z, (i, 1, 0)) + load(z, (j, 1, 0)), load(z, (j, 0, 0)) - load(z, (i, 0, 0))
-        re = 0.5 * (load(z, (i, 0, 0)) + load(z, (j, 0, 0)) + odd_re * turns[f, 0] - odd_im * turns[f, 1])
-        im = 0.5 * (load(z, (i, 1, 0)) - load(z, (j, 1, 0)) + odd_re * turns[f, 1] + odd_im * turns[f, 0])
-        power = re * re + im * im
-        store(spectra, (slot, f, 0, c), re)
-        store(spectra, (slot, f, 1, c), im)
-        store(cubes, (f, slot, c), power * sqrt(power))
-
-
-@kernel
-def _normalise(cubes: Floats, old: int, c: int, norms: Floats, due: bool) -> bool:
-    """Renew each bin's normaliser, and say whether the sums must be rebuilt."""
-    fallen = 0.0
-    for f in range(len(norms)):
-        summed = tiny(cubes)
-        for slot in range(cubes.shape[1]):
-            if slot != old:
-                summed += load(cubes, (f, slot, c))
-        peak = maximum(summed, load(norms, (f, 1, c)))
-        fallen += peak > by_precision(cubes, _REBUILD_FALL[0], _REBUILD_FALL[1]) * summed
-        store(norms, (f, 0, c), exp(log(summed) * (-1.0 / 3.0)))
-        store(norms, (f, 1, c), peak)
-    if not due and total(fallen) == 0.0:
-        return False
-    for f in range(len(norms)):
-        root = load(norms, (f, 0, c))
-        store(norms, (f, 1, c), 1.0 / (root * root * root))
-    return True
+                bounded, magnitude = get(latest[g], band)
+                store(coupling, (h, band, c), bounded / max(counts[band], 1))
+                store(log_magnitude, (h, band, c), log(magnitude / (slots - 1) + tiny(x)))
 
 
 @inlined
-def _triple(spectra: Floats, slot: int, i: int, j: int, c: int) -> tuple[Any, Any]:
-    """X(i) X(j) X*(i + j), as its real and imaginary part."""
-    a_re, a_im = load(spectra, (slot, i, 0, c)), load(spectra, (slot, i, 1, c))
-    b_re, b_im = load(spectra, (slot, j, 0, c)), load(spectra, (slot, j, 1, c))
-    re, im = a_re * b_re - a_im * b_im, a_re * b_im + a_im * b_re
-    s_re, s_im = load(spectra, (slot, i + j, 0, c)), load(spectra, (slot, i + j, 1, c))
-    return re * s_re + im * s_im, im * s_re - re * s_im
+def _normalise(spectrum: Floats, cubes: Floats, slot: int, norms: Floats, due: bool) -> bool:
+    """Renew each bin's normaliser, and say whether the sums must be rebuilt."""
+    bins, fallen = cubes.shape[1], 0.0
+    for f in range(bins):
+        re, im = get(spectrum, f)
+        power = re * re + im * im
+        summed = window_sum(load, cubes, f, 0, slot, len(cubes), power * sqrt(power)) + tiny(cubes)
+        peak = get(norms, f)[1]
+        peak += maximum(summed - peak, 0.0)  # a plain maximum compiles to a masked store, which is slow on AMD
+        fallen += peak > by_precision(cubes, _REBUILD_FALL[0], _REBUILD_FALL[1]) * summed
+        put(norms, f, (_inverse_cube_root(summed, by_precision(cubes, 1, 2)), peak))
+    fresh = due or total(fallen) > 0.0
+    for f in range(bins if fresh else 0):
+        root = get(norms, f)[0]
+        put(norms, f, (root, 1.0 / (root * root * root)))
+    return fresh
 
 
-@kernel
-def _exchange(spectra: Floats, new: int, old: int, c: int, rows: Ints, sums: Floats) -> None:
-    """Add the triple products of slot `new`, and take off those of slot `old`."""
+@inlined
+def _inverse_cube_root(x: Any, rounds: int) -> Any:
+    """Each round raises the relative error to its fifth power, by the series of (1 - miss) ** (-1 / 3)."""
+    root = rough_inverse_cube_root(x)
+    for _ in range(rounds):
+        miss = 1.0 - (x * root) * (root * root)
+        root += root * miss * (1 / 3 + miss * (2 / 9 + miss * (14 / 81 + miss * (35 / 243))))
+    return root
+
+
+@inlined
+def _slide(
+    spectra: Floats, new: int, old: int, fresh: bool, rows: Ints, sums: Floats, norms: Floats, bands: Floats
+) -> None:
+    """To build the sums afresh, spectra are added two at a time: negating one negates its triple products."""
+    slots = len(spectra)
+    for i in range(len(sums) if fresh else 0):
+        sums[i] = 0.0
+    for ahead in range(1, slots if fresh else 2, 2):
+        if fresh:
+            new, second = (old + ahead) % slots, (old + ahead + 1) % slots
+            for i in range(spectra.shape[1]):
+                spectra[old, i] = 0.0 if second == old else -spectra[second, i]
+        last = not fresh or ahead + 2 >= slots
+        _exchange(spectra[new], spectra[old], rows, sums, norms, bands[: len(bands) if last else 0])
+
+
+@inlined
+def _exchange(new: Floats, old: Floats, rows: Ints, sums: Floats, norms: Floats, bands: Floats) -> None:
+    """Add the triple products of one spectrum and take off another's. Sum bicoherence and |B| in `bands`, if any."""
+    for i in range(len(bands)):
+        bands[i] = 0.0
     pair = 0
     for row in range(len(rows)):
-        i = rows[row, 0]
-        for j in range(rows[row, 1], rows[row, 2]):
-            (new_re, new_im), (old_re, old_im) = _triple(spectra, new, i, j, c), _triple(spectra, old, i, j, c)
-            store(sums, (pair, 0, c), load(sums, (pair, 0, c)) + (new_re - old_re))
-            store(sums, (pair, 1, c), load(sums, (pair, 1, c)) + (new_im - old_im))
-            pair += 1
+        i, low, high, band = rows[row, 0], rows[row, 1], rows[row, 2], rows[row, 3]
+        coming, going = get(new, i), get(old, i)
+        for j in range(low, high):
+            a, b = _times(coming, get(new, j)), _times(going, get(old, j))
+            s, t = get(new, i + j), get(old, i + j)
+            re, im = get(sums, pair + j - low)
+            re = (re + a[0] * s[0] + a[1] * s[1]) - (b[0] * t[0] + b[1] * t[1])
+            im = (im + a[1] * s[0] - a[0] * s[1]) - (b[1] * t[0] - b[0] * t[1])
+            put(sums, pair + j - low, (re, im))
+        if band >= 0 and len(bands):
+            bounded, magnitude = 0.0, 0.0
+            for j in range(low, high):
+                re, im = get(sums, pair + j - low)
+                size = sqrt(re * re + im * im)
+                magnitude += size
+                bounded += size * get(norms, j)[0] * get(norms, i + j)[0]
+            before = get(bands, band)
+            put(bands, band, (before[0] + bounded * get(norms, i)[0], before[1] + magnitude))
+        pair += high - low
 
 
-@kernel
-def _rebuild(spectra: Floats, old: int, c: int, rows: Ints, sums: Floats) -> None:
-    first = 0
-    for row in range(len(rows)):
-        i, low, high = rows[row, 0], rows[row, 1], rows[row, 2]
-        for pair in range(first, first + high - low):
-            store(sums, (pair, 0, c), 0.0)
-            store(sums, (pair, 1, c), 0.0)
-        for slot in range(len(spectra)):
-            for j in range(low, low if slot == old else high):
-                pair, (re, im) = first + j - low, _triple(spectra, slot, i, j, c)
-                store(sums, (pair, 0, c), load(sums, (pair, 0, c)) + re)
-                store(sums, (pair, 1, c), load(sums, (pair, 1, c)) + im)
-        first += high - low
-
-
-@kernel
-def _sum_bands(sums: Floats, norms: Floats, c: int, rows: Ints, counts: Ints, segments: int, latest: Floats) -> None:
-    for band in range(len(counts)):
-        bounded, magnitude = 0.0, 0.0
-        pair = 0
-        for row in range(len(rows)):
-            i, low, high = rows[row, 0], rows[row, 1], rows[row, 2]
-            if rows[row, 3] == band:
-                for j in range(low, high):
-                    re, im = load(sums, (pair + j - low, 0, c)), load(sums, (pair + j - low, 1, c))
-                    size = sqrt(re * re + im * im)
-                    magnitude += size
-                    bounded += size * load(norms, (i, 0, c)) * load(norms, (j, 0, c)) * load(norms, (i + j, 0, c))
-            pair += high - low
-        store(latest, (0, band, c), bounded / max(counts[band], 1))
-        store(latest, (1, band, c), log(magnitude / segments + tiny(sums)))
+@inlined
+def _times(a: Complex, b: Complex) -> Complex:
+    """Three multiplications rather than four, for an `a` that stays the same through a loop."""
+    shared = a[0] * (b[0] + b[1])
+    return shared - b[1] * (a[0] + a[1]), shared + b[0] * (a[1] - a[0])

@@ -3,18 +3,20 @@
 Each lag product is kept with the hop that holds its older sample, so it leaves the window with that hop.
 Nothing is ever subtracted: the sums cannot drift, or remember an artefact. The order recursion then needs
 only those sums and the window's two edges (K. Vos's fast form of Burg's method). A hop costs
-O(hop × order + order²), and one addition for each lag and hop in the window.
+O(hop × lags + order²), however long the window.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 from rtdetect.base.arrays import Floats
 from rtdetect.features.columns import named
 from rtdetect.kernels.blocks import block, load, store, tiny
-from rtdetect.kernels.jit import kernel
+from rtdetect.kernels.jit import inlined, kernel
 from rtdetect.kernels.lanes import LANES
 from rtdetect.kernels.ring import Ring
 from rtdetect.kernels.vectors import by_precision, maximum, minimum
+from rtdetect.kernels.window import window_sum
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ class BurgSettings:
 
 
 class SlidingBurg:
-    """After `update`, row h of each result is for the window that ends with hop `first + h`.
+    """After `update(first, hops)`, row h of each result is for the window that ends with hop `first + h`.
 
     `products` (batch, lags + 1, width) holds Σ x[t] x[t-k]. `coefficients` (batch, order + 1, width) is the
     prediction-error filter 1 + a₁z⁻¹ + ..., and `reflection` (batch, order, width) its last coefficient at
@@ -53,8 +55,11 @@ class SlidingBurg:
         self.coefficients = ring.zeros(ring.batch, order + 1, width)
         self.reflection = ring.zeros(ring.batch, order, width)
         self.variance = ring.zeros(ring.batch, order + 1, width)
-        self._by_hop = ring.zeros(settings.window, lags + 1, width)
-        self._work = ring.zeros(4, order + 2, LANES)
+        self._by_hop = ring.zeros(settings.window, lags + 1, width)  # the last holds the hop that is not yet complete
+        self.update = partial(
+            _update, ring.data, ring.hop, self._by_hop, ring.zeros(ring.hop + lags, LANES),
+            self.products, ring.zeros(4, order + 2, LANES), self.coefficients, self.reflection, self.variance,
+        )  # fmt: skip
 
     def columns(self) -> dict[str, Floats]:
         return named(self.settings.names(), self.reflection, self.variance[:, :1], self.variance[:, -1:])
@@ -62,55 +67,44 @@ class SlidingBurg:
     def reset(self) -> None:
         self._by_hop.fill(0.0)
 
-    def update(self, first: int, hops: int) -> None:
-        _update(
-            self.ring.data, self.ring.hop, first, hops, self._by_hop,
-            self.products, self._work, self.coefficients, self.reflection, self.variance,
-        )  # fmt: skip
-
 
 @kernel
 def _update(
-    x: Floats, hop: int, first: int, hops: int, by_hop: Floats,
-    products: Floats, work: Floats, a: Floats, reflection: Floats, variance: Floats,
+    x: Floats, hop: int, by_hop: Floats, recent: Floats, products: Floats, work: Floats, a: Floats,
+    reflection: Floats, variance: Floats, first: int, hops: int,
 ) -> None:  # fmt: skip
-    _slide(x, hop, first, hops, by_hop, products)
+    for h in range(hops):
+        for c in range(0, x.shape[1], block(x)):
+            _slide(x, hop, first + h, c, by_hop, recent, products[h])
     _recurse(x, hop, first, hops, len(by_hop) * hop, products, work, a, reflection, variance)
 
 
-@kernel
-def _slide(x: Floats, hop: int, first: int, hops: int, by_hop: Floats, products: Floats) -> None:
-    mask = len(x) - 1
-    window, lags, width = by_hop.shape
-    for h in range(hops):
-        start = (first + h) * hop
-        for c in range(0, width, block(x)):
-            newest = (first + h) % window
-            for k in range(lags):
-                store(by_hop, (newest, k, c), 0.0)
-            # Of the new samples, those from `split` on pair with the hop in `slot`, the rest with the one before.
-            slot, split = newest, 0
-            for k in range(lags):
-                before = slot - 1 if slot else window - 1
-                older, newer = 0.0, 0.0
-                for t in range(start, start + split):
-                    older += load(x, (t & mask, c)) * load(x, ((t - k) & mask, c))
-                for t in range(start + split, start + hop):
-                    newer += load(x, (t & mask, c)) * load(x, ((t - k) & mask, c))
-                store(by_hop, (slot, k, c), load(by_hop, (slot, k, c)) + newer)
-                if before != newest:
-                    store(by_hop, (before, k, c), load(by_hop, (before, k, c)) + older)
-                split += 1
-                if split == hop:
-                    slot, split = before, 0
-            for k in range(lags):
-                product = 0.0
-                for w in range(window):
-                    product += load(by_hop, (w, k, c))
-                store(products, (h, k, c), product)
+@inlined
+def _slide(x: Floats, hop: int, number: int, c: int, by_hop: Floats, recent: Floats, products: Floats) -> None:
+    """At a lag of `back` whole hops and `split` samples, the first `split` products complete an earlier hop's sum."""
+    window, lags = by_hop.shape[:2]
+    for t in range(len(recent)):
+        store(recent, (t, 0), load(x, (((number + 1) * hop - len(recent) + t) & (len(x) - 1), c)))
+    start, back = len(recent) - hop, 0
+    while back * hop < lags:
+        complete = window - 1 - back
+        slot = number % max(complete, 1)
+        for split in range(min(hop, lags - back * hop)):
+            k = back * hop + split
+            older = load(by_hop, (window - 1, k, c))
+            newer = 0.0
+            for t in range(start, start + split):
+                older += load(recent, (t, 0)) * load(recent, (t - k, 0))
+            for t in range(start + split, start + hop):
+                newer += load(recent, (t, 0)) * load(recent, (t - k, 0))
+            store(by_hop, (window - 1, k, c), newer)
+            if complete:
+                newer += window_sum(load, by_hop, k, c, slot, complete, older)
+            store(products, (k, c), newer)
+        back += 1
 
 
-@kernel
+@inlined
 def _recurse(
     x: Floats, hop: int, first: int, hops: int, length: int,
     products: Floats, work: Floats, a: Floats, reflection: Floats, variance: Floats,

@@ -5,6 +5,7 @@ arrives, and a window's features come from its epochs' sums alone.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from rtdetect.base.arrays import Floats
 from rtdetect.features.bands import Band
 from rtdetect.features.columns import named
 from rtdetect.kernels.blocks import block, load, store, tiny
-from rtdetect.kernels.jit import kernel
+from rtdetect.kernels.jit import inlined, kernel
 from rtdetect.kernels.lanes import LANES
 from rtdetect.kernels.ring import Ring
 from rtdetect.kernels.vectors import log, maximum, minimum, sqrt
@@ -49,7 +50,7 @@ def analytic_filter(settings: HilbertSettings) -> np.ndarray:
 
 
 class HilbertEpochs:
-    """After `update`, row h of `measures` (batch, 16, width) is for the window that ends with hop `first + h`.
+    """After `update(first, hops)`, row h of `measures` (batch, 16, width) is for the window up to hop `first + h`.
 
     The first four of `MEASURES` are Ergün and Aydemir's (2018): the real part's mean and sample standard
     deviation, the imaginary part's, and the mean first difference a second. The next six describe the
@@ -68,10 +69,13 @@ class HilbertEpochs:
         self.settings = settings
         self.ring = ring
         self.measures = ring.zeros(ring.batch, len(MEASURES), width)
-        self._taps = np.stack([older_half.real, older_half.imag], axis=-1, dtype=ring.data.dtype)
+        taps = np.stack([older_half.real, older_half.imag], axis=-1, dtype=ring.data.dtype)
         self._epochs = ring.zeros(settings.window, _LOG + 1, width)
         self._previous = ring.zeros(2, width)
-        self._sums = ring.zeros(_LOG + 1, LANES)
+        self.update = partial(
+            _update, ring.data, ring.hop, float(settings.rate), taps, self._previous, self._epochs,
+            ring.zeros(_LOG + 1, LANES), self.measures,
+        )  # fmt: skip
 
     def columns(self) -> dict[str, Floats]:
         return named(self.settings.names(), self.measures)
@@ -80,17 +84,11 @@ class HilbertEpochs:
         self._epochs.fill(0.0)
         self._previous.fill(0.0)
 
-    def update(self, first: int, hops: int) -> None:
-        _update(
-            self.ring.data, self.ring.hop, first, hops, float(self.settings.rate),
-            self._taps, self._previous, self._epochs, self._sums, self.measures,
-        )  # fmt: skip
-
 
 @kernel
 def _update(
-    x: Floats, hop: int, first: int, hops: int, rate: float,
-    taps: Floats, previous: Floats, epochs: Floats, sums: Floats, out: Floats,
+    x: Floats, hop: int, rate: float, taps: Floats, previous: Floats, epochs: Floats, sums: Floats, out: Floats,
+    first: int, hops: int,
 ) -> None:  # fmt: skip
     for h in range(hops):
         for c in range(0, x.shape[1], block(x)):
@@ -98,7 +96,7 @@ def _update(
             _describe(epochs, first + h + 1, hop, rate, c, sums, out, h)
 
 
-@kernel
+@inlined
 def _add_epoch(
     x: Floats, start: int, hop: int, c: int, taps: Floats, previous: Floats, epochs: Floats, slot: int
 ) -> None:
@@ -131,7 +129,7 @@ def _add_epoch(
     store(epochs, (slot, _LOG, c), log(energy / hop + tiny(x)))
 
 
-@kernel
+@inlined
 def _describe(epochs: Floats, oldest: int, hop: int, rate: float, c: int, sums: Floats, out: Floats, h: int) -> None:
     window = len(epochs)
     n = window * hop

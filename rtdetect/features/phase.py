@@ -6,13 +6,14 @@ about 0.89 / √n, so the chance-corrected (n ICPC² - 1) / (n - 1) is kept too:
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from rtdetect.base.arrays import Floats, Ints
 from rtdetect.features.columns import named, per_frequency
 from rtdetect.kernels.blocks import tiny
-from rtdetect.kernels.jit import kernel
+from rtdetect.kernels.jit import inlined, kernel
 from rtdetect.kernels.lanes import LANES, load, store
 from rtdetect.kernels.ring import Ring
 from rtdetect.kernels.vectors import sqrt, total
@@ -51,14 +52,17 @@ def morlet(frequency: float, rate: float, cycles: float) -> np.ndarray:
 
 
 class PhaseClustering:
-    """After `update`, row h of each result is for the window that ends with hop `first + h`.
+    """After `update(first, hops)`, row h of each result is for the window that ends with hop `first + h`.
 
     `icpc` and `corrected` have shape (batch, frequencies, groups); a group with fewer than two channels
     counts as 0 in both. `locking` (batch, frequencies, width) is each channel's phase-locking value with
-    the sum of the others in the first group.
+    the sum of the others in the first group. `good` (batch, width) is to be above 0 for the channels that take part
+    in each hop, as all do at first. Silent ones never do.
     """
 
-    def __init__(self, settings: PhaseSettings, ring: Ring, groups: list[list[int]]) -> None:
+    def __init__(
+        self, settings: PhaseSettings, ring: Ring, groups: list[list[int]], good: Floats | None = None
+    ) -> None:
         if not groups or settings.window < 1 or settings.points < 1 or ring.hop % settings.points:
             raise ValueError("phase clustering needs a group, a window, and points that divide the hop")
         wavelets = [morlet(frequency, settings.rate, settings.cycles) for frequency in settings.frequencies]
@@ -72,13 +76,16 @@ class PhaseClustering:
         self._groups = ring.zeros(len(groups), width)
         for row, members in zip(self._groups, groups, strict=True):
             row[members] = 1.0
-        self._everyone = np.ones((ring.batch, width), ring.data.dtype)
-        self._phasors = ring.zeros(3, width)
+        self.good = np.ones((ring.batch, width), ring.data.dtype) if good is None else good
         self._clustering = np.zeros((settings.window, count, len(groups), 2))
         self._alignment = ring.zeros(settings.window, count, 2, width)
         self.icpc = np.zeros((ring.batch, count, len(groups)))
         self.corrected = np.zeros((ring.batch, count, len(groups)))
         self.locking = ring.zeros(ring.batch, count, width)
+        self.update = partial(
+            _update, ring.data, ring.hop, settings.points, self._taps, self._lags, self._groups, self.good,
+            ring.zeros(3, width), self._clustering, self._alignment, self.icpc, self.corrected, self.locking,
+        )  # fmt: skip
 
     def columns(self) -> dict[str, Floats]:
         return named(self.settings.names(), self.locking)
@@ -91,20 +98,12 @@ class PhaseClustering:
         self._clustering.fill(0.0)
         self._alignment.fill(0.0)
 
-    def update(self, first: int, hops: int, good: Floats | None = None) -> None:
-        """`good` (batch, width) is above 0 for the channels that take part in each hop. Silent ones never do."""
-        _update(
-            self.ring.data, self.ring.hop, first, hops, self.settings.points, self._taps, self._lags, self._groups,
-            self._everyone if good is None else good, self._phasors, self._clustering, self._alignment,
-            self.icpc, self.corrected, self.locking,
-        )  # fmt: skip
-
 
 @kernel
 def _update(
-    x: Floats, hop: int, first: int, hops: int, points: int, taps: Floats, lags: Ints, groups: Floats,
+    x: Floats, hop: int, points: int, taps: Floats, lags: Ints, groups: Floats,
     good: Floats, phasors: Floats, clustering: Floats, alignment: Floats,
-    icpc: Floats, corrected: Floats, locking: Floats,
+    icpc: Floats, corrected: Floats, locking: Floats, first: int, hops: int,
 ) -> None:  # fmt: skip
     window, width = len(clustering), x.shape[1]
     share = 1.0 / (window * points)
@@ -134,7 +133,7 @@ def _update(
                 store(locking, (h, f, c), sqrt(re * re + im * im) * share)
 
 
-@kernel
+@inlined
 def _unit_phasors(x: Floats, centre: int, taps: Floats, f: int, lag: int, good: Floats, h: int, out: Floats) -> None:
     """Rows of `out`: cos θ, sin θ, and 1 for a channel that takes part. All are 0 for one that does not."""
     mask = len(x) - 1
@@ -152,7 +151,7 @@ def _unit_phasors(x: Floats, centre: int, taps: Floats, f: int, lag: int, good: 
         store(out, (2, c), present)
 
 
-@kernel
+@inlined
 def _cluster(phasors: Floats, groups: Floats, clustering: Floats, alignment: Floats, slot: int, f: int) -> None:
     width = phasors.shape[1]
     for g in range(len(groups)):

@@ -1,10 +1,13 @@
 """How periodic a window is, from the lag products that the sliding Burg estimate keeps anyway."""
 
+from functools import partial
+
 from rtdetect.base.arrays import Floats
 from rtdetect.features.burg import SlidingBurg
 from rtdetect.features.columns import named
-from rtdetect.kernels.blocks import block, load, store, tiny
+from rtdetect.kernels.blocks import tiny
 from rtdetect.kernels.jit import kernel
+from rtdetect.kernels.registers import load, register, store
 from rtdetect.kernels.vectors import log, maximum, minimum, sqrt, where
 
 MEASURES = tuple(
@@ -16,7 +19,7 @@ NAMES = tuple(f"burg.{measure}" for measure in MEASURES)
 
 
 class Rhythm:
-    """After `update`, `measures` (batch, 10, width) follows `MEASURES`.
+    """After `update(hops)`, `measures` (batch, 10, width) follows `MEASURES`.
 
     Each is taken from the autocorrelation of the signal (level) and of its first difference (slope), in
     which spikes count for more. The swing is half its largest rise from a trough, the period the lag in
@@ -30,19 +33,17 @@ class Rhythm:
             raise ValueError(f"rhythm needs at least 8 lags, not {lags - 1}")
         self.burg = burg
         self.measures = burg.ring.zeros(batch, len(MEASURES), width)
+        self.update = partial(_update, burg.products, self.measures)
 
     def columns(self) -> dict[str, Floats]:
         return named(NAMES, self.measures)
 
-    def update(self, hops: int) -> None:
-        _measure(hops, self.burg.products, self.measures)
-
 
 @kernel
-def _measure(hops: int, products: Floats, out: Floats) -> None:
+def _update(products: Floats, out: Floats, hops: int) -> None:
     lags, width = products.shape[1] - 1, products.shape[2]
     for h in range(hops):
-        for c in range(0, width, block(products)):
+        for c in range(0, width, register(products)):
             for slope in range(2):
                 sides = 0.5 * slope
                 scale = 1.0 / (load(products, (h, 0, c)) - slope * load(products, (h, 1, c)) + tiny(products))

@@ -1,5 +1,7 @@
 """How spiky and lopsided the waves of a window are, and how evenly its fast activity lasts."""
 
+from functools import partial
+
 from rtdetect.base.arrays import Floats
 from rtdetect.features.columns import named
 from rtdetect.kernels.blocks import block, load, store
@@ -19,7 +21,7 @@ _QUIET = 1e-3  # µV²
 
 
 class Sharpness:
-    """After `update`, row h of `measures` (batch, 7, width) follows `NAMES`, for the window that ends with that hop.
+    """After `update(first, hops)`, row h of `measures` (batch, 7, width) follows `NAMES`, for hop `first + h`.
 
     The skew is the root of the size of the skewness, of the signal (level) and of its first difference (slope). The
     last three come from the log power of the slope in each hop: its standard deviation, its mean against the log of the
@@ -30,6 +32,7 @@ class Sharpness:
         self.ring = ring
         self.measures = ring.zeros(ring.batch, len(NAMES), ring.data.shape[1])
         self._by_hop = ring.zeros(window, _LOG + 1, ring.data.shape[1])
+        self.update = partial(_update, ring.data, ring.hop, self._by_hop, self.measures)
 
     def columns(self) -> dict[str, Floats]:
         return named(NAMES, self.measures)
@@ -37,12 +40,9 @@ class Sharpness:
     def reset(self) -> None:
         self._by_hop.fill(0.0)
 
-    def update(self, first: int, hops: int) -> None:
-        _update(self.ring.data, self.ring.hop, first, hops, self._by_hop, self.measures)
-
 
 @kernel
-def _update(x: Floats, hop: int, first: int, hops: int, by_hop: Floats, out: Floats) -> None:
+def _update(x: Floats, hop: int, by_hop: Floats, out: Floats, first: int, hops: int) -> None:
     mask, window = len(x) - 1, len(by_hop)
     for h in range(hops):
         start, slot = (first + h) * hop, (first + h) % window

@@ -21,14 +21,14 @@ def _has_wide_registers() -> bool:
     return "+avx512f" in features
 
 
-_DOUBLES = LANES if _has_wide_registers() else LANES // 2
+DOUBLES = LANES if _has_wide_registers() else LANES // 2
 
-load, store = accessors(lambda bits: LANES if bits == 32 else _DOUBLES)
+load, store = accessors(lambda bits: LANES if bits == 32 else DOUBLES)
 
 
 @inlined
 def block(array: Floats) -> int:
-    return by_precision(array, LANES, _DOUBLES)
+    return by_precision(array, LANES, DOUBLES)
 
 
 @inlined

@@ -28,3 +28,10 @@ def zeros(*shape: int, dtype: Any = np.float64) -> Floats:
     spare = np.zeros(size + _CACHE_LINE // 4, dtype)
     skip = -spare.ctypes.data % _CACHE_LINE // spare.itemsize
     return spare[skip : skip + size].reshape(shape)
+
+
+def aligned(array: Floats, dtype: Any = np.float64) -> Floats:
+    """A copy that starts on a cache line."""
+    copy = zeros(*array.shape, dtype=dtype)
+    copy[...] = array
+    return copy

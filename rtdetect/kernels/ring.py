@@ -17,7 +17,8 @@ class Ring:
     """Sample `t` is row `t & (len(data) - 1)` of `data`. Nothing is ever moved.
 
     It holds a batch of hops and the `history` samples before them. Samples before the first are zero. Features
-    compute in its `dtype`, which is float64 or float32.
+    compute in its `dtype`, which is float64 or float32. If a `Conditioner` fills it, `age` (batch, width) counts each
+    channel's unbroken good hops at each hop of the latest step.
     """
 
     def __init__(self, channels: int, hop: int, history: int, batch: int = BATCH, dtype: Any = np.float64) -> None:
@@ -25,6 +26,7 @@ class Ring:
         self.hop = hop
         self.batch = batch
         self.data = zeros(1 << (history + (batch + 1) * hop).bit_length(), padded(channels), dtype=dtype)
+        self.age = self.zeros(batch, self.data.shape[1])
         self.count = 0
 
     def zeros(self, *shape: int) -> Floats:

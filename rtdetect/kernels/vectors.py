@@ -20,18 +20,20 @@ from numba.core.types.misc import unliteral
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, lower_cast, models, register_model
 
-# LLVM splits a vector whose length is no power of two into scalars at every branch, so a value is three vectors.
-_PARTS = range(3)
 _PLAIN = types.Number | types.Boolean
 _FUSE = ("contract",)
 _INDEX = ir.IntType(32)
 
 
 class Vector(types.Type):
-    """`count` numbers of `scalar`, which is Numba's float32 or float64."""
+    """`count` numbers of `scalar`, which is Numba's float32 or float64. The count is a power of two, or thrice one.
+
+    LLVM would split a vector of the second kind into scalars at every branch, so it is held in three `parts`.
+    """
 
     def __init__(self, scalar: Any, count: int) -> None:
         self.scalar, self.count = scalar, count
+        self.parts = range(1 if count % 3 else 3)
         super().__init__(name=f"Vector({scalar}, {count})")
 
     def unify(self, context: Any, other: Any) -> Any:
@@ -41,13 +43,14 @@ class Vector(types.Type):
         return Conversion.safe if isinstance(other, _PLAIN) else None
 
     def part(self) -> Any:
-        return ir.VectorType(ir.FloatType() if self.scalar.bitwidth == 32 else ir.DoubleType(), self.count // 3)
+        number = ir.FloatType() if self.scalar.bitwidth == 32 else ir.DoubleType()
+        return ir.VectorType(number, self.count // len(self.parts))
 
 
 @register_model(Vector)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Vector) -> None:
-        super().__init__(manager, kind, ir.ArrayType(kind.part(), len(_PARTS)))
+        super().__init__(manager, kind, ir.ArrayType(kind.part(), len(kind.parts)))
 
 
 def _common(*kinds: Any) -> Vector | None:
@@ -65,11 +68,11 @@ def _converted(builder: Any, part: Any, target: Any) -> Any:
 def _parts(context: Any, builder: Any, value: Any, kind: Any, target: Vector) -> list[Any]:
     """The parts of a vector, or a number repeated across them."""
     if isinstance(kind, Vector):
-        return [_converted(builder, builder.extract_value(value, part), target.part()) for part in _PARTS]
+        return [_converted(builder, builder.extract_value(value, part), target.part()) for part in kind.parts]
     scalar = context.cast(builder, value, kind, target.scalar)
     first = builder.insert_element(ir.Constant(target.part(), None), scalar, _INDEX(0))
     everywhere = ir.Constant(ir.VectorType(_INDEX, first.type.count), None)
-    return [builder.shuffle_vector(first, first, everywhere)] * len(_PARTS)
+    return [builder.shuffle_vector(first, first, everywhere)] * len(target.parts)
 
 
 @lower_cast(types.Number, Vector)
@@ -150,7 +153,7 @@ def _addresses(context: Any, builder: Any, signature: Any, values: Any, stored: 
         cgutils.get_item_pointer(context, builder, array_type, array, last, boundscheck=True)
     item = cgutils.get_item_pointer(context, builder, array_type, array, index, boundscheck=context.enable_boundscheck)
     first = builder.bitcast(item, stored.part().as_pointer())
-    return [builder.gep(first, [_INDEX(part)]) for part in _PARTS]
+    return [builder.gep(first, [_INDEX(part)]) for part in stored.parts]
 
 
 def accessors(count_of: Callable[[int], int]) -> tuple[Any, Any]:
@@ -273,6 +276,21 @@ def exp(typing: Any, x: Any) -> Any:
         rest = b.fsub(x, b.fmul(b.fsub(shifted, rounder), _constant(x, math.log(2))))
         series = _polynomial(b, rest, [1 / math.factorial(k) for k in range(terms)])
         return b.bitcast(b.add(_as_integers(b, series)[0], b.shl(*_as_integers(b, shifted))), x.type)
+
+    return _typed(emit, x)
+
+
+@intrinsic
+def rough_inverse_cube_root(typing: Any, x: Any) -> Any:
+    """Within 4 %, of positive finite numbers. Read as an integer, a number's bits are nearly its logarithm."""
+
+    def emit(b: Any, x: Any) -> Any:
+        bits = _as_integers(b, x)[0]
+        spare, one = (0, 127 * 2**23) if _bits(x) == 32 else (32, 1023 * 2**20)
+        words = ir.VectorType(_INDEX, x.type.count)
+        level = b.sitofp(b.trunc(b.lshr(bits, _constant(bits, spare)), words), x.type)
+        root = b.fptosi(_polynomial(b, level, [4 / 3 * one - 0.066 * 2 ** (20 if spare else 23), -1 / 3]), words)
+        return b.bitcast(b.shl(b.zext(root, bits.type), _constant(bits, spare)), x.type)
 
     return _typed(emit, x)
 

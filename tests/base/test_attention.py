@@ -2,7 +2,7 @@ from datetime import datetime
 
 from rtdetect import StateEvent, StatusEvent
 from rtdetect.base.attention import Attention
-from rtdetect.base.events import as_record
+from tests.records import as_record
 
 
 def alarms(*story, until):

@@ -9,8 +9,8 @@ import pytest
 
 from rtdetect import Detector, InputError, Model, load_model
 from rtdetect.base.electrodes import TEN_TWENTY
-from rtdetect.base.events import as_record
 from rtdetect.engine.model import bundled_models
+from tests.records import as_record
 
 STORED = [*((1, pipeline) for pipeline in ("seizure", "segment", "epochs", "imagery")), (2, "seizure")]
 

@@ -62,6 +62,11 @@ def test_matches_a_direct_computation_for_any_layout(length, stride, segments, e
     assert_matches_direct(eeg_like(20 * stride * (segments + 10 + extra), channels, extra), settings, 20)
 
 
+@pytest.mark.parametrize("length", [4, 5, 8, 16])
+def test_the_shortest_transforms_match_too(length):
+    assert_matches_direct(eeg_like(600, 3), BicoherenceSettings(100.0, length, 1, 4, (), map_to=50), 20)
+
+
 def test_has_not_drifted_after_an_hour():
     assert_matches_direct(eeg_like(3600 * RATE, 2))
 

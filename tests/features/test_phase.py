@@ -11,8 +11,8 @@ RATE, HOP = 128, 32
 def cluster(x, groups, window=16, good=None):
     settings = PhaseSettings(RATE, (5.0, 20.0), 4.0, window, 4)
     ring = Ring(x.shape[1], HOP, settings.history(HOP))
-    phase = PhaseClustering(settings, ring, groups)
-    row = drive(ring, lambda first, hops: phase.update(first, hops, good), x)
+    phase = PhaseClustering(settings, ring, groups, good)
+    row = drive(ring, phase.update, x)
     return phase.icpc[row], phase.corrected[row], phase.locking[row]
 
 

@@ -2,10 +2,10 @@ import numba
 import numpy as np
 import pytest
 
-from rtdetect.kernels import blocks, lanes
+from rtdetect.kernels import blocks, lanes, registers
 from rtdetect.kernels.blocks import block
 from rtdetect.kernels.lanes import LANES, load, store
-from rtdetect.kernels.vectors import exp, log, maximum, minimum, sqrt, total, where
+from rtdetect.kernels.vectors import exp, log, maximum, minimum, rough_inverse_cube_root, sqrt, total, where
 
 
 @numba.njit
@@ -41,6 +41,23 @@ def test_operations_agree_with_numpy_over_many_magnitudes(dtype, decades, tolera
         abs(b).cumsum(axis=0),
     ]
     np.testing.assert_allclose(out, expected, rtol=tolerance)
+
+
+@numba.njit
+def roots_and_totals(x, roots, totals):
+    for c in range(0, len(x), registers.register(x)):
+        registers.store(roots, (c,), rough_inverse_cube_root(registers.load(x, (c,))))
+    for c in range(0, len(x), 2 * registers.register(x)):
+        totals[c // 16] += total(registers.load_two(x, (c,)))
+
+
+@pytest.mark.parametrize(("dtype", "decades"), [(np.float64, 300), (np.float32, 36)])
+def test_registers_cover_every_number_and_the_rough_root_is_within_4_percent(dtype, decades):
+    x = (10 ** np.random.default_rng(0).uniform(-decades, decades, 16_000)).astype(dtype)
+    roots, totals = np.zeros_like(x), np.zeros(1000)
+    roots_and_totals(x, roots, totals)
+    np.testing.assert_allclose(roots, 1 / np.cbrt(x), rtol=0.04)
+    np.testing.assert_allclose(totals, x.reshape(-1, 16).sum(axis=1), rtol=1e-6)
 
 
 @numba.njit(boundscheck=True)

@@ -17,7 +17,7 @@ class CueSink(OutletSink):
         super().__init__(cue_stream_name(stream), "Markers", COMPANION_ID + stream, ["cue"], local=local)
 
     def annotation(self, annotation: Annotation) -> None:
-        self.send([[annotation.text]])
+        self.send_text(annotation.text)
 
 
 class VelocitySink(OutletSink):

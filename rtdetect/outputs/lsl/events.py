@@ -24,4 +24,4 @@ class MarkerSink(OutletSink):
         self.header = Header(stream or "", 0.0, (), ())
 
     def event(self, event: Event) -> None:
-        self.send([[as_json(event, self.header.name, self.header.start)]])
+        self.send_text(as_json(event, self.header.name, self.header.start))

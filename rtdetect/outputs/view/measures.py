@@ -145,7 +145,8 @@ class Synchrony(_Measure):
         settled = _PHASE.history(_SLOW.hop) // _SLOW.hop
         for first, hops in self._steps(chunk):
             age = self._conditioner.age
-            self._phase.update(first, hops, np.maximum(age - settled, 0.0))
+            self._phase.good[:] = age - settled
+            self._phase.update(first, hops)
             enough = [(age[hops - 1, group] >= settled + _PHASE.window).sum() >= 2 for group in self._groups]
             by_band = self._phase.corrected[hops - 1].reshape(len(BANDS), -1, len(self.GROUPS)).mean(axis=1)
             self.latest = np.where(enough, by_band, np.nan)

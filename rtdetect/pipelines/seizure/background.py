@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtdetect.base.arrays import Floats
-from rtdetect.kernels.jit import kernel
+from rtdetect.kernels.jit import inlined, kernel
 
 _LOWEST, _STEP, _BINS = -7.0, 0.25, 40  # the histogram of log odds
 
@@ -65,7 +65,7 @@ class LearntBackground:
         self.known[SHIFT:] = 0.0
 
 
-@kernel
+@inlined
 def offer(known: Floats, waiting: Floats, odds: float, slowing: float) -> None:
     """Queue a calm window, and learn the one that has waited long enough."""
     slot = int(known[_NEXT])
@@ -77,7 +77,7 @@ def offer(known: Floats, waiting: Floats, odds: float, slowing: float) -> None:
     known[_NEXT], known[_IDLE] = (slot + 1) % len(waiting), 0.0
 
 
-@kernel
+@inlined
 def discard(known: Floats) -> None:
     """Throw away the windows that are waiting."""
     known[_WAITING] = known[_IDLE] = 0.0
@@ -92,7 +92,7 @@ def idle(known: Floats, hops: float) -> None:
             known[i] = 0.0
 
 
-@kernel
+@inlined
 def _learn(known: Floats, odds: float, slowing: float) -> None:
     for i in range(_HISTOGRAM, len(known)):
         known[i] = known[i] * known[_KEEP] if known[i] > 1e-9 else 0.0

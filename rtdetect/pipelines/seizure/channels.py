@@ -5,6 +5,7 @@ patient's or an amplifier's topography, and a missing electrode costs little.
 """
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,9 +13,10 @@ from numpy.typing import NDArray
 
 from rtdetect.base.arrays import Floats, Ints
 from rtdetect.classifiers.classifier import checked
-from rtdetect.kernels.jit import kernel
-from rtdetect.kernels.lanes import LANES, load, store, zeros
-from rtdetect.kernels.vectors import exp, maximum, minimum, total, where
+from rtdetect.kernels.jit import Step, inlined, kernel
+from rtdetect.kernels.lanes import LANES, aligned, load, store, zeros
+from rtdetect.kernels.registers import load_two, register
+from rtdetect.kernels.vectors import exp, maximum, minimum, total
 from rtdetect.pipelines.seizure.layout import ADJACENT, PAIRS
 
 OUTPUTS = ("ictal", "postictal", "preictal")
@@ -25,6 +27,7 @@ FEATURE_LIMIT = 5.0
 _FORMAT_1_SHARPNESS = 6.0
 _NEIGHBOURS = np.ascontiguousarray(np.argwhere(np.triu(ADJACENT)), dtype=np.int64)
 _ABSENT = -1e3
+_PANEL = 16  # units whose weights lie together
 
 
 class Scored(NamedTuple):
@@ -54,101 +57,124 @@ class ChannelScorer:
         self._gain = 1 / np.maximum(checked(arrays, "scale", features), 1e-9)
         weights = checked(arrays, "weights", features, None, dtype=np.float32)
         first = weights.shape[1]
-        self._weights, self._bias = np.ascontiguousarray(weights.T), checked(arrays, "bias", first)
-        self._own: Any = np.zeros((0, 0, 0), np.float32)
-        self._context = self._own
-        self._second_bias = np.zeros((0, 0))
+        own = context = np.zeros((0, 1, 1))
+        second_bias = np.zeros((0, 1))
         if "own" in arrays:
             own = checked(arrays, "own", None, None, None, dtype=np.float32)
             if own.shape[0] * own.shape[1] != first:
                 raise ValueError("its scorer's layers do not fit each other")
-            self._own = np.ascontiguousarray(own.swapaxes(1, 2))
-            self._context = checked(arrays, "context", *own.shape, dtype=np.float32)
-            self._second_bias = checked(arrays, "second_bias", own.shape[0], own.shape[2])
-        self.units = first + self._second_bias.size
-        self._readout = checked(arrays, "readout", self.units + 1, len(OUTPUTS))
-        offsets = np.pad(checked(arrays, "offsets", PAIRS), (0, LANES - PAIRS))
-        self._sharpness = checked(arrays, "sharpness", 1)[0] if "sharpness" in arrays else _FORMAT_1_SHARPNESS
+            context = checked(arrays, "context", *own.shape, dtype=np.float32)
+            second_bias = checked(arrays, "second_bias", own.shape[0], own.shape[2])
+        self.units = first + second_bias.size
+        readout = checked(arrays, "readout", self.units + 1, len(OUTPUTS)).T
+        second = _padded(readout[:, first:-1].reshape(len(OUTPUTS), *second_bias.shape)).reshape(len(OUTPUTS), -1)
+        self._layers = (
+            *(_in_panels(weights), _padded(checked(arrays, "bias", first))),
+            *(_in_panels(own), _in_panels(context), _padded(second_bias)),
+            np.hstack([_padded(readout[:, :first]), second]),
+        )
+        self._intercepts, self._offsets = readout[:, -1].copy(), checked(arrays, "offsets", PAIRS)
+        self._sharpness = float(checked(arrays, "sharpness", 1)[0]) if "sharpness" in arrays else _FORMAT_1_SHARPNESS
         if not self._sharpness > 0:
             raise ValueError("its scorer's sharpness is not above 0")
-        self._by_precision: dict[Any, tuple[Any, Floats, Floats]] = {
-            np.dtype(own): (offsets.astype(own), zeros(features, LANES, dtype=own), zeros(self.units, LANES, dtype=own))
-            for own in (np.float32, np.float64)
-        }
-        self._biases = np.zeros(self._second_bias.shape[1])
 
     def apply(self, table: Floats, usable: Floats, shared: Floats) -> Scored:
         """Score as many rows of a `Frontend`'s results as `table` has."""
-        rows = len(table)
-        inputs = np.empty((rows, len(POOLED) + shared.shape[1]))
-        scored = Scored(inputs, np.empty((rows, LANES), table.dtype), np.empty(rows, dtype=np.int64))
-        _score(
-            table, usable, shared, self._mean, self._gain, self._weights, self._bias, self._own, self._context,
-            self._second_bias, self._readout, self._sharpness, _NEIGHBOURS,
-            *self._by_precision[table.dtype], self._biases, *scored,
-        )  # fmt: skip
+        step, scored = self.step(table, usable, shared)
+        step(len(table))
         return scored
+
+    def step(self, table: Floats, usable: Floats, shared: Floats) -> tuple[Step, Scored]:
+        """The same for arrays that are filled again and again: `step(rows)` scores their first rows into the result."""
+        rows, units, precision = len(table), self._layers[-1].shape[1], table.dtype
+        inputs = np.zeros((rows, len(POOLED) + shared.shape[1]))
+        scored = Scored(inputs, np.zeros((rows, LANES), precision), np.zeros(rows, np.int64))
+        layers = [aligned(layer, precision) for layer in (self._mean, self._gain, *self._layers)]
+        work = zeros(len(self._mean), LANES, dtype=precision), zeros(PAIRS + 1, units, dtype=precision)
+        rest: tuple[Any, ...] = *layers, self._intercepts, self._offsets, self._sharpness, _NEIGHBOURS, *work, *scored
+        return partial(_score, table, usable, shared, *rest), scored
+
+
+def _padded(array: Floats) -> Floats:
+    """With whole panels of units on its last axis."""
+    return np.pad(array, [(0, 0)] * (array.ndim - 1) + [(0, -array.shape[-1] % _PANEL)])
+
+
+def _in_panels(weights: Floats) -> Floats:
+    """From (..., inputs, units) to (..., panels, inputs, `_PANEL`)."""
+    wide = _padded(weights)
+    return wide.reshape(*wide.shape[:-1], wide.shape[-1] // _PANEL, _PANEL).swapaxes(-2, -3)
 
 
 @kernel
 def _score(
     table: Floats, usable: Floats, shared: Floats, mean: Floats, gain: Floats, weights: Floats, bias: Floats,
-    own: Floats, context: Floats, second_bias: Floats, readout: Floats, sharpness: float, neighbours: Ints,
-    offsets: Floats, standard: Floats, hidden: Floats, biases: Floats, inputs: Floats, channels: Floats,
-    counts: Ints,
+    own: Floats, context: Floats, second_bias: Floats, readout: Floats, intercepts: Floats, offsets: Floats,
+    sharpness: float, neighbours: Ints, standard: Floats, hidden: Floats, inputs: Floats, channels: Floats,
+    counts: Ints, rows: int,
 ) -> None:  # fmt: skip
-    members, units, width = own.shape
-    for h in range(len(table)):
-        present = load(usable, (h, 0))
-        counts[h] = round(total(present))
-        share = present / max(counts[h], 1)
+    """`hidden` has a row for each pair, and one for their mean over the usable ones."""
+    members, panels, width = own.shape[:3]
+    step = 2 * register(table)
+    for h in range(rows):
+        counts[h] = round(total(load(usable, (h, 0))))
         for i in range(len(mean)):
             value = (load(table, (h, i, 0)) - mean[i]) * gain[i]
             store(standard, (i, 0), maximum(minimum(value, FEATURE_LIMIT), -FEATURE_LIMIT))
-        _layer(standard, 0, weights, bias, hidden, 0)
+        for u in range(0, len(bias), step):
+            _layer(standard.T, weights[u // _PANEL], u % _PANEL, load_two(bias, (u,)), usable[h], counts[h], hidden, u)
         for member in range(members):
-            for j in range(units):
-                biases[j] = second_bias[member, j]
-            for i in range(width):
-                average = total(load(hidden, (member * width + i, 0)) * share)
-                for j in range(units):
-                    biases[j] += average * context[member, i, j]
-            _layer(hidden, member * width, own[member], biases, hidden, len(weights) + member * units)
-        ictal, after, before = readout[-1, 0], readout[-1, 1], readout[-1, 2]
-        for i in range(len(hidden)):
-            value = load(hidden, (i, 0))
-            ictal += value * readout[i, 0]
-            after += value * readout[i, 1]
-            before += value * readout[i, 2]
-        store(channels, (h, 0), where(present, ictal + load(offsets, (0,)), _ABSENT))
-        inputs[h, 3], inputs[h, 5], inputs[h, 6] = total(ictal * share), total(after * share), total(before * share)
-    _pool(usable, neighbours, sharpness, shared, inputs, channels, counts)
+            seen = hidden[:, member * width : (member + 1) * width]
+            for u in range(0, panels * _PANEL, step):
+                start = load_two(second_bias, (member, u))
+                for i in range(width):
+                    start += load_two(context, (member, u // _PANEL, i, u % _PANEL)) * seen[PAIRS, i]
+                at = len(bias) + member * panels * _PANEL + u
+                _layer(seen, own[member, u // _PANEL], u % _PANEL, start, usable[h], counts[h], hidden, at)
+        store(channels, (h, 0), _ABSENT)
+        for c in range(PAIRS):
+            if usable[h, c]:
+                channels[h, c] = _read_out(hidden, c, readout, 0) + intercepts[0] + offsets[c]
+        for output, column in enumerate((3, 5, 6)):
+            inputs[h, column] = _read_out(hidden, PAIRS, readout, output) + intercepts[output] if counts[h] else 0.0
+    _pool(rows, usable, neighbours, sharpness, shared, inputs, channels, counts)
 
 
-@kernel
-def _layer(x: Floats, start: int, weights: Floats, bias: Floats, out: Floats, at: int) -> None:
-    """Rectifiers on the rows of `x` from `start`, into the rows of `out` from `at`. Four units share each load."""
-    units, inputs = weights.shape
-    for u in range(0, units, 4):
-        v, w, z = min(u + 1, units - 1), min(u + 2, units - 1), min(u + 3, units - 1)
-        a, b, c, d = bias[u], bias[v], bias[w], bias[z]
-        for i in range(inputs):
-            value = load(x, (start + i, 0))
-            a += value * weights[u, i]
-            b += value * weights[v, i]
-            c += value * weights[w, i]
-            d += value * weights[z, i]
-        store(out, (at + z, 0), maximum(d, 0.0))
-        store(out, (at + w, 0), maximum(c, 0.0))
-        store(out, (at + v, 0), maximum(b, 0.0))
-        store(out, (at + u, 0), maximum(a, 0.0))
+@inlined
+def _layer(x: Floats, weights: Floats, u: int, bias: Any, usable: Floats, count: int, out: Floats, at: int) -> None:
+    """Two registers of rectifiers on the rows of `x`. Six pairs share each load, which keeps twelve registers busy."""
+    summed = 0.0
+    for first in range(0, PAIRS, 6):
+        a = b = c = d = e = f = bias
+        for i in range(len(weights)):
+            weight = load_two(weights, (i, u))
+            a += weight * x[first, i]
+            b += weight * x[first + 1, i]
+            c += weight * x[first + 2, i]
+            d += weight * x[first + 3, i]
+            e += weight * x[first + 4, i]
+            f += weight * x[first + 5, i]
+        for pair, value in enumerate((a, b, c, d, e, f), first):
+            store(out, (pair, at), maximum(value, 0.0))
+    for pair in range(PAIRS):
+        summed += load_two(out, (pair, at)) * usable[pair]
+    store(out, (PAIRS, at), summed / max(count, 1))
 
 
-@kernel
+@inlined
+def _read_out(hidden: Floats, row: int, readout: Floats, output: int) -> float:
+    summed = 0.0
+    for u in range(0, readout.shape[1], 2 * register(hidden)):
+        summed += load_two(hidden, (row, u)) * load_two(readout, (output, u))
+    return float(total(summed))
+
+
+@inlined
 def _pool(
-    usable: Floats, neighbours: Ints, sharpness: float, shared: Floats, inputs: Floats, channels: Floats, counts: Ints
-) -> None:
-    for h in range(len(inputs)):
+    rows: int, usable: Floats, neighbours: Ints, sharpness: float, shared: Floats, inputs: Floats, channels: Floats,
+    counts: Ints,
+) -> None:  # fmt: skip
+    for h in range(rows):
         first = second = third = pair = inputs[h, 3]  # none of them counts as below the mean
         for c in range(PAIRS):
             third = max(third, min(second, channels[h, c]))

@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
 from rtdetect.base.arrays import Floats, Ints
 from rtdetect.base.events import STATES
-from rtdetect.kernels.jit import kernel
+from rtdetect.kernels.jit import Step, kernel
 from rtdetect.pipelines.seizure.background import (
     SHIFT,
     SLOWING,
@@ -96,25 +97,32 @@ class StateMachine:
 
     def update(self, probabilities: Floats, usable: Ints, slowing: Floats) -> Floats:
         """A decision for each row. `slowing` is minus the log of the spectral centroid."""
-        decisions = np.empty((len(probabilities), EVIDENCE + 1))
-        _decide(
-            probabilities, usable, slowing, self._least, self._columns, self._settings, self._memory,
-            self._background.known, self._background.waiting, decisions,
-        )  # fmt: skip
+        step, decisions = self.step(probabilities, usable, slowing)
+        step(len(decisions))
         return decisions
+
+    def step(self, probabilities: Floats, usable: Ints, slowing: Floats) -> tuple[Step, Floats]:
+        """The same for arrays that are filled again and again. `step(rows)` returns whether the state has changed."""
+        decisions, background = np.zeros((len(probabilities), EVIDENCE + 1)), self._background
+        return partial(
+            _decide, probabilities, usable, slowing, self._least, self._columns, self._settings, self._memory,
+            background.known, background.waiting, decisions,
+        ), decisions  # fmt: skip
 
 
 @kernel
 def _decide(
     p: Floats, usable: Ints, slowing: Floats, least: int, columns: Ints, settings: Floats, memory: Floats,
-    background: Floats, waiting: Floats, out: Floats,
-) -> None:  # fmt: skip
+    background: Floats, waiting: Floats, out: Floats, rows: int,
+) -> bool:  # fmt: skip
     threshold, release, steady, fast, slow = settings[0], settings[1], settings[2], settings[3], settings[4]
     hold, postictal_least, postictal_most, learns = settings[5], settings[6], settings[7], settings[8] > 0.0
-    for h in range(len(p)):
+    changed = False
+    for h in range(rows):
         memory[_SINCE_SEIZURE] += 1.0
         if usable[h] < least:
             # The evidence fades rather than ends, so that a seizure which saturates the amplifier is resumed.
+            changed |= memory[_STATE] != UNKNOWN
             memory[_STATE] = UNKNOWN
             memory[_EVIDENCE] *= 1.0 - slow
             memory[_RECENT] *= 1.0 - slow
@@ -162,5 +170,7 @@ def _decide(
             offer(background, waiting, odds, slowing[h])
         elif state != UNKNOWN:
             discard(background)
+        changed |= memory[_STATE] != state
         memory[_STATE] = state
         out[h, STATE], out[h, CONFIDENCE], out[h, ONSET], out[h, EVIDENCE] = state, confidence, onset, evidence
+    return changed

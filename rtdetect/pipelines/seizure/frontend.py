@@ -1,11 +1,12 @@
 """Raw samples to a table of features for each hop. Detection and training both go through it."""
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
 from rtdetect.base.arrays import Floats, Ints
-from rtdetect.base.events import StatusEvent
 from rtdetect.condition.conditioner import Conditioner
 from rtdetect.condition.montage import Montage
 from rtdetect.engine.model import NewerModel
@@ -17,7 +18,8 @@ from rtdetect.features.phase import PhaseClustering, PhaseSettings
 from rtdetect.features.rhythm import Rhythm
 from rtdetect.features.sharpness import Sharpness
 from rtdetect.features.spectrum import BurgSpectrum, SpectrumSettings
-from rtdetect.kernels.jit import kernel
+from rtdetect.kernels.chain import Chain
+from rtdetect.kernels.jit import Step, kernel
 from rtdetect.kernels.ring import Ring
 from rtdetect.pipelines.seizure.feature_lists import GROUP_NAMES, SLOWING
 from rtdetect.pipelines.seizure.layout import GROUPS, PAIRS
@@ -30,7 +32,8 @@ class WindowFeatures:
     """The features of the conditioned pairs in `ring`. After `update`, row h is for the window that ends with that hop.
 
     `table` (batch, channel features, LANES) describes each pair, and `shared` (batch, shared features) the head as a
-    whole. `usable` (batch, LANES) is 1 for a pair that was good throughout the window.
+    whole. `usable` (batch, LANES) is 1 for a pair that was good throughout the window, going by the ring's `age`.
+    `steps` is what `update` runs, for a longer chain. They raise their flag while a pair's contact is bad.
     """
 
     def __init__(self, settings: FeatureSettings, pairs: Sequence[str]) -> None:
@@ -43,49 +46,42 @@ class WindowFeatures:
         self.settings = settings
         history = max(part.history(hop) for part in (burg, coupling, epochs, phase))
         self.ring = ring = Ring(PAIRS, hop, history, dtype=np.dtype(s.precision))
-        self._burg = SlidingBurg(burg, ring)
-        self._spectrum = BurgSpectrum(SpectrumSettings(rate, s.power_bands), self._burg)
-        self._rhythm = Rhythm(self._burg)
-        self._coupling = SlidingBicoherence(coupling, ring)
-        self._epochs = HilbertEpochs(epochs, ring)
-        self._phase = PhaseClustering(phase, ring, GROUPS)
-        self._field = Field(ring, s.window, pairs)
-        self._sharpness = Sharpness(ring, s.window)
-        families = {name.partition(".")[0] for name in s.channel_features}
-        self._needs_field, self._needs_sharpness = s.checks_contact or "field" in families, "sharpness" in families
-        self._contact = self._field.measures[: None if s.checks_contact else 0]
-        self.usability = Usability(s.window, ring)
-        stages = self._burg, self._spectrum, self._rhythm, self._coupling, self._epochs, self._phase
-        columns = {k: v for stage in (*stages, self._field, self._sharpness) for k, v in stage.columns().items()}
-        self._table = FeatureTable(s.channel_features, columns, ring)
-        self.table, self.usable = self._table.values, self.usability.usable
+        sliding = SlidingBurg(burg, ring)
+        spectrum, rhythm = BurgSpectrum(SpectrumSettings(rate, s.power_bands), sliding), Rhythm(sliding)
+        clustering = PhaseClustering(phase, ring, GROUPS, ring.age)
+        field, families = Field(ring, s.window, pairs), {name.partition(".")[0] for name in s.channel_features}
+        self._sliding: tuple[Any, ...] = (
+            *(sliding, SlidingBicoherence(coupling, ring), clustering, HilbertEpochs(epochs, ring)),
+            *([field] if s.checks_contact or "field" in families else []),
+            *([Sharpness(ring, s.window)] if "sharpness" in families else []),
+        )
+        contact = field.measures[: None if s.checks_contact else 0]
+        self.usability = Usability(s.window, ring, clustering.locking, spectrum.descriptors, contact)
+        columns = {k: v for stage in (*self._sliding, spectrum, rhythm) for k, v in stage.columns().items()}
+        table = FeatureTable(s.channel_features, columns, ring, self.usability.usable)
+        self.table, self.usable = table.values, self.usability.usable
         offered = [*phase.group_names(GROUP_NAMES), SLOWING]
         if unknown := [name for name in s.shared_features if name not in offered]:
             raise NewerModel(f"the feature {unknown[0]!r}")
-        self._chosen = np.array([offered.index(name) for name in s.shared_features], dtype=np.int64)
-        self._clustering = self._phase.corrected.reshape(ring.batch, -1)
-        self.shared = np.zeros((ring.batch, len(self._chosen)))
+        chosen = np.array([offered.index(name) for name in s.shared_features], dtype=np.int64)
+        self.shared = np.zeros((ring.batch, len(chosen)))
+        choose = partial(
+            _choose, clustering.corrected.reshape(ring.batch, -1), self.usability.slowing, chosen, self.shared
+        )
+        derived = spectrum.update, rhythm.update, self.usability.update, table.update, choose
+        self.steps: list[Step] = [*(stage.update for stage in self._sliding), *derived]
 
     def reset(self) -> None:
-        for stage in (self._burg, self._coupling, self._epochs, self._phase, self._field, self._sharpness):
+        for stage in (*self._sliding, self.usability):
             stage.reset()
-        self.usability.reset()
 
-    def update(self, first: int, hops: int, age: Floats) -> None:
-        """`age` (batch, LANES) counts each pair's unbroken good hops."""
-        self._burg.update(first, hops)
-        self._spectrum.update(hops)
-        self._rhythm.update(hops)
-        self._coupling.update(first, hops)
-        self._phase.update(first, hops, age)
-        self._epochs.update(first, hops)
-        if self._needs_field:
-            self._field.update(first, hops, age)
-        if self._needs_sharpness:
-            self._sharpness.update(first, hops)
-        self.usability.update(hops, age, self._phase.locking, self._spectrum.descriptors, self._contact)
-        self._table.update(hops, self.usable)
-        _choose(hops, self._clustering, self.usability.slowing, self._chosen, self.shared)
+    def update(self, first: int, hops: int) -> None:
+        self._chain.run(first, hops)
+
+    @cached_property
+    def _chain(self) -> Chain:
+        """Not compiled before it is needed, since a model is checked by building its features."""
+        return Chain(self.steps)
 
 
 class Frontend(WindowFeatures):
@@ -102,17 +98,12 @@ class Frontend(WindowFeatures):
     def feed(self, samples: Floats) -> Iterator[tuple[int, int]]:
         """Take µV samples of shape (samples, columns), pausing to yield (first hop, hops) as hops complete."""
         for first, hops in self.conditioner.feed(samples):
-            self.update(first, hops, self.conditioner.age)
+            self.update(first, hops)
             yield first, hops
-
-    def reports(self, origin: float, first: int, hops: int) -> list[StatusEvent]:
-        """The electrodes set aside or back in the latest step."""
-        usability = self.usability
-        return self.conditioner.reports(origin, first, hops, usability.faults if usability.any_fault else None)
 
 
 @kernel
-def _choose(hops: int, clustering: Floats, slowing: Floats, chosen: Ints, shared: Floats) -> None:
+def _choose(clustering: Floats, slowing: Floats, chosen: Ints, shared: Floats, hops: int) -> None:
     for h in range(hops):
         for i in range(len(chosen)):
             shared[h, i] = clustering[h, chosen[i]] if chosen[i] < clustering.shape[1] else slowing[h]

@@ -1,5 +1,7 @@
 """Runs a seizure model: features, channel scores, classifier, decision, events."""
 
+from collections.abc import Iterator
+from functools import partial
 from operator import attrgetter
 
 import numpy as np
@@ -8,6 +10,8 @@ from rtdetect.base.arrays import Floats
 from rtdetect.base.events import STATES, Event, StateEvent, StatusEvent
 from rtdetect.engine.model import Model
 from rtdetect.engine.pipeline import NO_READINGS, Pipeline, Readings, Setup
+from rtdetect.kernels.chain import Chain
+from rtdetect.kernels.jit import kernel
 from rtdetect.pipelines.seizure import decision
 from rtdetect.pipelines.seizure.derivation import derive
 from rtdetect.pipelines.seizure.frontend import Frontend, WindowFeatures
@@ -38,20 +42,24 @@ class SeizurePipeline(Pipeline):
         self._rate = setup.rate
         self._names = montage.names
         self._hop_s = parts.features.hop_s
-        self._frontend = Frontend(parts.features, setup.rate, setup.labels, montage)
+        self._frontend = frontend = Frontend(parts.features, setup.rate, setup.labels, montage)
         self._machine = decision.StateMachine(parts.rule, self.threshold, parts.classes, self._hop_s, self._least)
-        self._origin = self._judged_to = 0.0
+        score, self._scored = parts.scorer.step(frontend.table, frontend.usable, frontend.shared)
+        classify, probabilities = parts.classifier.steps(self._scored.inputs)
+        decide, self._decisions = self._machine.step(probabilities, self._scored.usable, frontend.usability.slowing)
+        self._evidence, self._times = self._decisions[:, decision.EVIDENCE], np.zeros(len(self._decisions))
+        self._clock = np.array([0.0, self._hop_s])
+        self._chain = Chain([*frontend.steps, score, *classify, decide, partial(_stamp, self._clock, self._times)])
+        self._origin = 0.0
         self._state: int | None = None
         self._onset = 0.0
         self._explain_at = 0
-        self.push(np.zeros((int(self._hop_s * setup.rate) + 1, len(setup.labels))))  # compiles the kernels
-        self._state = None
 
     def restart(self, start: int) -> list[Event]:
+        judged_to = self._origin + self._frontend.ring.count // self._frontend.ring.hop * self._hop_s
         self._frontend.reset()
-        self._origin = start / self._rate
-        self._machine.resume(max(self._origin - self._judged_to, 0.0) / self._hop_s)
-        self._judged_to = self._origin
+        self._clock[0] = self._origin = start / self._rate
+        self._machine.resume(max(self._origin - judged_to, 0.0) / self._hop_s)
         self._explain_at = self._parts.features.window + _PATIENCE_HOPS
         if self._state == decision.UNKNOWN:
             return []
@@ -59,55 +67,60 @@ class SeizurePipeline(Pipeline):
         return [StateEvent(self._origin, "unknown", self._origin, 0.0)]
 
     def push(self, samples: Floats) -> list[Event]:
-        frontend, parts = self._frontend, self._parts
+        conditioner, faults = self._frontend.conditioner, self._frontend.usability.faults
         events: list[Event] = []
-        evidence: list[Floats] = []
-        for first, hops in frontend.feed(samples):
-            inputs, scores, usable = parts.scorer.apply(frontend.table[:hops], frontend.usable, frontend.shared)
-            decisions = self._machine.update(parts.classifier.probabilities(inputs), usable, frontend.usability.slowing)
-            evidence.append(decisions[:, decision.EVIDENCE])
-            events += frontend.reports(self._origin, first, hops)
-            for h, state in enumerate(decisions[:, decision.STATE].tolist()):
-                if state != self._state:
-                    events.append(self._change(first + h, decisions[h].tolist(), scores[h], h))
-                if first + h == self._explain_at and usable[h] < self._least:
-                    events.append(self._explain(first + h, int(usable[h])))
-        if not evidence:
+        parts: list[Readings] = []
+        for first, hops in conditioner.feed(samples):
+            flagged = self._chain.run(first, hops)  # a new state, or a pair with bad contact
+            events += conditioner.reports(self._origin, first, hops, faults if flagged else None)
+            if flagged or first <= self._explain_at < first + hops:
+                events += self._news(first, hops)
+            parts.append(Readings(self._times[:hops].copy(), self._evidence[:hops].copy()))
+        if not parts:
             self.readings = NO_READINGS
             return events
-        confidence = evidence[0] if len(evidence) == 1 else np.concatenate(evidence)
-        last = first + hops - 1
-        self._judged_to = self._time(last)
-        times = np.array([self._time(hop) for hop in range(last + 1 - len(confidence), last + 1)])
-        self.readings = Readings(times, confidence)
+        self.readings = parts[0]
+        if len(parts) > 1:
+            self.readings = Readings(*(np.concatenate([part[i] for part in parts]) for i in range(2)))
         if self._state == decision.ICTAL:
-            self.readings.channels = self._involved(scores[-1], hops - 1)
-        events.sort(key=attrgetter("time"))
-        return events
+            self.readings.channels = self._involved(hops - 1)
+        return sorted(events, key=attrgetter("time")) if events else events
 
-    def _time(self, hop: int) -> float:
-        return self._origin + (hop + 1) * self._hop_s
+    def _news(self, first: int, hops: int) -> Iterator[Event]:
+        for h, decided in enumerate(self._decisions[:hops].tolist()):
+            if decided[decision.STATE] != self._state:
+                yield self._change(first + h, decided, h)
+            if first + h == self._explain_at and (usable := int(self._scored.usable[h])) < self._least:
+                yield self._explain(float(self._times[h]), usable)
 
-    def _change(self, hop: int, decided: list[float], scores: Floats, row: int) -> StateEvent:
+    def _change(self, hop: int, decided: list[float], row: int) -> StateEvent:
         """A window speaks for its middle, so an onset lies half a window before the first one that shows it."""
-        time, state = self._time(hop), int(decided[decision.STATE])
+        time, state = float(self._times[row]), int(decided[decision.STATE])
         lead = decided[decision.ONSET] * self._hop_s
         if self._state == decision.UNKNOWN or lead:
             lead += self._parts.features.window_s / 2
-        channels = self._involved(scores, row) if state == decision.ICTAL else ()
+        channels = self._involved(row) if state == decision.ICTAL else ()
         if state == decision.UNKNOWN:
             self._explain_at = hop
         self._state, self._onset = state, max(time - lead, min(self._onset + self._hop_s, time))
         return StateEvent(time, STATES[state], self._onset, decided[decision.CONFIDENCE], channels)
 
-    def _involved(self, scores: Floats, row: int) -> tuple[str, ...]:
+    def _involved(self, row: int) -> tuple[str, ...]:
         """Asymmetry raises the score of both a channel and its mirror image, so a far quieter image is left out."""
+        scores = self._scored.channels[row]
         usable, levels = self._frontend.usable[row, :PAIRS] > 0, self._frontend.table[row, 0, :PAIRS]
         outshone = (OPPOSITE @ usable) & (OPPOSITE @ levels > levels + _OUTSHONE)
         ranked = sorted(np.flatnonzero(usable & ~outshone).tolist(), key=lambda c: -scores[c])[:_MOST_NAMED]
         return tuple(self._names[c] for c in ranked if scores[c] > scores[ranked[0]] - _NAMED_WITHIN)
 
-    def _explain(self, hop: int, usable: int) -> StatusEvent:
+    def _explain(self, time: float, usable: int) -> StatusEvent:
         causes = "faulty, loose, flat, too small, missing or all one waveform"
         detail = f"{usable} channels are usable and {self._least} are needed; the rest are {causes}"
-        return StatusEvent(self._time(hop), "unjudged", detail)
+        return StatusEvent(time, "unjudged", detail)
+
+
+@kernel
+def _stamp(clock: Floats, times: Floats, first: int, hops: int) -> None:
+    """The time at which each hop ends, from the origin and the hop's length in `clock`."""
+    for h in range(hops):
+        times[h] = clock[0] + (first + h + 1) * clock[1]

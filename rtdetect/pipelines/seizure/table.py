@@ -6,6 +6,7 @@ image's, give the neighbours' mean, or take off the mean of all pairs.
 """
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ import numpy as np
 from rtdetect.base.arrays import Floats, Ints
 from rtdetect.engine.model import NewerModel
 from rtdetect.kernels.blocks import tiny
-from rtdetect.kernels.jit import kernel
+from rtdetect.kernels.jit import inlined, kernel
 from rtdetect.kernels.lanes import LANES, load, store
 from rtdetect.kernels.ring import Ring
 from rtdetect.kernels.vectors import log, total, where
@@ -57,9 +58,12 @@ def _form(name: str) -> _Form:
 
 
 class FeatureTable:
-    """Fills `values` (batch, names, LANES) from `columns`, which are views of the features' results."""
+    """`update(hops)` fills `values` (batch, names, LANES) from `columns`, which are views of the features' results.
 
-    def __init__(self, names: Sequence[str], columns: Mapping[str, Floats], ring: Ring) -> None:
+    Pairs that are not `usable` (batch, LANES) take no part in comparisons.
+    """
+
+    def __init__(self, names: Sequence[str], columns: Mapping[str, Floats], ring: Ring, usable: Floats) -> None:
         self.values = ring.zeros(ring.batch, len(names), LANES)
         owners: dict[int, Floats] = {}
 
@@ -83,19 +87,24 @@ class FeatureTable:
                 form = _form(name)
                 own.append((row, form.kind, *place(form.column), *place(form.other)))
                 times.append(form.times)
-        self._owners = tuple(owners.values())
-        self._own, self._times = np.array(own, dtype=np.int64), np.array(times)
-        self._compared = np.array(compared, dtype=np.int64).reshape(-1, 3)
-        self._layout = ring.zeros(2, PAIRS, LANES)
-        self._layout[:, :, :PAIRS] = OPPOSITE, ADJACENT
-
-    def update(self, hops: int, usable: Floats) -> None:
-        """Pairs that are not `usable` (batch, LANES) take no part in comparisons."""
-        _gather(hops, self._owners, self._own, self._times, self.values)
-        _compare(hops, usable, self._compared, self._layout, self.values)
+        layout = ring.zeros(2, PAIRS, LANES)
+        layout[:, :, :PAIRS] = OPPOSITE, ADJACENT
+        self.update = partial(
+            _update, tuple(owners.values()), np.array(own, dtype=np.int64), np.array(times), usable,
+            np.array(compared, dtype=np.int64).reshape(-1, 3), layout, self.values,
+        )  # fmt: skip
 
 
 @kernel
+def _update(
+    owners: tuple[Floats, ...], forms: Ints, times: Floats, usable: Floats, compared: Ints, layout: Floats,
+    table: Floats, hops: int,
+) -> None:  # fmt: skip
+    _gather(hops, owners, forms, times, table)
+    _compare(hops, usable, compared, layout, table)
+
+
+@inlined
 def _gather(hops: int, owners: tuple[Floats, ...], forms: Ints, times: Floats, table: Floats) -> None:
     for i in range(len(forms)):
         kind, own, other = forms[i, 1], owners[forms[i, 2]], owners[forms[i, 5]]
@@ -113,7 +122,7 @@ def _gather(hops: int, owners: tuple[Floats, ...], forms: Ints, times: Floats, t
             store(table, (h, forms[i, 0], 0), value)
 
 
-@kernel
+@inlined
 def _compare(hops: int, usable: Floats, compared: Ints, layout: Floats, table: Floats) -> None:
     """The mean stands in for a missing mirror image, and a pair itself for missing neighbours."""
     for h in range(hops):

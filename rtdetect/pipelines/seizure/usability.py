@@ -1,6 +1,7 @@
 """Which pairs carry EEG, judged on a whole window. The conditioner has already caught what one hop can show."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -25,33 +26,30 @@ _SMALL_POWER = 2 * math.log(0.6)  # µV in a pair, which electrodes at the ampli
 
 
 class Usability:
-    """After `update`, `usable` (batch, LANES) is 1 for a pair that can be judged, and `faults` says what is wrong with
-    one whose contact is bad. Such a pair returns after two windows' length without the fault. `slowing` (batch,) is
-    minus the usable pairs' mean log spectral centroid.
+    """After `update(hops)`, `usable` (batch, LANES) is 1 for a pair that can be judged, and `faults` says what is wrong
+    with one whose contact is bad. Such a pair returns after two windows' length without the fault. `slowing` (batch,)
+    is minus the usable pairs' mean log spectral centroid. `update` returns whether there is any such fault.
+
+    It is given the features' results. With a `field` of no rows, contact is not checked.
     """
 
-    def __init__(self, window: int, ring: Ring) -> None:
-        self._window = window
+    def __init__(self, window: int, ring: Ring, locking: Floats, descriptors: Floats, field: Floats) -> None:
         self._held = ring.zeros(2, LANES)  # the fault, and the hops for which it still stands
         self.usable = ring.zeros(ring.batch, LANES)
         self.faults = ring.zeros(ring.batch, LANES)
         self.slowing = np.zeros(ring.batch)
-        self.any_fault = False
+        self.update = partial(
+            _update, window, ring.age, locking, descriptors, field, self._held, self.usable, self.faults, self.slowing
+        )
 
     def reset(self) -> None:
         self._held.fill(0.0)
 
-    def update(self, hops: int, age: Floats, locking: Floats, descriptors: Floats, field: Floats) -> None:
-        """The arrays are the features' results. With a `field` of no rows, contact is not checked."""
-        self.any_fault = _update(
-            hops, self._window, age, locking, descriptors, field, self._held, self.usable, self.faults, self.slowing
-        )
-
 
 @kernel
 def _update(
-    hops: int, window: int, age: Floats, locking: Floats, descriptors: Floats, field: Floats, held: Floats,
-    usable: Floats, faults: Floats, slowing: Floats,
+    window: int, age: Floats, locking: Floats, descriptors: Floats, field: Floats, held: Floats,
+    usable: Floats, faults: Floats, slowing: Floats, hops: int,
 ) -> bool:  # fmt: skip
     found = 0.0
     for h in range(hops):

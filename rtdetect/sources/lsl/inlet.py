@@ -93,11 +93,13 @@ class Inlet(Background):
         if not self.subscribed or self.stopped.is_set():
             return None
         with self._lock:
-            with suppress(RuntimeError):
+            try:
                 if not self.stopped.is_set():
                     result = call(self._inlet)
                     if not self._inlet.was_clock_reset():
                         return result
+            except RuntimeError:
+                pass
             self.stop()
         return None
 

@@ -6,7 +6,6 @@ stamp in many ways: from a count, from the clock as each burst is pushed, in Uni
 
 import math
 from collections.abc import Iterable, Iterator
-from operator import sub
 
 import numpy as np
 
@@ -56,11 +55,15 @@ class Timeline:
     def push(self, samples: Floats, stamps: Floats, now: float) -> Iterable[Item]:
         """Take at least one sample, with a stamp each, and give what can be handed on. Read it to its end."""
         if self._envelope and not self._held and len(stamps) <= _FEW:
-            listed = stamps.tolist()  # quicker than NumPy for a few
-            steps = list(map(sub, listed, [self._stamp, *listed]))
-            up, down = max(steps) - self._period, self._period - min(steps)
-            if up <= self._suspicious(self._envelope) and down <= _STEP_BACK_S and math.isfinite(sum(steps)):
-                return self._at_once(self._envelope, samples, stamps, now, max(up, down))
+            before, bound, jump = self._stamp, self._suspicious(self._envelope), 0.0
+            for stamp in stamps.tolist():  # quicker than NumPy for a few
+                step, before = stamp - before - self._period, stamp
+                if not -_STEP_BACK_S <= step <= bound:
+                    break
+                if not -jump <= step <= jump:
+                    jump = abs(step)
+            else:
+                return self._at_once(self._envelope, samples, stamps, now, jump)
         stamps = self._repaired(stamps, now)
         self._held.append(samples)
         self._stamps = np.concatenate([self._stamps, stamps])

@@ -166,10 +166,10 @@ def _varied(variation: Variation, signals: _Signals, settings: FeatureSettings) 
     features = signals.features(names)
     features.ring.reset()
     features.reset()
-    age, kept = np.zeros_like(features.usable), []
+    kept = []
     for first, hops in features.ring.feed(samples):
-        age[:hops, :PAIRS] = np.outer(np.arange(first + 1, first + hops + 1), samples.any(axis=0))
-        features.update(first, hops, age)
+        features.ring.age[:hops, :PAIRS] = np.outer(np.arange(first + 1, first + hops + 1), samples.any(axis=0))
+        features.update(first, hops)
         kept.append(_keep(features, first, hops, 2 * STRIDE))
     return _joined(kept, settings)
 

@@ -14,9 +14,9 @@ import pytest
 from rtdetect import load_model, open_recording
 from rtdetect.app.cursor import live
 from rtdetect.base.electrodes import TEN_TWENTY
-from rtdetect.base.events import as_record
 from rtdetect.cursor import train_cursor
 from tests.app.cursor.rig import decode, model_of
+from tests.records import as_record
 from tests.sources.lsl.lab import PATIENCE_S, Program, client, monitor, outlet, simulator, timeless, unique, until
 
 

@@ -15,9 +15,10 @@ import pytest
 
 from rtdetect import Detector, load_model
 from rtdetect.base.electrodes import TEN_TWENTY
-from rtdetect.base.events import StatusEvent, as_record
+from rtdetect.base.events import StatusEvent
 from rtdetect.base.signal import Annotation, Chunk
 from rtdetect.sources.lsl import connection, discovery
+from tests.records import as_record
 
 PATIENCE_S = 120
 
