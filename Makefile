@@ -12,11 +12,14 @@ test: $(VENV)/.has-test
 	$(BIN)/python -m pytest -n 2 --dist loadfile $(ARGS)
 
 # The kernels with bounds checks on, for a generic processor, under the oldest Numba that pyproject.toml allows.
+# The second run loads them from the cache.
 OLDEST_NUMBA := $(shell sed -n 's/.*"numba>=\([0-9.]*\)".*/\1/p' pyproject.toml)
+STRICT := PYTHONPATH=$(abspath $(VENV))/oldest NUMBA_CACHE_DIR=$(VENV)/oldest/cache NUMBA_BOUNDSCHECK=1 \
+	NUMBA_CPU_NAME=generic NUMBA_CPU_FEATURES=
 test-kernels: $(VENV)/.has-test
 	$(BIN)/python -m pip install -qq --upgrade --no-warn-conflicts --target $(VENV)/oldest 'numba==$(OLDEST_NUMBA).0'
-	PYTHONPATH=$(VENV)/oldest NUMBA_CACHE_DIR=$(VENV)/oldest/cache NUMBA_BOUNDSCHECK=1 NUMBA_CPU_NAME=generic \
-		NUMBA_CPU_FEATURES= $(BIN)/python -m pytest tests/kernels/test_vectors.py tests/pipelines/seizure/test_peer.py
+	$(STRICT) $(BIN)/python -m pytest -n 2 --dist loadfile tests/pipelines/seizure/test_peer.py tests/kernels
+	$(STRICT) $(BIN)/python -m pytest tests/engine/test_stored_models.py -k seizure
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .

@@ -22,7 +22,7 @@ from sklearn.pipeline import make_pipeline
 from rtdetect import Detector
 from rtdetect.pipelines.cursor.channels import find_channels
 from rtdetect.pretrained import imagery_card as card
-from rtdetect.pretrained.imagery_study import ELECTRODES, Study, open_people, stillness
+from rtdetect.pretrained.imagery_study import ELECTRODES, ImageryStudy, open_people, stillness
 
 PEERS = {
     "pyRiemann CSP + LDA": lambda: make_pipeline(CSP(6), LinearDiscriminantAnalysis()),
@@ -83,7 +83,7 @@ def main():
     if not os.environ.get("RTDETECT_DATA"):
         sys.exit("set RTDETECT_DATA to the folder that holds imagery/, imagery_people/ and scalp/")
     data = Path(os.environ["RTDETECT_DATA"])
-    report(Study(open_people(data), lambda step: print(step, file=sys.stderr)), data)
+    report(ImageryStudy(open_people(data), lambda step: print(step, file=sys.stderr)), data)
 
 
 if __name__ == "__main__":

@@ -19,7 +19,7 @@ from rtdetect.app.cursor.live import LoopChoices, steer
 from rtdetect.app.cursor.task import TaskPlan
 from rtdetect.app.demo import simulator_process
 from rtdetect.app.monitor import Outputs
-from rtdetect.pretrained.imagery_study import GOOD, Study, open_people
+from rtdetect.pretrained.imagery_study import GOOD, ImageryStudy, open_people
 from rtdetect.sources.lsl.opening import open_stream
 
 PLAN = TaskPlan(targets=20, time_limit=8.0, seed=1)  # at most two trials a target, so that none is played twice
@@ -61,8 +61,8 @@ def main():
     if not os.environ.get("RTDETECT_DATA"):
         sys.exit("set RTDETECT_DATA to the folder that holds imagery/ and imagery_people/")
     people = open_people(Path(os.environ["RTDETECT_DATA"]))
-    last = {person: people.pop(person) for person in Study(people).last_third}
-    report(last, Study(people).weights())
+    last = {person: people.pop(person) for person in ImageryStudy(people).last_third}
+    report(last, ImageryStudy(people).weights())
 
 
 if __name__ == "__main__":

@@ -17,7 +17,7 @@ from rtdetect.classifiers.elm import ELMClassifier
 from rtdetect.pipelines.aligned.settings import AlignedSettings
 from rtdetect.pipelines.cursor.channels import find_channels, laplacian
 from rtdetect.pretrained.imagery_card import table
-from rtdetect.pretrained.imagery_study import ELECTRODES, Study, examples_of, open_people
+from rtdetect.pretrained.imagery_study import ELECTRODES, ImageryStudy, examples_of, open_people
 from rtdetect.training.cursor.population import SVM_COST, blank_model, mirror_columns
 
 FOLDS = 6
@@ -80,7 +80,7 @@ def main():
     if not os.environ.get("RTDETECT_DATA"):
         sys.exit("set RTDETECT_DATA to the folder that holds imagery/ and imagery_people/")
     people = open_people(Path(os.environ["RTDETECT_DATA"]))
-    people = {person: runs for person, runs in people.items() if person not in Study(people).last_third}
+    people = {person: runs for person, runs in people.items() if person not in ImageryStudy(people).last_third}
     cues = [
         (i, a.text) for i, runs in enumerate(people.values()) for r in runs for a in r.annotations if a.text != "T0"
     ]

@@ -12,12 +12,12 @@ import numpy as np
 from rtdetect import Model
 
 from .imagery_card import all_accuracies, card
-from .imagery_study import GOOD, LABELS, Study, open_people, stillness
+from .imagery_study import GOOD, LABELS, ImageryStudy, open_people, stillness
 
 _GDF_CUES = {"769": "left", "770": "right"}
 
 
-def build(study: Study) -> Model:
+def build(study: ImageryStudy) -> Model:
     model = study.model()
     scores = {
         name: {
@@ -43,7 +43,7 @@ def build(study: Study) -> Model:
     return Model(meta, model.arrays)
 
 
-def write(study: Study, data: Path, folder: Path) -> None:
+def write(study: ImageryStudy, data: Path, folder: Path) -> None:
     model = build(study)
     model.save(folder / "imagery.rtd", overwrite=True)
     (folder / "imagery.md").write_text(card(study, stillness(data, model)), encoding="utf-8")
@@ -54,7 +54,7 @@ def main() -> None:
     if not os.environ.get("RTDETECT_DATA"):
         sys.exit("set RTDETECT_DATA to the folder that holds imagery/, imagery_people/ and scalp/")
     data = Path(os.environ["RTDETECT_DATA"])
-    write(Study(open_people(data)), data, Path(__file__).parent)
+    write(ImageryStudy(open_people(data)), data, Path(__file__).parent)
 
 
 if __name__ == "__main__":

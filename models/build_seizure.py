@@ -23,7 +23,7 @@ from rtdetect.training.seizure.windows import Windows
 
 from . import seizure_card
 from .seizure_data import PATIENTS, SEIZURE_FREE, all_pieces, set_aside
-from .seizure_study import Outcomes, Study
+from .seizure_study import Outcomes, SeizureStudy
 
 SEEDS = (0, 1, 2)
 CREDIT = (
@@ -46,11 +46,11 @@ class Measured(NamedTuple):
 def measure(data: Path, seed: int) -> Measured:
     """Every seed gives the main figures. The first gives the models, and the further measurements are shared out."""
     with extract_windows(all_pieces(data), FeatureSettings(), 24.0, 0.0, seed, Workers()) as windows:
-        study = Study(windows, SeizureRecipe("elm", seed), (*SEIZURE_FREE, *PATIENTS))
+        study = SeizureStudy(windows, SeizureRecipe("elm", seed), (*SEIZURE_FREE, *PATIENTS))
         outcomes = {"default": study.at("default"), "other hospital": study.other_hospital()}
         outcomes |= study.known_background() | study.calmed()
         if seed == SEEDS[0]:
-            outcomes["svm"] = Study(windows, SeizureRecipe("svm", seed), SEIZURE_FREE).at("default")
+            outcomes["svm"] = SeizureStudy(windows, SeizureRecipe("svm", seed), SEIZURE_FREE).at("default")
             return Measured(outcomes, [_finished(windows, "seizure", "elm"), _finished(windows, "seizure-svm", "svm")])
         if seed == SEEDS[1]:
             outcomes |= {"adapted": study.adapted(), "not adapted": outcomes["default"]}

@@ -6,7 +6,7 @@ import numpy as np
 
 from rtdetect.engine.detector import SENSITIVITIES
 
-from .imagery_study import CAPS, ELECTRODES, GOOD, Accuracies, Study, accuracies
+from .imagery_study import CAPS, ELECTRODES, GOOD, Accuracies, ImageryStudy, accuracies
 from .imagery_study import CONTROLS as CONTROL_ELECTRODES
 
 CALIBRATED = "calibrated on two runs, full cap"
@@ -18,7 +18,7 @@ def table(heading: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return "\n".join(f"| {' | '.join(map(str, row))} |" for row in (heading, ["---"] * len(heading), *rows))
 
 
-def all_accuracies(study: Study) -> dict[str, Accuracies]:
+def all_accuracies(study: ImageryStudy) -> dict[str, Accuracies]:
     rows = {f"no calibration, {cap}": accuracies(results) for cap, results in study.uncalibrated.items()}
     rows[CALIBRATED] = study.calibrated_accuracies
     for name, results in study.controls.items():
@@ -26,14 +26,14 @@ def all_accuracies(study: Study) -> dict[str, Accuracies]:
     return rows
 
 
-def eyes_line(study: Study) -> str:
+def eyes_line(study: ImageryStudy) -> str:
     mean = np.mean(list(study.where_control_fails("frontal").values()))
     return (
         f"On the trials that the frontal control gets wrong, the model without calibration scores {100 * mean:.1f} %."
     )
 
 
-def accuracy_table(study: Study, rows: Mapping[str, Accuracies]) -> str:
+def accuracy_table(study: ImageryStudy, rows: Mapping[str, Accuracies]) -> str:
     def figures(results: Accuracies) -> list[str]:
         every, last = 100 * np.array(list(results.values())), [100 * results[person] for person in study.last_third]
         return [
@@ -49,7 +49,7 @@ def accuracy_table(study: Study, rows: Mapping[str, Accuracies]) -> str:
     return table(heading, ((name, *figures(results)) for name, results in rows.items()))
 
 
-def few_trials_table(study: Study) -> str:
+def few_trials_table(study: ImageryStudy) -> str:
     before, *after = (np.array(list(study.after_trials(count).values())) for count in (0, *_FEW_TRIALS))
     rows = [
         ("mean accuracy, %", *(f"{100 * each.mean():.1f}" for each in (before, *after))),
@@ -59,7 +59,7 @@ def few_trials_table(study: Study) -> str:
     return table(("calibration trials", "0", *map(str, _FEW_TRIALS)), rows)
 
 
-def steering_table(study: Study) -> str:
+def steering_table(study: ImageryStudy) -> str:
     rows = []
     for calibrated in (False, True):
         for level in SENSITIVITIES:
@@ -74,7 +74,7 @@ def stillness_line(people: int, still: Mapping[str, float]) -> str:
     return f"On {people} adults from another lab who only rest (Mumtaz 2016, 10-20 cap), it is still for\n{shares}."
 
 
-def card(study: Study, resting: tuple[int, Mapping[str, float]]) -> str:
+def card(study: ImageryStudy, resting: tuple[int, Mapping[str, float]]) -> str:
     _, ten_twenty, eight = (", ".join(cap) for cap in CAPS.values())
     frontal, occipital = (", ".join(names) for names in CONTROL_ELECTRODES.values())
     return f"""# `imagery`

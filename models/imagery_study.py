@@ -120,7 +120,7 @@ def accuracies(results: Mapping[str, Decoded]) -> Accuracies:
     return {person: float(result.right.mean()) for person, result in results.items()}
 
 
-class Study:
+class ImageryStudy:
     """Each part is worked out when it is first asked for."""
 
     def __init__(self, people: Mapping[str, list[Recording]], progress: Callable[[str], None] = print) -> None:

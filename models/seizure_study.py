@@ -60,7 +60,7 @@ def run(folds: Iterable[Fold], level: str = "default", change: Distortion | None
     return [replace(outcome, piece=replace(outcome.piece, held=None)) for outcome in outcomes]
 
 
-class Study:
+class SeizureStudy:
     """The folds of one recipe. Patients are tested by person, and everybody by source."""
 
     def __init__(self, windows: Windows, recipe: SeizureRecipe, sources: Sequence[str]) -> None:

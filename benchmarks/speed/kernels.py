@@ -13,7 +13,8 @@ from rtdetect.base.arrays import Floats
 from rtdetect.features.bands import BANDS
 from rtdetect.features.bicoherence import BicoherenceSettings, SlidingBicoherence
 from rtdetect.features.burg import BurgSettings, SlidingBurg
-from rtdetect.kernels.jit import Step, compiled
+from rtdetect.kernels.chain import Chain
+from rtdetect.kernels.jit import Step
 from rtdetect.kernels.ring import Ring
 
 from .common import HOP, RATE, Row, brief, faster, race, signal
@@ -24,11 +25,11 @@ ORDER = 16
 
 def stepper(ring: Ring, update: Step, samples: Floats) -> Callable[[], None]:
     """Feeds all of `samples` hop by hop, and returns a function that goes on with one hop more."""
-    hops, update = cycle(np.split(samples, len(samples) // ring.hop)), compiled(update)
+    hops, chain = cycle(np.split(samples, len(samples) // ring.hop)), Chain([update])
 
     def step() -> None:
         for first, count in ring.feed(next(hops)):
-            update(first, count)
+            chain.run(first, count)
 
     for _ in range(len(samples) // ring.hop):
         step()

@@ -65,6 +65,16 @@ def print_fields(fields: Mapping[str, Any], indent: str = "") -> None:
             print(f"{label}: {', '.join(f'{v:.3g}' if isinstance(v, float) else printable(v) for v in values)}")
 
 
+def print_fit(facts: Mapping[str, Any]) -> None:
+    """The columns of a recording or a stream that were set aside, and which bundled models fit the rest."""
+    if facts["set_aside"]:
+        print()
+        print_table(["Set aside", "Why"], [(column["label"], column["reason"]) for column in facts["set_aside"]])
+    print()
+    models = [(model["name"], "yes" if model["fits"] else "no", model["detail"]) for model in facts["models"]]
+    print_table(["Model", "Fits", "Note"], models)
+
+
 @contextmanager
 def progress_bars() -> Iterator["Progress"]:
     """Progress bars on stderr, if that is a terminal. Task descriptions are plain text."""

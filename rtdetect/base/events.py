@@ -71,7 +71,7 @@ def as_json(event: Event, source: str, start: datetime | None = None) -> str:
     for name in event.__match_args__:
         if (value := getattr(event, name)) is not None:
             line = f'{line}, "{name}": {_spelt(value)}'
-    if start is None or (clock := clock_at(start, (event.time * 1e4 + 0.5) // 1 / 1e4)) is None:
+    if (clock := clock_at(start, event.time)) is None:
         return f'{line}, "clock": null}}'
     return f'{line}, "clock": "{clock.isoformat("T", "milliseconds")}"}}'
 

@@ -8,32 +8,20 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from rtdetect.base.arrays import Floats, Ints
 from rtdetect.base.events import StatusEvent
 from rtdetect.condition import filters
+from rtdetect.condition.faults import FAULTS, FLAT_UV, OUT_OF_RANGE, RANGE_UV, STUCK_S, inspect
 from rtdetect.condition.montage import Montage
 from rtdetect.kernels import lanes
 from rtdetect.kernels.blocks import block, load, store
 from rtdetect.kernels.jit import compiled, inlined, kernel
 from rtdetect.kernels.lanes import LANES, padded, zeros
 from rtdetect.kernels.ring import Ring
-from rtdetect.kernels.vectors import maximum, minimum, total, where
-
-FAULTS = ("", "not a number", "flat", "railed", "popping", "out of range", "loose", "too small for EEG")
-_NOT_A_NUMBER, _FLAT, _RAILED, _POPPING, _OUT_OF_RANGE, LOOSE, TOO_SMALL = range(1, 8)
-
-_LARGEST_UV = 1e12  # beyond it a sample counts as not a number
-_HELD_SHARE = 0.1  # up to this share of a hop's samples may be missing; they repeat the one before
-_FLAT_UV = 0.3  # peak to peak in a hop
-_RAILED_SHARE = 0.6  # of a hop's samples at its very highest or lowest value
-_STUCK_S = 1.0  # how long a column must be flat or railed, since a seizure can clip briefly
-_POP_UV = 400.0  # one step between samples that is this large,
-_POP_SHARE = 0.5  # and this share of all the movement in its hop
-_RANGE_UV = 4000.0  # peak to peak in a hop, after the low-pass
+from rtdetect.kernels.vectors import maximum, minimum, where
 
 # Rows of the per-column state.
 _STUCK, _CLEAN, _FAULT, _STANDING, _SINCE_FAULT, _OFFSET, _Z1, _Z2 = range(8)
@@ -87,7 +75,7 @@ class Conditioner:
         self._taken = 0
         self.age = ring.age
         highpass = filters.highpass(settings.rate, settings.highpass)
-        settling, stuck = math.ceil(settings.span / self._hop_s - 1e-9), math.ceil(_STUCK_S / self._hop_s)
+        settling, stuck = math.ceil(settings.span / self._hop_s - 1e-9), math.ceil(STUCK_S / self._hop_s)
         filtered, derived = zeros(settings.hop, width), zeros(settings.hop, ring.data.shape[1])
         terms = np.ascontiguousarray(np.argwhere(weights), dtype=np.int64)
         work = partial(
@@ -167,7 +155,9 @@ def _condition(
         if taken + used < end:
             break
         for c in range(0, raw.shape[1], block(samples)):
-            _inspect(raw, start, end, c, stuck, state)
+            found, run = inspect(raw, start, end, c, stuck, load(state, (_STUCK, c)))
+            store(state, (_FAULT, c), found)
+            store(state, (_STUCK, c), run)
         for c in range(0, raw.shape[1], LANES):
             _resample(raw, made, inputs, outputs, taps, c, filtered)
         for c in range(0, raw.shape[1], block(samples)):
@@ -183,47 +173,6 @@ def _condition(
         _derive(filtered, state, settling, stuck, clip, terms, weights, channel_state, derived, ring, made, age, hops)
         hops += 1
     return used, hops, changed
-
-
-@inlined
-def _inspect(raw: Floats, start: int, end: int, c: int, stuck: int, state: Floats) -> None:
-    """Also puts the sample before in the place of one that is missing."""
-    mask = len(raw) - 1
-    low, high, largest, travelled = _extent(raw, start, end, c)
-    missing, pinned = 0.0, 0.0
-    if not total(travelled + abs(high)) < _LARGEST_UV:
-        for t in range(start, end):
-            value = load(raw, (t & mask, c))
-            missing += 1.0 - (abs(value) < _LARGEST_UV)
-            store(raw, (t & mask, c), where(abs(value) < _LARGEST_UV, value, load(raw, ((t - 1) & mask, c))))
-        low, high, largest, travelled = _extent(raw, start, end, c)
-    for t in range(start, end if total(high - low > _POP_UV) else start):
-        value = load(raw, (t & mask, c))
-        pinned += maximum(value >= high, value <= low)
-    flat = high - low < _FLAT_UV
-    railed = (pinned > _RAILED_SHARE * (end - start)) * (high - low > _POP_UV)
-    run = (load(state, (_STUCK, c)) + 1.0) * maximum(flat, railed)
-    fault = (largest > _POP_UV) * (largest > _POP_SHARE * travelled) * _POPPING
-    fault = where(run >= stuck, where(flat, _FLAT, _RAILED), fault)
-    fault = where(missing > _HELD_SHARE * (end - start), _NOT_A_NUMBER, fault)
-    store(state, (_STUCK, c), run)
-    store(state, (_FAULT, c), fault)
-
-
-@inlined
-def _extent(raw: Floats, start: int, end: int, c: int) -> tuple[Any, Any, Any, Any]:
-    """The lowest and the highest sample, the largest step, and the sum of the steps, which any NaN makes NaN."""
-    mask = len(raw) - 1
-    last = load(raw, (max(start - 1, 0) & mask, c))
-    low = high = load(raw, (start & mask, c))
-    largest, travelled = 0.0, 0.0
-    for t in range(start, end):
-        value = load(raw, (t & mask, c))
-        low, high = minimum(value, low), maximum(value, high)
-        largest = maximum(abs(value - last), largest)
-        travelled += abs(value - last)
-        last = value
-    return low, high, largest, travelled
 
 
 @inlined
@@ -249,7 +198,7 @@ def _settle_and_filter(x: Floats, c: int, highpass: Floats, settling: int, state
     for m in range(1, len(x)):
         low, high = minimum(load(x, (m, c)), low), maximum(load(x, (m, c)), high)
     clean, fault = load(state, (_CLEAN, c)), load(state, (_FAULT, c))
-    fault = where(fault, fault, (clean >= settling) * (high - low > _RANGE_UV) * _OUT_OF_RANGE)
+    fault = where(fault, fault, (clean >= settling) * (high - low > RANGE_UV) * OUT_OF_RANGE)
     clean = where(fault, 0.0, clean + 1.0)
     running = clean > settling + 1
     offset = where(running, load(state, (_OFFSET, c)), load(x, (0, c)))
@@ -291,7 +240,7 @@ def _derive(
             low, high = minimum(value, low), maximum(value, high)
             store(ring, ((made + m) & mask, c), value)
         # A channel is also flat when it is missing, or when its electrodes are bridged.
-        run = (load(channel_state, (1, c)) + 1.0) * (high - low < _FLAT_UV) * (abs(high) < clip) * good
+        run = (load(channel_state, (1, c)) + 1.0) * (high - low < FLAT_UV) * (abs(high) < clip) * good
         count = (load(channel_state, (0, c)) + 1.0) * good * (run < stuck)
         store(channel_state, (0, c), count)
         store(channel_state, (1, c), run)

@@ -17,8 +17,9 @@ import numpy as np
 from rtdetect.base.arrays import Floats, Ints
 from rtdetect.features.bands import Band
 from rtdetect.features.columns import named, per_band
+from rtdetect.features.triples import slide, sum_bands
 from rtdetect.kernels.blocks import tiny
-from rtdetect.kernels.fft import Complex, fft_tables, get, put, transform
+from rtdetect.kernels.fft import fft_tables, get, put, transform
 from rtdetect.kernels.jit import inlined, kernel
 from rtdetect.kernels.registers import load, register, register_size, store
 from rtdetect.kernels.ring import Ring
@@ -68,8 +69,8 @@ class SlidingBicoherence:
         self.ring = ring
         self.frequencies = np.arange(size // 2 + 1, dtype=np.float64) * settings.rate / size
         rows = _rows(self.frequencies, settings)
-        self.pairs = np.array([(i, j) for i, low, high, _ in rows for j in range(low, high)]).reshape(-1, 2)
-        lengths = rows[:, 2] - rows[:, 1]
+        self.pairs = np.array([(i, j) for i, low, high, *_ in rows for j in range(low, high)]).reshape(-1, 2)
+        lengths = np.maximum(rows[:, 4] - rows[:, 0] - 1, 0)
         self.pair_counts = np.array([lengths[rows[:, 3] == b].sum() for b in range(len(settings.bands))])
         self.coupling = ring.zeros(ring.batch, len(settings.bands), width)
         self.log_magnitude = ring.zeros(ring.batch, len(settings.bands), width)
@@ -86,8 +87,8 @@ class SlidingBicoherence:
         self._norms = ring.zeros(groups, bins * 2 * n)  # per bin: 1 / ∛Σ|X|³, and the peak of Σ|X|³
         self._state = spectra, cubes, self._sums, self._norms, latest
         self.update = partial(
-            _update, ring.data, ring.hop, settings.stride, taper, turns, order, ring.zeros(size * n), rows,
-            self.pair_counts, *self._state, self.coupling, self.log_magnitude,
+            _update, ring.data, int(ring.channels), ring.hop, settings.stride, taper, turns, order,
+            ring.zeros(size * n), rows, self.pair_counts, *self._state, self.coupling, self.log_magnitude,
         )  # fmt: skip
 
     def columns(self) -> dict[str, Floats]:
@@ -119,7 +120,7 @@ class SlidingBicoherence:
 
 
 def _rows(frequencies: Floats, settings: BicoherenceSettings) -> Ints:
-    """The pairs as runs of (bin of f1, first and past-last bin of f2, band or -1), with no pair twice."""
+    """The pairs of bins, as `triples` takes them."""
     bins = len(frequencies)
     band_of = np.full(bins, -1)
     for band, (low, high) in enumerate(settings.bands):
@@ -127,22 +128,18 @@ def _rows(frequencies: Floats, settings: BicoherenceSettings) -> Ints:
     mapped = int(np.searchsorted(frequencies, settings.map_to, side="right"))
     rows = []
     for i in range(1, bins):
-        limit = bins - i
-        past_band = min(i + max(int((band_of[i:] == band_of[i]).sum()), 1), limit) if band_of[i] >= 0 else i + 1
-        runs = [
-            (i, min(i + 1, mapped, limit), -1),
-            (i + 1, past_band, band_of[i]),
-            (past_band, min(mapped, limit), -1),
-        ]
-        rows += [(i, low, high, band) for low, high, band in runs if i <= low < high]
-    return np.array(rows, dtype=np.int64).reshape(-1, 4)
+        past_band = min(i + int((band_of[i:] == band_of[i]).sum()), bins - i) if band_of[i] >= 0 else 0
+        low, high = i if i < mapped else i + 1, max(past_band, min(mapped, bins - i))
+        if low < high:
+            rows.append((i, low, high, band_of[i], past_band))
+    return np.array(rows, dtype=np.int64).reshape(-1, 5)
 
 
 @kernel
 def _update(
-    x: Floats, hop: int, stride: int, taper: Floats, turns: Floats, order: Ints, work: Floats, rows: Ints, counts: Ints,
-    spectra: Floats, cubes: Floats, sums: Floats, norms: Floats, latest: Floats, coupling: Floats,
-    log_magnitude: Floats, first: int, hops: int,
+    x: Floats, channels: int, hop: int, stride: int, taper: Floats, turns: Floats, order: Ints, work: Floats,
+    rows: Ints, counts: Ints, spectra: Floats, cubes: Floats, sums: Floats, norms: Floats, latest: Floats,
+    coupling: Floats, log_magnitude: Floats, first: int, hops: int,
 ) -> None:  # fmt: skip
     slots = spectra.shape[1]
     for h in range(hops):
@@ -155,7 +152,8 @@ def _update(
             if not waiting:
                 transform(x, (first + h + 1) * hop, c, taper, turns, order, work, spectra[g, new])
                 fresh = _normalise(spectra[g, new], cubes[g], step % (slots - 1), norms[g], due)
-                _slide(spectra[g], new, old, fresh, rows, sums[g], norms[g], latest[g])
+                slide(spectra[g], new, old, fresh, 2 * (channels - c) <= register(x), rows, sums[g])
+                sum_bands(sums[g], norms[g], rows, latest[g])
             for band in range(len(counts)):
                 bounded, magnitude = get(latest[g], band)
                 store(coupling, (h, band, c), bounded / max(counts[band], 1))
@@ -189,55 +187,3 @@ def _inverse_cube_root(x: Any, rounds: int) -> Any:
         miss = 1.0 - (x * root) * (root * root)
         root += root * miss * (1 / 3 + miss * (2 / 9 + miss * (14 / 81 + miss * (35 / 243))))
     return root
-
-
-@inlined
-def _slide(
-    spectra: Floats, new: int, old: int, fresh: bool, rows: Ints, sums: Floats, norms: Floats, bands: Floats
-) -> None:
-    """To build the sums afresh, spectra are added two at a time: negating one negates its triple products."""
-    slots = len(spectra)
-    for i in range(len(sums) if fresh else 0):
-        sums[i] = 0.0
-    for ahead in range(1, slots if fresh else 2, 2):
-        if fresh:
-            new, second = (old + ahead) % slots, (old + ahead + 1) % slots
-            for i in range(spectra.shape[1]):
-                spectra[old, i] = 0.0 if second == old else -spectra[second, i]
-        last = not fresh or ahead + 2 >= slots
-        _exchange(spectra[new], spectra[old], rows, sums, norms, bands[: len(bands) if last else 0])
-
-
-@inlined
-def _exchange(new: Floats, old: Floats, rows: Ints, sums: Floats, norms: Floats, bands: Floats) -> None:
-    """Add the triple products of one spectrum and take off another's. Sum bicoherence and |B| in `bands`, if any."""
-    for i in range(len(bands)):
-        bands[i] = 0.0
-    pair = 0
-    for row in range(len(rows)):
-        i, low, high, band = rows[row, 0], rows[row, 1], rows[row, 2], rows[row, 3]
-        coming, going = get(new, i), get(old, i)
-        for j in range(low, high):
-            a, b = _times(coming, get(new, j)), _times(going, get(old, j))
-            s, t = get(new, i + j), get(old, i + j)
-            re, im = get(sums, pair + j - low)
-            re = (re + a[0] * s[0] + a[1] * s[1]) - (b[0] * t[0] + b[1] * t[1])
-            im = (im + a[1] * s[0] - a[0] * s[1]) - (b[1] * t[0] - b[0] * t[1])
-            put(sums, pair + j - low, (re, im))
-        if band >= 0 and len(bands):
-            bounded, magnitude = 0.0, 0.0
-            for j in range(low, high):
-                re, im = get(sums, pair + j - low)
-                size = sqrt(re * re + im * im)
-                magnitude += size
-                bounded += size * get(norms, j)[0] * get(norms, i + j)[0]
-            before = get(bands, band)
-            put(bands, band, (before[0] + bounded * get(norms, i)[0], before[1] + magnitude))
-        pair += high - low
-
-
-@inlined
-def _times(a: Complex, b: Complex) -> Complex:
-    """Three multiplications rather than four, for an `a` that stays the same through a loop."""
-    shared = a[0] * (b[0] + b[1])
-    return shared - b[1] * (a[0] + a[1]), shared + b[0] * (a[1] - a[0])

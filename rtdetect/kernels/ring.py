@@ -1,12 +1,13 @@
 """A ring buffer indexed by sample count, and the hops that features take along it."""
 
 from collections.abc import Iterator
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from rtdetect.base.arrays import Floats
-from rtdetect.kernels.jit import kernel
+from rtdetect.kernels.jit import Step, compiled, kernel
 from rtdetect.kernels.lanes import padded, zeros
 
 BATCH = 32
@@ -39,23 +40,25 @@ class Ring:
 
     def feed(self, samples: Floats) -> Iterator[tuple[int, int]]:
         """Append samples of shape (samples, channels), pausing to yield (first hop, hops) as hops complete."""
-        samples, used = np.asarray(samples, np.float64), 0
+        samples, used = np.ascontiguousarray(samples, np.float64), 0
         if samples.ndim != 2 or samples.shape[1] != self.channels:
             raise ValueError(f"samples must have shape (samples, {self.channels}), not {samples.shape}")
-        if not (samples.flags.c_contiguous and samples.flags.writeable):  # any other array would compile anew
-            samples = samples.copy()
         while used < len(samples):
             first = self.count // self.hop
             rows = min((first + self.batch) * self.hop - self.count, len(samples) - used)
-            _append(samples, used, rows, self.data, self.count)
+            self._append(samples, used, rows, self.count)
             used += rows
             self.count += rows
             if hops := self.count // self.hop - first:
                 yield first, hops
 
+    @cached_property
+    def _append(self) -> Step:
+        return compiled(partial(_append, self.data), np.zeros((2, 2)))
+
 
 @kernel
-def _append(samples: Floats, start: int, rows: int, data: Floats, count: int) -> None:
+def _append(data: Floats, samples: Floats, start: int, rows: int, count: int) -> None:
     for i in range(rows):
         source, target = np.uint64(start + i), np.uint64((count + i) & (len(data) - 1))
         for c in range(np.uint64(samples.shape[1])):

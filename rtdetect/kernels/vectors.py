@@ -231,6 +231,25 @@ def total(typing: Any, x: Any) -> Any:
     return (x.scalar(x), emit) if isinstance(x, Vector) else None
 
 
+def _picked(builder: Any, x: Any, y: Any, first: int, second: int) -> Any:
+    """Two of the four halves of `x` and `y`."""
+    half = x.type.count // 2
+    places = [which * half + i for which in (first, second) for i in range(half)]
+    return builder.shuffle_vector(x, y, ir.Constant(ir.VectorType(_INDEX, len(places)), places))
+
+
+@intrinsic
+def first_halves(typing: Any, x: Any, y: Any) -> Any:
+    """The first half of the register `x`, and then that of `y`."""
+    return _typed(lambda b, x, y: _picked(b, x, y, 0, 2), x, y)
+
+
+@intrinsic
+def half_difference(typing: Any, x: Any) -> Any:
+    """A register's first half less its second, and then zeros."""
+    return _typed(lambda b, x: b.fsub(*(_picked(b, x, _constant(x, 0.0), half, 2) for half in (0, 1))), x)
+
+
 def _polynomial(builder: Any, x: Any, coefficients: list[float]) -> Any:
     result = _constant(x, coefficients[-1])
     for coefficient in reversed(coefficients[:-1]):

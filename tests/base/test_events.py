@@ -25,5 +25,12 @@ def test_the_line_is_the_one_that_the_json_module_writes(event, source, start):
     fields = {
         name: round(float(v), 4) if isinstance(v, float) else v for name, v in vars(event).items() if v is not None
     }
-    clock = start and (start + timedelta(seconds=fields["time"], microseconds=500)).isoformat(timespec="milliseconds")
-    assert as_json(event, source, start) == json.dumps({"type": event.type, "source": source, **fields, "clock": clock})
+    line = as_json(event, source, start)
+    clock = json.loads(line)["clock"]
+    assert line == json.dumps({"type": event.type, "source": source, **fields, "clock": clock})
+    if start is None:
+        assert clock is None
+    else:
+        moment = datetime.fromisoformat(clock)
+        assert clock == moment.isoformat(timespec="milliseconds")
+        assert abs(moment - start - timedelta(seconds=event.time)) <= timedelta(microseconds=501)

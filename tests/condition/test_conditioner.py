@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy import signal
 
@@ -90,3 +90,13 @@ def test_a_stray_nan_is_bridged():
     x[[700, 1500]] = np.nan
     y, ages, reports = condition(x, 256)
     assert np.isfinite(y).all() and ages[-1, 0] == 39 and not reports
+
+
+@given(st.sets(st.integers(0, 1279), max_size=6), st.sampled_from([np.nan, np.inf, -np.inf, 1e13, -1e308]))
+@example({0, 1, 63, 64, 255, 256}, np.nan)
+def test_a_few_missing_samples_repeat_the_one_before_wherever_they_are(places, value):
+    damaged, mended = (eeg_like(1280, 3) for _ in range(2))
+    for place in sorted(places):
+        damaged[place, 1], mended[place, 1] = value, mended[place - 1, 1] if place else 0.0
+    for own, expected in zip(condition(damaged, 256, [100]), condition(mended, 256), strict=True):
+        np.testing.assert_array_equal(own, expected)

@@ -56,7 +56,7 @@ def assert_matches_direct(x, settings=TEN_SECONDS, hop=64):
             )
 
 
-@given(st.integers(24, 200), st.integers(1, 3), st.integers(1, 9), st.integers(0, 40), st.sampled_from([1, 25]))
+@given(st.integers(24, 200), st.integers(1, 3), st.integers(1, 9), st.integers(0, 40), st.integers(1, 25))
 def test_matches_a_direct_computation_for_any_layout(length, stride, segments, extra, channels):
     settings = BicoherenceSettings(100.0, length, stride, segments, tuple(BANDS.values()), map_to=extra)
     assert_matches_direct(eeg_like(20 * stride * (segments + 10 + extra), channels, extra), settings, 20)

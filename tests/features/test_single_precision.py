@@ -20,6 +20,6 @@ def last(x, dtype):
 
 @pytest.mark.parametrize(("seconds", "artefact"), [(3600, 0), (30, 150), (30, 600), (30, 10_000)])
 def test_nothing_drifts_and_an_artefact_is_forgotten(seconds, artefact):
-    x = eeg_like(80 * seconds, 3)
-    x[-480:-340] += artefact * np.random.default_rng(0).normal(size=(140, 3))
+    x = eeg_like(80 * seconds, 11)  # a full register, and one that is under half full
+    x[-480:-340] += artefact * np.random.default_rng(0).normal(size=(140, 11))
     np.testing.assert_allclose(last(x, np.float32), last(x[-320:], np.float64), 0, 1e-3)

@@ -3,7 +3,7 @@ from typing import Annotated, Any
 
 import typer
 
-from rtdetect.app.console import print_table, warn
+from rtdetect.app.console import print_fit, print_table, warn
 from rtdetect.base.text import listed, printable
 from rtdetect.cli import options
 
@@ -51,12 +51,7 @@ def _show(facts: dict[str, Any]) -> None:
             print(printable(f"{name:<12} {value}"))
     print()
     print_table(["EEG channel", "Read as", "Unit", ">Std (µV)"], map(_channel_row, facts["channels"]))
-    if facts["set_aside"]:
-        print()
-        print_table(["Set aside", "Why"], [(column["label"], column["reason"]) for column in facts["set_aside"]])
-    print()
-    models = [(model["name"], "yes" if model["fits"] else "no", model["detail"]) for model in facts["models"]]
-    print_table(["Model", "Fits", "Note"], models)
+    print_fit(facts)
 
 
 def _partly_judged(facts: dict[str, Any]) -> str:

@@ -3,7 +3,7 @@ from typing import Annotated, Any
 
 import typer
 
-from rtdetect.app.console import note, print_table, warn
+from rtdetect.app.console import note, print_fit, print_table, warn
 from rtdetect.base.errors import InputError
 from rtdetect.base.text import listed, printable
 from rtdetect.cli import options
@@ -75,12 +75,7 @@ def _show(facts: dict[str, Any]) -> None:
     print(*(printable(f"{name:<8} {value}") for name, value in lines if value), "", sep="\n")
     columns = ["EEG channel", "Read as", "Unit", ">Amplitude (µV)", ">Hum (µV)", "Verdict"]
     print_table(columns, map(_channel_row, facts["channels"]))
-    if facts["set_aside"]:
-        print()
-        print_table(["Set aside", "Why"], [(column["label"], column["reason"]) for column in facts["set_aside"]])
-    print()
-    models = [(model["name"], "yes" if model["fits"] else "no", model["detail"]) for model in facts["models"]]
-    print_table(["Model", "Fits", "Note"], models)
+    print_fit(facts)
 
 
 def _channel_row(channel: dict[str, Any]) -> tuple[str, ...]:

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from rtdetect.base.arrays import Floats
-from rtdetect.condition.conditioner import LOOSE, TOO_SMALL
+from rtdetect.condition.faults import LOOSE, TOO_SMALL
 from rtdetect.kernels.jit import kernel
 from rtdetect.kernels.lanes import LANES, load, store
 from rtdetect.kernels.ring import Ring

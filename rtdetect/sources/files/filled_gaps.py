@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from rtdetect.base.gaps import BRIDGED_GAP_S
 from rtdetect.base.signal import Chunk
+from rtdetect.base.text import listed
 from rtdetect.sources.files.stretches import Stretch, gaps_of, length_of, pieces
 from rtdetect.sources.recording import Recording
 
@@ -41,20 +42,16 @@ def with_true_gaps(recording: Recording) -> Recording:
         for piece in pieces(runs, first, last, length):
             yield from recording.reader(piece.start, piece.start + piece.count)
 
-    warnings = [
-        f"it has a break where two stretches were joined, at {place / rate:g} s{_more(len(splices) - 1)}; "
+    shown = listed((f"{place / rate:g} s" for place in splices), 1)
+    warning = (
+        f"it has a break where two stretches were joined, at {shown}; "
         f"{width / rate:.2f} s after each is left out, so that nothing is judged across it"
-        for place in splices[:1]
-    ]
+    )
     return replace(
         recording,
         length=length_of(runs),
         reader=read,
-        warnings=(*recording.warnings, *warnings),
+        warnings=(*recording.warnings, *[warning] * bool(splices)),
         gaps=gaps_of([Stretch(0, 0, 0), *runs]),
         padding=length - length_of(runs),
     )
-
-
-def _more(count: int) -> str:
-    return f" and {count} more" * bool(count)
