@@ -5,7 +5,7 @@ past-last j, the band of i or -1, and the past-last j in that band. The sums fol
 """
 
 from rtdetect.base.arrays import Floats, Ints
-from rtdetect.kernels.fft import Complex, get, put
+from rtdetect.kernels.fft import get, put, times
 from rtdetect.kernels.jit import inlined
 from rtdetect.kernels.registers import register
 from rtdetect.kernels.vectors import first_halves, half_difference, sqrt
@@ -39,11 +39,11 @@ def _exchange(new: Floats, old: Floats, rows: Ints, sums: Floats) -> None:
         i = rows[row, 0]
         coming, going = get(new, i), get(old, i)
         for j in range(rows[row, 1], rows[row, 2]):
-            a, b = _times(coming, get(new, j)), _times(going, get(old, j))
+            a, b = times(coming, get(new, j)), times(going, get(old, j))
             s, t = get(new, i + j), get(old, i + j)
             re, im = get(sums, pair)
-            re = (re + a[0] * s[0] + a[1] * s[1]) - (b[0] * t[0] + b[1] * t[1])
-            im = (im + a[1] * s[0] - a[0] * s[1]) - (b[1] * t[0] - b[0] * t[1])
+            re = re + a[0] * s[0] + a[1] * s[1] - b[0] * t[0] - b[1] * t[1]
+            im = im + a[1] * s[0] - a[0] * s[1] - b[1] * t[0] + b[0] * t[1]
             put(sums, pair, (re, im))
             pair += 1
 
@@ -58,18 +58,11 @@ def _exchange_in_halves(new: Floats, both: Floats, rows: Ints, sums: Floats) -> 
         i = rows[row, 0]
         first = get(both, i)
         for j in range(rows[row, 1], rows[row, 2]):
-            a, s, (re, im) = _times(first, get(both, j)), get(both, i + j), get(sums, pair)
+            a, s, (re, im) = times(first, get(both, j)), get(both, i + j), get(sums, pair)
             re += half_difference(a[0] * s[0] + a[1] * s[1])
             im += half_difference(a[1] * s[0] - a[0] * s[1])
             put(sums, pair, (re, im))
             pair += 1
-
-
-@inlined
-def _times(a: Complex, b: Complex) -> Complex:
-    """Three multiplications rather than four, for an `a` that stays the same through a loop."""
-    shared = a[0] * (b[0] + b[1])
-    return shared - b[1] * (a[0] + a[1]), shared + b[0] * (a[1] - a[0])
 
 
 @inlined

@@ -34,8 +34,13 @@ def put(array: Floats, i: int, value: Complex) -> None:
 
 
 @inlined
+def times(a: Complex, b: Complex) -> Complex:
+    return a[0] * b[0] - a[1] * b[1], a[0] * b[1] + a[1] * b[0]
+
+
+@inlined
 def _butterfly(near: Complex, far: Complex, turn: Complex) -> tuple[Complex, Complex]:
-    re, im = far[0] * turn[0] - far[1] * turn[1], far[0] * turn[1] + far[1] * turn[0]
+    re, im = times(far, turn)
     return (near[0] + re, near[1] + im), (near[0] - re, near[1] - im)
 
 
