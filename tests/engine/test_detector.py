@@ -1,3 +1,4 @@
+import gc
 import tracemalloc
 
 import numpy as np
@@ -154,9 +155,10 @@ def test_memory_does_not_grow_with_the_run(model, eeg):
     held = []
     for _ in range(20):
         detector.push(eeg)
+        gc.collect()
         held.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
-    assert held[-1] - held[2] < 20_000
+    assert np.median(np.diff(held)) < 1000  # a leak shows in every round, and the interpreter's tables grow in few
 
 
 def test_higher_sensitivity_raises_the_alarm_no_later(model, eeg):

@@ -94,11 +94,12 @@ def test_the_user_says_what_the_stream_does_not(format):
 def test_samples_that_wait_when_the_sender_ends_are_not_lost(source_id):
     name = unique()
     sender = outlet(name, PAIR, source_id=source_id)
-    items = LiveSource(name, duration=60.5, timeout=PATIENCE_S, markers=()).items()
+    source = LiveSource(name, duration=60.5, timeout=PATIENCE_S, markers=())
+    items = source.items()
     assert next(items).status == "connected"
     until(sender.have_consumers)
     sender.push_chunk(ramp(0, 60 * 256))
-    time.sleep(0.7)
+    until(lambda: source._inlet.waiting() == 60 * 256)
     del sender
     time.sleep(0.2)
     *chunks, last = items
