@@ -70,7 +70,10 @@ def race(steps: Sequence[Callable[[], object]], repeats: Sequence[int], rounds: 
 def measure(*arguments: object) -> tuple[float, float]:
     """The seconds and the peak MB of `python ARGUMENTS`."""
     command = [sys.executable, "-c", _MEASURE, sys.executable, *map(str, arguments)]
-    seconds, megabytes = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout.split()
+    done = subprocess.run(command, capture_output=True, text=True)
+    if done.returncode:
+        raise RuntimeError(f"python {' '.join(command[4:])} failed:\n{done.stderr}")
+    seconds, megabytes = done.stdout.split()
     return float(seconds), float(megabytes)
 
 
