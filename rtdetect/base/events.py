@@ -65,7 +65,7 @@ def as_json(event: Event, source: str, start: datetime | None = None) -> str:
     """The event's fields as one line of ASCII JSON, with times and confidences rounded to four decimals.
 
     `clock` is the event's `time` in ISO 8601, counted from `start`, the moment of the source's first sample. Other
-    programs wait for this line, so it is put together by hand, in half the time that `json.dumps` takes after a pause.
+    programs wait for this line, so it is put together by hand: with cold caches, `json.dumps` adds to the latency.
     """
     line = f'{{"type": "{event.type}", "source": {_quoted(source)}'
     for name in event.__match_args__:

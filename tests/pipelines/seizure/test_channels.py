@@ -2,12 +2,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import special
 
 from rtdetect import load_model
 from rtdetect.base.electrodes import TEN_TWENTY
 from rtdetect.condition.montage import LONGITUDINAL, bipolar
-from rtdetect.pipelines.seizure.channels import POOLED
+from rtdetect.pipelines.seizure.channels import POOLED, ChannelScorer
 from rtdetect.pipelines.seizure.frontend import Frontend
 from rtdetect.pipelines.seizure.parts import Parts
 from tests.features.signals import eeg_like
@@ -82,3 +84,27 @@ def test_every_feature_family_feeds_the_bundled_model(parts):
     for family in ("burg", "bicoherence", "hilbert", "phase", "field", "sharpness"):
         own = np.array([name.startswith(family) for name in parts.features.channel_features])
         assert abs(judged(table + 0.3 * own[:, None]) - judged(table)).max() > 1e-4
+
+
+@given(st.integers(1, 3), st.integers(1, 35), st.integers(1, 35), st.sampled_from([np.float32, np.float64]))
+def test_layers_of_any_size_give_the_plain_matrix_products(members, width, units, dtype):
+    random, first = np.random.default_rng(width), members * width
+    shapes = {
+        **{"mean": 5, "weights": (5, first), "bias": first, "offsets": 18, "second_bias": (members, units)},
+        **dict.fromkeys(("own", "context"), (members, width, units)),
+        "readout": (first + members * units + 1, 3),
+    }
+    a = {name: random.normal(0, 0.3, shape).astype(np.float32) for name, shape in shapes.items()}
+    table, usable = random.uniform(-2, 2, (3, 5, 24)).astype(dtype), np.zeros((3, 24), dtype)
+    usable[0, :18], usable[1, :18:5] = 1, 1
+    scored = ChannelScorer({**a, "scale": np.ones(5)}, 5).apply(table, usable, np.zeros((3, 0)))
+    for row, pairs in enumerate(map(np.flatnonzero, usable[:2])):
+        hidden = np.maximum((table[row][:, pairs].T - a["mean"]) @ a["weights"] + a["bias"], 0)
+        second = [
+            np.maximum(part @ a["own"][m] + part.mean(axis=0) @ a["context"][m] + a["second_bias"][m], 0)
+            for m, part in enumerate(np.split(hidden, members, axis=1))
+        ]
+        outputs = np.hstack([hidden, *second]) @ a["readout"][:-1] + a["readout"][-1]
+        np.testing.assert_allclose(scored.channels[row, pairs], outputs[:, 0] + a["offsets"][pairs], atol=1e-4)
+        np.testing.assert_allclose(scored.inputs[row, [3, 5, 6]], outputs.mean(axis=0), atol=1e-4)
+    assert scored.usable.tolist() == [18, 4, 0] and np.isfinite(scored.inputs).all()
