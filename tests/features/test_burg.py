@@ -37,6 +37,16 @@ def test_matches_statsmodels_for_any_order_hop_and_window(order, hop, window, ex
     assert_matches_statsmodels(eeg_like(hop * (window + extra), channels, extra), order, hop, window)
 
 
+@given(st.integers(1, 70), st.integers(1, 70), st.integers(1, 9), st.integers(0, 20))
+def test_lag_products_are_the_windows_for_any_odd_or_even_lags_and_hop(lags, hop, window, extra):
+    window = max(window, lags // hop + 1)
+    x = eeg_like(hop * (window + extra), 13, extra)
+    sliding, row = slide(x, 1, hop, window, lags)
+    last = x[-hop * window :]
+    direct = np.array([(last[k:] * last[: len(last) - k]).sum(axis=0) for k in range(lags + 1)])
+    np.testing.assert_allclose(sliding.products[row, :, :13], direct, rtol=0, atol=1e-12 * direct.max())
+
+
 def test_has_not_drifted_after_an_hour():
     assert_matches_statsmodels(eeg_like(3600 * RATE, 2))
 
