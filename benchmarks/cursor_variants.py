@@ -14,11 +14,11 @@ from sklearn.svm import SVC, LinearSVC
 
 from rtdetect import FeatureStream
 from rtdetect.classifiers.elm import ELMClassifier
-from rtdetect.pipelines.aligned.settings import AlignedSettings
 from rtdetect.pipelines.cursor.channels import find_channels, laplacian
+from rtdetect.pipelines.cursor.tangent_space.settings import AlignedSettings
 from rtdetect.pretrained.imagery_card import table
 from rtdetect.pretrained.imagery_study import ELECTRODES, ImageryStudy, examples_of, open_people
-from rtdetect.training.cursor.population import SVM_COST, blank_model, mirror_columns
+from rtdetect.training.cursor.tangent_space.population import SVM_COST, blank_model, mirror_columns
 
 FOLDS = 6
 BANDS = {"mu": (9.0, 14.0), "beta": (14.0, 32.0)}

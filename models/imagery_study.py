@@ -17,13 +17,13 @@ from rtdetect import CursorEvent, Detector, Model, Recording, open_recording
 from rtdetect.base.arrays import Flags, Floats, Ints
 from rtdetect.cursor import train_cursor
 from rtdetect.engine.detector import SENSITIVITIES
-from rtdetect.pipelines.aligned.evidence import linear_scores
-from rtdetect.pipelines.aligned.settings import EFFORT_S, REST_S
 from rtdetect.pipelines.cursor.channels import channel_name
-from rtdetect.training.cursor.aligned import learn
-from rtdetect.training.cursor.examples import Examples, examples, feature_trace
-from rtdetect.training.cursor.population import blank_model, fit_population
+from rtdetect.pipelines.cursor.tangent_space.evidence import linear_scores
+from rtdetect.pipelines.cursor.tangent_space.settings import EFFORT_S, REST_S
 from rtdetect.training.cursor.scores import sharpness
+from rtdetect.training.cursor.tangent_space.calibration import learn
+from rtdetect.training.cursor.tangent_space.examples import Examples, examples, feature_trace
+from rtdetect.training.cursor.tangent_space.population import blank_model, fit_population
 from rtdetect.training.cursor.trials import gather
 
 LABELS = {"t1": "left", "t2": "right", "t0": "rest"}

@@ -32,9 +32,9 @@ SEIZURE = Task(
 CURSOR = Task(
     "cursor",
     {
-        "aligned": "rtdetect.pipelines.aligned.pipeline",
-        "epochs": "rtdetect.pipelines.epochs.pipeline",
-        "imagery": "rtdetect.pipelines.imagery.pipeline",
+        "aligned": "rtdetect.pipelines.cursor.tangent_space.pipeline",
+        "epochs": "rtdetect.pipelines.cursor.effective_epochs",
+        "imagery": "rtdetect.pipelines.cursor.band_power",
     },
     "decision",
     steers=True,

@@ -18,8 +18,8 @@ from rtdetect.condition.intake import Intake
 from rtdetect.engine.detector import Detector
 from rtdetect.engine.model import Model
 from rtdetect.engine.pipeline import Readings
+from rtdetect.pipelines.cursor.band_power import never_resting
 from rtdetect.pipelines.cursor.directions import NEUTRAL_CUES, TARGET, UPDATES_A_SECOND, VECTORS
-from rtdetect.pipelines.imagery.pipeline import never_resting
 from rtdetect.sources.recording import Recording
 
 

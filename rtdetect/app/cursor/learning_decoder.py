@@ -16,14 +16,13 @@ from rtdetect.base.signal import Header
 from rtdetect.base.text import listed
 from rtdetect.engine.model import Model
 from rtdetect.engine.pipeline import Readings
-from rtdetect.pipelines.aligned.evidence import linear_scores
-from rtdetect.pipelines.aligned.pipeline import AlignedDetector
-from rtdetect.pipelines.aligned.settings import EFFORT_S, REST_S
 from rtdetect.pipelines.cursor.directions import REST, TARGET, VECTORS
-from rtdetect.training.cursor.aligned import with_weights
-from rtdetect.training.cursor.learner import Learner
-from rtdetect.training.cursor.personal import personal_model
+from rtdetect.pipelines.cursor.tangent_space.evidence import linear_scores
+from rtdetect.pipelines.cursor.tangent_space.pipeline import AlignedDetector
+from rtdetect.pipelines.cursor.tangent_space.settings import EFFORT_S, REST_S
+from rtdetect.training.cursor.fitted_decoder import personal_model
 from rtdetect.training.cursor.scores import held_out_score, sharpness
+from rtdetect.training.cursor.tangent_space.calibration import Learner, with_weights
 
 _MEMORY_S = 3.0  # of the evidence within a trial, so that a wrong start can be put right
 

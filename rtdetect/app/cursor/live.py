@@ -26,11 +26,11 @@ from rtdetect.engine.model import Model, load_model
 from rtdetect.engine.session import Sink
 from rtdetect.engine.tasks import TASKS
 from rtdetect.outputs.lsl.cursor import CueSink
-from rtdetect.pipelines.aligned.pipeline import is_aligned
 from rtdetect.pipelines.cursor.directions import Decoder
+from rtdetect.pipelines.cursor.tangent_space.pipeline import is_aligned
 from rtdetect.sources.lsl.source import LiveSource
 from rtdetect.sources.recording import Recording
-from rtdetect.training.cursor.aligned import PRETRAINED, fits, tailored
+from rtdetect.training.cursor.tangent_space.calibration import PRETRAINED, fits, tailored
 from rtdetect.training.cursor.trials import FEWEST_TRIALS, USUAL_TRIAL_S, check_trainable
 
 if TYPE_CHECKING:

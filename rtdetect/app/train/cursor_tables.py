@@ -6,7 +6,7 @@ from typing import Any
 from rtdetect.app.console import print_table
 from rtdetect.base.text import listed, printable
 from rtdetect.engine.model import Model
-from rtdetect.pipelines.epochs.features import EPOCH_S
+from rtdetect.pipelines.cursor.effective_epochs import EPOCH_S
 
 _BAR = 25
 

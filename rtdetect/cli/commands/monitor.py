@@ -79,7 +79,7 @@ def monitor(
         check_seconds(duration, timeout)
         chosen = load_model(model)
         if labels is not None:
-            from rtdetect.pipelines.cursor.cued import with_labels
+            from rtdetect.pipelines.cursor.cued_trials import with_labels
 
             chosen = with_labels(chosen, labels)
         told = options.split_channels(channels)

@@ -13,7 +13,7 @@ from rtdetect.engine.detector import Detector
 from rtdetect.engine.model import Model
 from rtdetect.engine.session import Sink, run
 from rtdetect.engine.tasks import TASKS
-from rtdetect.pipelines.cursor.cued import meanings, with_labels
+from rtdetect.pipelines.cursor.cued_trials import meanings, with_labels
 from rtdetect.pipelines.cursor.directions import NEUTRAL_CUES, REST, is_routine, known_as
 from rtdetect.sources.files.bci_ia import TEST_FORMAT
 from rtdetect.sources.recording import Recording

@@ -7,17 +7,15 @@ from rtdetect.base.errors import InputError
 from rtdetect.base.text import listed
 from rtdetect.classifiers.fitting import estimator
 from rtdetect.engine.model import Model, load_model
-from rtdetect.pipelines.aligned.pipeline import is_aligned
+from rtdetect.pipelines.cursor.band_power import ImagerySettings
 from rtdetect.pipelines.cursor.channels import MOST_CHANNELS, channel_name, eeg_names, motor_channels
 from rtdetect.pipelines.cursor.directions import Decoder, parse_labels
-from rtdetect.pipelines.imagery.features import ImagerySettings
-from rtdetect.training.cursor.aligned import PRETRAINED, AlignedCandidate, fits
-from rtdetect.training.cursor.band_power import BandPowerCandidate
-from rtdetect.training.cursor.candidate import Candidate
-from rtdetect.training.cursor.conditioned import ConditionedTrials
-from rtdetect.training.cursor.epochs import PAPER_CHANNELS, EpochCandidate
-from rtdetect.training.cursor.personal import DESCRIPTIONS, personal_model
+from rtdetect.pipelines.cursor.tangent_space.pipeline import is_aligned
+from rtdetect.training.cursor.band_power import BandPowerCandidate, ConditionedTrials
+from rtdetect.training.cursor.effective_epochs import PAPER_CHANNELS, EpochCandidate
+from rtdetect.training.cursor.fitted_decoder import DESCRIPTIONS, Candidate, personal_model
 from rtdetect.training.cursor.scores import held_out_score
+from rtdetect.training.cursor.tangent_space.calibration import PRETRAINED, AlignedCandidate, fits
 from rtdetect.training.cursor.trials import (
     FOLDS,
     SHORTEST_IMAGERY_S,

@@ -13,13 +13,12 @@ from scipy import linalg, signal
 from rtdetect import Detector, InputError, load_model, open_recording
 from rtdetect.base.electrodes import TEN_TWENTY
 from rtdetect.cursor import score_cursor
-from rtdetect.pipelines.aligned.electrodes import find_electrodes
-from rtdetect.pipelines.aligned.evidence import Evidence, EvidenceSettings
-from rtdetect.pipelines.aligned.settings import AlignedSettings
-from rtdetect.pipelines.aligned.tangent import TangentFeatures
+from rtdetect.pipelines.cursor.tangent_space.evidence import Evidence, EvidenceSettings
+from rtdetect.pipelines.cursor.tangent_space.features import TangentFeatures
+from rtdetect.pipelines.cursor.tangent_space.settings import AlignedSettings, find_electrodes
 from rtdetect.pretrained.imagery_study import CAPS, ELECTRODES, examples_of, wearing
 from rtdetect.training.cursor import learner
-from rtdetect.training.cursor.population import blank_model, fit_population, mirror_columns
+from rtdetect.training.cursor.tangent_space.population import blank_model, fit_population, mirror_columns
 from tests.app.cursor.rig import changed, cues, decode, directions, session, statuses
 from tests.engine.test_stored_models import respond
 

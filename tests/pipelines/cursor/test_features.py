@@ -9,11 +9,11 @@ from statsmodels.regression.linear_model import burg
 from rtdetect import InputError
 from rtdetect.base.electrodes import TEN_TWENTY
 from rtdetect.cursor import Score
+from rtdetect.pipelines.cursor.band_power import Drift, ImagerySettings, RhythmPower
 from rtdetect.pipelines.cursor.channels import channel_name, find_channels, laplacian, motor_channels
 from rtdetect.pipelines.cursor.directions import parse_labels
-from rtdetect.pipelines.epochs.features import EpochCutter, EpochSettings, joined_features
-from rtdetect.pipelines.imagery.features import Drift, ImagerySettings, RhythmPower
-from rtdetect.training.cursor.csp import band_covariance, csp_filters
+from rtdetect.pipelines.cursor.effective_epochs import EpochCutter, EpochSettings, joined_features
+from rtdetect.training.cursor.band_power import band_covariance, csp_filters
 from rtdetect.training.cursor.scores import held_out_score
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from rtdetect.base.arrays import Floats
 from rtdetect.kernels.jit import kernel
-from rtdetect.pipelines.aligned.settings import AlignedSettings
+from rtdetect.pipelines.cursor.tangent_space.settings import AlignedSettings
 
 _WARM_UP_S = 2.0  # until the noise of the scores is known
 _NOISE_MEMORY_S = 30.0

@@ -7,9 +7,9 @@ import numpy as np
 
 from rtdetect.base.arrays import Flags, Floats, Ints
 from rtdetect.engine.model import Model
-from rtdetect.pipelines.aligned.pipeline import AlignedDetector, stored_parts
-from rtdetect.pipelines.aligned.settings import EFFORT_S, REST_S
-from rtdetect.pipelines.aligned.tangent import feature_count
+from rtdetect.pipelines.cursor.tangent_space.features import feature_count
+from rtdetect.pipelines.cursor.tangent_space.pipeline import AlignedDetector, stored_parts
+from rtdetect.pipelines.cursor.tangent_space.settings import EFFORT_S, REST_S
 from rtdetect.sources.recording import Recording
 from rtdetect.training.cursor.trials import Calibration
 

@@ -1,4 +1,8 @@
-"""Calibrating the aligned decoder: a pretrained model is cut to the person's cap, and moved towards their trials."""
+"""Calibration: a pretrained model is cut to the person's cap, and moved towards their trials.
+
+This is Bayesian linear regression, with the starting weights as the mean of the prior. The prior is narrow, so a few
+trials move the weights little and cannot undo what was learnt from other people, while many can change them wholly.
+"""
 
 from collections.abc import Sequence
 from dataclasses import asdict, replace
@@ -9,17 +13,51 @@ from rtdetect.base.arrays import Flags, Floats
 from rtdetect.base.errors import InputError
 from rtdetect.base.text import listed
 from rtdetect.engine.model import Model
-from rtdetect.pipelines.aligned.electrodes import find_electrodes
-from rtdetect.pipelines.aligned.evidence import Evidence, linear_scores
-from rtdetect.pipelines.aligned.pipeline import stored_parts
-from rtdetect.pipelines.aligned.settings import EFFORT_S
-from rtdetect.pipelines.aligned.tangent import feature_columns
-from rtdetect.pipelines.epochs.features import EPOCH_S
-from rtdetect.training.cursor.candidate import Fitted, steering_shares
-from rtdetect.training.cursor.examples import Examples, examples, feature_trace, rest_spans, usable
-from rtdetect.training.cursor.learner import Learner
+from rtdetect.pipelines.cursor.effective_epochs import EPOCH_S
+from rtdetect.pipelines.cursor.tangent_space.evidence import Evidence, linear_scores
+from rtdetect.pipelines.cursor.tangent_space.features import feature_columns
+from rtdetect.pipelines.cursor.tangent_space.pipeline import stored_parts
+from rtdetect.pipelines.cursor.tangent_space.settings import EFFORT_S, find_electrodes
+from rtdetect.training.cursor.fitted_decoder import Fitted, steering_shares
 from rtdetect.training.cursor.scores import sharpness
+from rtdetect.training.cursor.tangent_space.examples import Examples, examples, feature_trace, rest_spans, usable
 from rtdetect.training.cursor.trials import FOLDS, Calibration, check_usable, folds
+
+# The prior variances of a weight and of the intercept, in units of the variance of a trial's error.
+_DIRECTION_PRIOR = (3.0, 0.02)
+_EFFORT_PRIOR = (2.0, 1.0)
+_MEMORY = 400  # trials; the prior is slowly restored, so that a long session goes on learning
+
+
+class Learner:
+    """Changes `weights` in place: a row for each direction and a last one for effort, each ending in an intercept."""
+
+    def __init__(self, weights: Floats) -> None:
+        self.weights = weights
+        self._directions = _Regression(weights[:-1], _DIRECTION_PRIOR)
+        self._effort = _Regression(weights[-1:], _EFFORT_PRIOR)
+
+    def learn_direction(self, features: Floats, label: int) -> None:
+        count = len(self.weights) - 1
+        self._directions.update(features, np.where(np.arange(count) == label, 1.0, -1 / (count - 1)))
+
+    def learn_effort(self, features: Floats, trying: bool) -> None:
+        self._effort.update(features, np.array([1.0 if trying else -1.0]))
+
+
+class _Regression:
+    def __init__(self, weights: Floats, prior: tuple[float, float]) -> None:
+        self._weights = weights
+        self._prior = np.diag(np.append(np.full(weights.shape[1] - 1, prior[0]), prior[1]))
+        self._covariance = self._prior.copy()
+
+    def update(self, features: Floats, targets: Floats) -> None:
+        row = np.append(features, 1.0)
+        spread = self._covariance @ row
+        gain = spread / (1 + row @ spread)
+        self._weights += np.outer(targets - self._weights @ row, gain)
+        self._covariance += (self._prior - self._covariance) / _MEMORY - np.outer(gain, spread) * (1 - 1 / _MEMORY)
+
 
 PRETRAINED = "imagery"
 """The bundled model that calibration starts from."""

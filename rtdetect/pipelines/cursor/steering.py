@@ -15,7 +15,7 @@ from rtdetect.engine.detector import SENSITIVITIES
 from rtdetect.engine.model import Model
 from rtdetect.engine.pipeline import NO_READINGS, Pipeline, Readings, Setup
 from rtdetect.kernels.ring import Ring
-from rtdetect.pipelines.cursor.cued import HISTORY_S, CuedPipeline
+from rtdetect.pipelines.cursor.cued_trials import HISTORY_S, CuedPipeline
 from rtdetect.pipelines.cursor.directions import VECTORS
 
 

@@ -1,4 +1,7 @@
-"""Motor-imagery features: Burg mu and beta power behind a spatial filter, less its slow drift."""
+"""The band-power decoder, fitted to one person alone: Burg mu and beta power behind spatial filters.
+
+It runs the `csp` and `laplacian` models, whose files name it `imagery`.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -7,12 +10,20 @@ from typing import Any, Self
 import numpy as np
 
 from rtdetect.base.arrays import Flags, Floats
+from rtdetect.base.text import listed
+from rtdetect.classifiers.classifier import Classifier, checked
 from rtdetect.condition.conditioner import ConditionSettings
+from rtdetect.engine.detector import SENSITIVITIES
+from rtdetect.engine.model import Model
+from rtdetect.engine.pipeline import Setup
 from rtdetect.features.bands import Band
 from rtdetect.features.burg import BurgSettings, SlidingBurg
 from rtdetect.features.spectrum import BurgSpectrum, SpectrumSettings
 from rtdetect.kernels.jit import kernel
 from rtdetect.kernels.ring import Ring
+from rtdetect.pipelines.cursor.channels import MOST_CHANNELS, find_channels
+from rtdetect.pipelines.cursor.cued_trials import check_cursor_model
+from rtdetect.pipelines.cursor.steering import DecisionRule, SteeredPipeline, rehearse
 
 MAY_LACK = 0.25
 """The share of a model's channels that may be missing or bad. They are estimated from the rest."""
@@ -153,3 +164,103 @@ def _remove_drift(powers: Floats, mean: Floats, weight: float, most: float, out:
             out[h, f] = max(min(powers[h, f] - mean[f], _FARTHEST), -_FARTHEST)
             mean[f] += out[h, f] / weight
     return weight
+
+
+class Steering:
+    """The smoothed probability that the user is imagining, and imagining this direction.
+
+    `gate` has the directions and then rest as its classes. Without one, the user never counts as resting.
+    """
+
+    def __init__(self, settings: ImagerySettings, direction: Classifier, gate: Classifier | None) -> None:
+        self._direction = direction
+        self._gate = gate
+        self._share = settings.hop_s / settings.smoothing
+        self._evidence = np.zeros(direction.classes)
+
+    def reset(self) -> None:
+        self._evidence.fill(0.0)
+
+    def update(self, features: Floats) -> Floats:
+        """Shape (hops, directions), NaN where the features are."""
+        valid = ~np.isnan(features[:, 0])
+        probabilities = np.full((len(features), len(self._evidence)), np.nan)
+        probabilities[valid] = self._direction.probabilities(features[valid])
+        if self._gate is not None:
+            probabilities[valid] *= 1 - self._gate.probabilities(features[valid])[:, -1:]
+        _smooth(probabilities, self._share, self._evidence)
+        return probabilities
+
+
+@kernel
+def _smooth(probabilities: Floats, share: float, state: Floats) -> None:
+    for h in range(len(probabilities)):
+        for k in range(len(state)):
+            if np.isnan(probabilities[h, k]):
+                state[k] = 0.0
+            else:
+                state[k] += share * (probabilities[h, k] - state[k])
+                probabilities[h, k] = state[k]
+
+
+def check(model: Model) -> None:
+    check_cursor_model(model)
+    _Parts(model)
+
+
+def build(model: Model, setup: Setup) -> "ImageryPipeline":
+    rehearse(ImageryPipeline(model, setup), setup)
+    return ImageryPipeline(model, setup)
+
+
+def never_resting(model: Model) -> Model:
+    """The same decoder for a user who is known to be trying: it always moves, and its guesses are not toned down."""
+    arrays = {name: array for name, array in model.arrays.items() if not name.startswith("gate.")}
+    calibration = arrays["direction.calibration"]
+    arrays["direction.calibration"] = np.eye(*calibration.shape) * max(float(calibration[0, 0]), 1.0)
+    decision = {**model.meta["decision"], "thresholds": dict.fromkeys(SENSITIVITIES, 1e-9)}
+    return Model({**model.meta, "decision": decision}, arrays)
+
+
+class _Parts:
+    """A model's settings and arrays, checked."""
+
+    def __init__(self, model: Model) -> None:
+        channels, classes = len(model.meta["channels"]), len(model.classes)
+        self.settings = ImagerySettings.stored(model.meta["features"])
+        filters = checked(model.arrays, "filters", channels, None)
+        DecisionRule.stored(model)
+        if max(filters.shape) > MOST_CHANNELS:
+            raise ValueError("it has too many channels or filters")
+        self.power = RhythmPower(self.settings, filters, checked(model.arrays, "covariance", channels, channels))
+        features = self.power.features
+        self.drift = Drift(self.settings, checked(model.arrays, "centre", features))
+        self.direction = Classifier.unpack(model.arrays, "direction", features, classes)
+        gate = Classifier.unpack(model.arrays, "gate", features, classes + 1) if "gate.mean" in model.arrays else None
+        self.steering = Steering(self.settings, self.direction, gate)
+
+
+class ImageryPipeline(SteeredPipeline):
+    def __init__(self, model: Model, setup: Setup) -> None:
+        self._parts = parts = _Parts(model)
+        names = model.meta["channels"]
+        montage = find_channels(names, setup.labels, int(MAY_LACK * len(names)))
+        super().__init__(model, setup, parts.settings.condition, parts.settings.stop, montage, parts.power.features)
+        if missing := [name for name in names if name not in montage.present]:
+            self.notes = (f"the signal lacks {listed(missing)}; they are estimated from the other channels",)
+
+    def _update(self, samples: Floats, age: Floats) -> tuple[Floats, Floats]:
+        features = self._parts.drift.remove(self._parts.power.update(samples, age > 0))
+        return features, self._parts.steering.update(features)
+
+    def _reset(self) -> None:
+        self._parts.power.reset()
+        self._parts.steering.reset()
+
+    def _trial_scores(self, cue: float) -> Floats | None:
+        rows = np.flatnonzero(self._parts.settings.in_trial(self.times, cue))
+        features = self.features[rows[np.argsort(self.times[rows])]]
+        features = features[~np.isnan(features[:, 0])]
+        if not self._parts.settings.enough(len(features)):
+            return None
+        return self._parts.direction.scores(features).mean(axis=0)

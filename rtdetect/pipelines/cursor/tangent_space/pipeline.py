@@ -9,13 +9,12 @@ from rtdetect.classifiers.classifier import checked
 from rtdetect.engine.detector import Detector
 from rtdetect.engine.model import Model
 from rtdetect.engine.pipeline import Setup
-from rtdetect.pipelines.aligned.electrodes import FEWEST, find_electrodes
-from rtdetect.pipelines.aligned.evidence import Evidence, EvidenceSettings, linear_scores
-from rtdetect.pipelines.aligned.settings import AlignedSettings
-from rtdetect.pipelines.aligned.tangent import TangentFeatures, feature_count
 from rtdetect.pipelines.cursor.channels import MOST_CHANNELS
-from rtdetect.pipelines.cursor.cued import check_cursor_model
-from rtdetect.pipelines.cursor.steered import DecisionRule, SteeredPipeline, rehearse
+from rtdetect.pipelines.cursor.cued_trials import check_cursor_model
+from rtdetect.pipelines.cursor.steering import DecisionRule, SteeredPipeline, rehearse
+from rtdetect.pipelines.cursor.tangent_space.evidence import Evidence, EvidenceSettings, linear_scores
+from rtdetect.pipelines.cursor.tangent_space.features import TangentFeatures, feature_count
+from rtdetect.pipelines.cursor.tangent_space.settings import FEWEST, AlignedSettings, find_electrodes
 
 NAME = "aligned"
 _FEW = 8

@@ -12,11 +12,11 @@ from sklearn.svm import LinearSVC
 from rtdetect.base.arrays import Floats, Ints
 from rtdetect.engine.detector import SENSITIVITIES
 from rtdetect.engine.model import Model
-from rtdetect.pipelines.aligned.evidence import EvidenceSettings
-from rtdetect.pipelines.aligned.pipeline import NAME
-from rtdetect.pipelines.aligned.settings import AlignedSettings
-from rtdetect.pipelines.aligned.tangent import feature_columns, feature_count
-from rtdetect.training.cursor.examples import Examples, usable
+from rtdetect.pipelines.cursor.tangent_space.evidence import EvidenceSettings
+from rtdetect.pipelines.cursor.tangent_space.features import feature_columns, feature_count
+from rtdetect.pipelines.cursor.tangent_space.pipeline import NAME
+from rtdetect.pipelines.cursor.tangent_space.settings import AlignedSettings
+from rtdetect.training.cursor.tangent_space.examples import Examples, usable
 
 SVM_COST = 300.0
 """For all rows together, so that more people or more caps do not loosen the penalty."""

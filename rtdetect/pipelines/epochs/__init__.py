@@ -1,1 +1,0 @@
-"""Cursor directions from slow potentials in chosen epochs of a trial."""

@@ -1,1 +1,0 @@
-"""Cursor directions from imagined movement."""

@@ -1,0 +1,1 @@
+"""Fitting the tangent-space decoder: to many people, and then to one."""
