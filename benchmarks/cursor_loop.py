@@ -20,7 +20,7 @@ from rtdetect.app.cursor.task import TaskPlan
 from rtdetect.app.demo import simulator_process
 from rtdetect.app.monitor import Outputs
 from rtdetect.pretrained.imagery_study import GOOD, ImageryStudy, open_people
-from rtdetect.sources.lsl.opening import open_stream
+from rtdetect.sources.lsl.source import open_stream
 
 PLAN = TaskPlan(targets=20, time_limit=8.0, seed=1)  # at most two trials a target, so that none is played twice
 SPEED = 8

@@ -27,7 +27,7 @@ from typing import Any
 
 from rtdetect import load_model, open_recording
 from rtdetect.sources.lsl.library import MACHINE_ONLY
-from rtdetect.sources.lsl.opening import open_stream
+from rtdetect.sources.lsl.source import open_stream
 
 PATIENCE_S = 120
 BOUND_S = 2.0

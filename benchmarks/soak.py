@@ -24,10 +24,10 @@ from rtdetect import load_model, open_recording
 from rtdetect.app.demo import simulator_process
 from rtdetect.app.monitor import Outputs, watch
 from rtdetect.base.signal import Chunk
-from rtdetect.engine.session import Sink
+from rtdetect.engine.run_loop import Sink
 from rtdetect.simulator.faults import parse_fault, spoil
 from rtdetect.simulator.generate import generate
-from rtdetect.sources.lsl.opening import open_stream
+from rtdetect.sources.lsl.source import open_stream
 
 PATIENCE_S = 120
 RESTART = "at=2800,for=20,every=7200"

@@ -11,7 +11,7 @@ from rtdetect import Detector, Model, StateEvent
 from rtdetect.base.arrays import Floats
 from rtdetect.base.electrodes import parse_label
 from rtdetect.base.signal import Chunk, Header
-from rtdetect.pipelines.seizure.parts import Parts
+from rtdetect.pipelines.seizure.model_parts import Parts
 from rtdetect.training.seizure.corpus import Piece, Workers, patients
 from rtdetect.training.seizure.jobs import adapt_model
 from rtdetect.training.seizure.recipe import SeizureRecipe

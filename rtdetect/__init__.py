@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from rtdetect.base.errors import InputError
 from rtdetect.base.events import CursorEvent, Event, StateEvent, StatusEvent
-from rtdetect.base.moved import keep_old_module_names
+from rtdetect.base.old_module_names import keep_old_module_names
 
 if TYPE_CHECKING:
     from rtdetect.analysis.stream import FeatureRows, FeatureStream
@@ -18,8 +18,7 @@ if TYPE_CHECKING:
     from rtdetect.engine.model import Model, load_model
     from rtdetect.engine.pipeline import Readings
     from rtdetect.sources.files.opening import open_recording
-    from rtdetect.sources.lsl.opening import open_stream
-    from rtdetect.sources.lsl.source import LiveSource
+    from rtdetect.sources.lsl.source import LiveSource, open_stream
     from rtdetect.sources.recording import Recording
     from rtdetect.training.seizure.api import score_seizure, train_seizure
 
@@ -56,8 +55,7 @@ _LAZY = {
     "engine.model": ("Model", "load_model"),
     "engine.pipeline": ("Readings",),
     "sources.files.opening": ("open_recording",),
-    "sources.lsl.opening": ("open_stream",),
-    "sources.lsl.source": ("LiveSource",),
+    "sources.lsl.source": ("LiveSource", "open_stream"),
     "sources.recording": ("Recording",),
     "training.seizure.api": ("score_seizure", "train_seizure"),
 }

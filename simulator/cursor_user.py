@@ -12,7 +12,7 @@ from rtdetect.base.errors import InputError
 from rtdetect.base.signal import Annotation, Chunk
 from rtdetect.pipelines.cursor.directions import REST, TARGET, VECTORS, cue_stream_name, marker_key
 from rtdetect.sources.lsl.library import load
-from rtdetect.sources.lsl.marker_listener import MarkerListener
+from rtdetect.sources.lsl.marker_streams import MarkerListener
 from rtdetect.sources.recording import Recording
 
 from .cursor_brain import HEADER, Brain

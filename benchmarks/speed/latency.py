@@ -17,9 +17,9 @@ import numpy as np
 import psutil
 
 from rtdetect import Detector, StateEvent, load_model
-from rtdetect.engine import session
+from rtdetect.engine import run_loop
 from rtdetect.engine.pipeline import Readings
-from rtdetect.outputs.lsl.events import MarkerSink
+from rtdetect.outputs.lsl import MarkerSink
 from rtdetect.sources.lsl.library import load
 from rtdetect.sources.lsl.source import LiveSource
 
@@ -44,14 +44,14 @@ class _EveryHop(MarkerSink):
 def _serve_rtdetect(name: str, view: bool) -> None:
     markers, source = _EveryHop(name, local=True), LiveSource(name, local=True, markers=())
     markers.header = header = source.header
-    model, sinks = load_model(), list[session.Sink]([markers])
+    model, sinks = load_model(), list[run_loop.Sink]([markers])
     detector = Detector(model, header.rate, header.labels, header.units)
     if view:
         from rtdetect.outputs.view.live import ViewSink
 
         sinks.append(shown := ViewSink(header, model, detector.threshold))
         print(shown.url, flush=True)
-    session.run(source, detector, sinks)
+    run_loop.run(source, detector, sinks)
 
 
 def _serve_relay(name: str) -> None:

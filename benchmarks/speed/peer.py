@@ -20,8 +20,8 @@ from rtdetect.condition.montage import bipolar
 from rtdetect.features.hilbert import HilbertSettings, analytic_filter
 from rtdetect.features.phase import morlet
 from rtdetect.pipelines.seizure import layout
-from rtdetect.pipelines.seizure.feature_lists import COMPARED
-from rtdetect.pipelines.seizure.parts import Parts
+from rtdetect.pipelines.seizure.model_parts import Parts
+from rtdetect.pipelines.seizure.settings import COMPARED
 
 from .common import HOP, RATE
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from rtdetect import Detector, InputError, Model, Recording, StateEvent, load_model, open_recording
-from rtdetect.pipelines.seizure.parts import Parts
+from rtdetect.pipelines.seizure.model_parts import Parts
 
 from .common import Row
 

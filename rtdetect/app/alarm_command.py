@@ -11,11 +11,11 @@ from contextlib import suppress
 from tempfile import TemporaryFile
 
 from rtdetect.app.console import warn
-from rtdetect.base.attention import Alarm, Attention
+from rtdetect.base.alarms import Alarm, Attention
 from rtdetect.base.errors import InputError
 from rtdetect.base.events import Event, as_json
 from rtdetect.base.signal import Chunk, Header
-from rtdetect.engine.session import Sink
+from rtdetect.engine.run_loop import Sink
 
 SLOW_S = 5.0
 _MOST_RUNNING = 16

@@ -15,10 +15,10 @@ from rtdetect.base.errors import InputError
 from rtdetect.base.events import Event, StateEvent
 from rtdetect.base.signal import Annotation
 from rtdetect.engine.model import load_model
-from rtdetect.engine.session import Sink
+from rtdetect.engine.run_loop import Sink
 from rtdetect.outputs.szcore import seizure_spans
 from rtdetect.sources.lsl.library import load
-from rtdetect.sources.lsl.opening import open_stream
+from rtdetect.sources.lsl.source import open_stream
 
 DURATION_S = 90.0
 _VIEW_SPEED = 3.0

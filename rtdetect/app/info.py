@@ -14,8 +14,7 @@ from rtdetect.base.signal import Header
 from rtdetect.base.units import amplitude_problem, microvolts_per_unit
 from rtdetect.sources.files.folders import contents_of
 from rtdetect.sources.labels.finding import is_named_for
-from rtdetect.sources.labels.interpreting import PASSED_OVER, Labels
-from rtdetect.sources.labels.pairing import TAKEN_AS
+from rtdetect.sources.labels.marks_to_seizures import PASSED_OVER, TAKEN_AS, Labels
 from rtdetect.sources.labels.seizures import LabelReader
 from rtdetect.sources.labels.spans import Span
 from rtdetect.sources.recording import Recording

@@ -8,22 +8,21 @@ from typing import TYPE_CHECKING, TypeVar
 
 from rtdetect.app.alarm_command import AlarmCommandSink, split_command
 from rtdetect.app.console import note, warn
-from rtdetect.app.stopping import Stop, stop_signals
+from rtdetect.app.stop_signals import Stop, stop_signals
 from rtdetect.app.terminal import TerminalSink
 from rtdetect.base.atomic import check_target
 from rtdetect.base.errors import InputError
 from rtdetect.base.signal import Chunk, Source
-from rtdetect.engine import session
+from rtdetect.engine import run_loop
 from rtdetect.engine.detector import Detector
 from rtdetect.engine.model import Model
 from rtdetect.engine.pipeline import Readings
-from rtdetect.engine.session import Decider, Sink
+from rtdetect.engine.run_loop import Decider, Sink
 from rtdetect.engine.tasks import TASKS
 from rtdetect.outputs.edf.file import record_shape
 from rtdetect.outputs.edf.recorder import RecorderSink
 from rtdetect.outputs.edf.writer import sample_width
-from rtdetect.outputs.lsl.cursor import VelocitySink
-from rtdetect.outputs.lsl.events import MarkerSink
+from rtdetect.outputs.lsl import MarkerSink, VelocitySink
 from rtdetect.outputs.szcore import SzcoreSink
 from rtdetect.sources.caps import cap_advice
 from rtdetect.sources.labels.verdicts import verdicts_path
@@ -140,7 +139,7 @@ class LiveRun:
         viewing = [self._view, _Latency(live, self._view)] if self._view else []
         self.stop.redirect(live.stop)
         self._unused.pop_all()
-        session.run(source or live, detector, [*self._sinks, *sinks, *viewing])
+        run_loop.run(source or live, detector, [*self._sinks, *sinks, *viewing])
 
 
 @contextmanager

@@ -16,8 +16,7 @@ from rtdetect.base.units import PLAUSIBLE_UV, amplitude_problem, microvolts_per_
 from rtdetect.sources.caps import cap_advice
 from rtdetect.sources.columns import Column, Overrides, default_labels, select
 from rtdetect.sources.lsl.description import UnlabelledError
-from rtdetect.sources.lsl.opening import open_stream
-from rtdetect.sources.lsl.source import LiveSource
+from rtdetect.sources.lsl.source import LiveSource, open_stream
 from rtdetect.sources.triggers import is_trigger
 
 _MAINS_HZ = (50.0, 60.0)

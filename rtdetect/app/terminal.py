@@ -9,12 +9,12 @@ from collections.abc import Callable
 from datetime import datetime
 from typing import TextIO
 
-from rtdetect.base.attention import Alarm, Attention
+from rtdetect.base.alarms import Alarm, Attention
 from rtdetect.base.events import CursorEvent, Event, StateEvent, as_json, clock_at
 from rtdetect.base.signal import Annotation, Chunk, Header
 from rtdetect.base.text import printable
 from rtdetect.engine.pipeline import Readings
-from rtdetect.engine.session import Sink
+from rtdetect.engine.run_loop import Sink
 
 _MOST_WAITING = 10_000
 _REDRAW_S = 0.2

@@ -1,5 +1,8 @@
 """The bispectrum on a sliding window of sub-segments, and each band's quadratic phase coupling (QPC).
 
+Spectra, sums and norms are flat arrays of pairs of vectors, as in `fft`. A row of `rows` is an i, the first and the
+past-last j, the band of i or -1, and the past-last j in that band. The sums follow the order of the rows.
+
 B(f1, f2) is the mean of X(f1) X(f2) X*(f1 + f2) over mean-free, Hann-weighted sub-segments. Bicoherence is
 |B| over the cube root of the product of the three mean |X|³, which Hölder's inequality keeps within 0..1.
 
@@ -17,14 +20,97 @@ import numpy as np
 from rtdetect.base.arrays import Floats, Ints
 from rtdetect.features.bands import Band
 from rtdetect.features.columns import named, per_band
-from rtdetect.features.triples import slide, sum_bands
 from rtdetect.kernels.blocks import tiny
-from rtdetect.kernels.fft import fft_tables, get, put, transform
+from rtdetect.kernels.fft import fft_tables, get, put, times, transform
 from rtdetect.kernels.jit import inlined, kernel
 from rtdetect.kernels.registers import load, register, register_size, store
 from rtdetect.kernels.ring import Ring
-from rtdetect.kernels.vectors import by_precision, log, maximum, rough_inverse_cube_root, sqrt, total
+from rtdetect.kernels.vectors import (
+    by_precision,
+    first_halves,
+    half_difference,
+    log,
+    maximum,
+    rough_inverse_cube_root,
+    sqrt,
+    total,
+)
 from rtdetect.kernels.window import window_sum
+
+
+@inlined
+def slide(spectra: Floats, new: int, old: int, fresh: bool, half_full: bool, rows: Ints, sums: Floats) -> None:
+    """Add slot `new` and take off slot `old`, or sum all slots but `old` afresh. That one is overwritten.
+
+    Afresh, spectra are added two at a time: negating one negates its triple products. If the register is only
+    `half_full` of channels, the other spectrum takes the spare half.
+    """
+    slots = len(spectra)
+    for i in range(len(sums) if fresh else 0):
+        sums[i] = 0.0
+    for ahead in range(1, slots if fresh else 2, 2):
+        if fresh:
+            new, second = (old + ahead) % slots, (old + ahead + 1) % slots
+            for i in range(spectra.shape[1]):
+                spectra[old, i] = 0.0 if second == old else -spectra[second, i]
+        if half_full:
+            _exchange_in_halves(spectra[new], spectra[old], rows, sums)
+        else:
+            _exchange(spectra[new], spectra[old], rows, sums)
+
+
+@inlined
+def _exchange(new: Floats, old: Floats, rows: Ints, sums: Floats) -> None:
+    pair = 0
+    for row in range(len(rows)):
+        i = rows[row, 0]
+        coming, going = get(new, i), get(old, i)
+        for j in range(rows[row, 1], rows[row, 2]):
+            a, b = times(coming, get(new, j)), times(going, get(old, j))
+            s, t = get(new, i + j), get(old, i + j)
+            re, im = get(sums, pair)
+            re = re + a[0] * s[0] + a[1] * s[1] - b[0] * t[0] - b[1] * t[1]
+            im = im + a[1] * s[0] - a[0] * s[1] - b[1] * t[0] + b[0] * t[1]
+            put(sums, pair, (re, im))
+            pair += 1
+
+
+@inlined
+def _exchange_in_halves(new: Floats, both: Floats, rows: Ints, sums: Floats) -> None:
+    for f in range(len(new) // (2 * register(new))):
+        coming, going = get(new, f), get(both, f)
+        put(both, f, (first_halves(coming[0], going[0]), first_halves(coming[1], going[1])))
+    pair = 0
+    for row in range(len(rows)):
+        i = rows[row, 0]
+        first = get(both, i)
+        for j in range(rows[row, 1], rows[row, 2]):
+            a, s, (re, im) = times(first, get(both, j)), get(both, i + j), get(sums, pair)
+            re += half_difference(a[0] * s[0] + a[1] * s[1])
+            im += half_difference(a[1] * s[0] - a[0] * s[1])
+            put(sums, pair, (re, im))
+            pair += 1
+
+
+@inlined
+def sum_bands(sums: Floats, norms: Floats, rows: Ints, bands: Floats) -> None:
+    """Put into `bands` each band's sum of bicoherence and of |B|. The first of each pair in `norms` scales a bin."""
+    for i in range(len(bands)):
+        bands[i] = 0.0
+    pair = 0
+    for row in range(len(rows)):
+        i, low, band = rows[row, 0], rows[row, 1], rows[row, 3]
+        if band >= 0:
+            bounded, magnitude = 0.0, 0.0
+            for j in range(i + 1, rows[row, 4]):
+                re, im = get(sums, pair + j - low)
+                size = sqrt(re * re + im * im)
+                magnitude += size
+                bounded += size * get(norms, j)[0] * get(norms, i + j)[0]
+            before = get(bands, band)
+            put(bands, band, (before[0] + bounded * get(norms, i)[0], before[1] + magnitude))
+        pair += rows[row, 2] - low
+
 
 _REBUILD_FALL = 1e3, 1e5  # in float32, and in float64
 _REBUILD_EVERY = 256, 1024

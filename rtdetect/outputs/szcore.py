@@ -10,7 +10,7 @@ from rtdetect.base.errors import InputError
 from rtdetect.base.events import CursorEvent, Event, StateEvent
 from rtdetect.base.signal import Chunk, Header
 from rtdetect.base.text import printable
-from rtdetect.engine.session import Sink
+from rtdetect.engine.run_loop import Sink
 
 COLUMNS = ("onset", "duration", "eventType", "confidence", "channels", "dateTime", "recordingDuration")
 _UNKNOWN = "n/a"

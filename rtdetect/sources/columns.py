@@ -1,7 +1,9 @@
-"""Which columns of a file or a stream are EEG."""
+"""Which columns of a file or a stream are EEG, and what they are called."""
 
+import codecs
 import os
 import re
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
@@ -10,11 +12,41 @@ from typing import NamedTuple, Self
 
 from rtdetect.base.electrodes import is_auxiliary, is_ear, numbered_in_banks, parse_label
 from rtdetect.base.errors import InputError
-from rtdetect.base.limits import MAX_CHANNELS, check_signal
+from rtdetect.base.limits import MAX_CHANNELS, MAX_LINE_BYTES, check_signal
 from rtdetect.base.text import listed
 from rtdetect.base.units import microvolts_per_unit, parse_unit
 from rtdetect.sources.caps import CAPS, SKIP, Cap, cap_advice, cap_named
-from rtdetect.sources.label_file import read_labels
+
+_HEADINGS = ("name", "label", "labels", "channel", "channels")
+
+
+def read_labels(path: Path) -> tuple[str, ...]:
+    """Labels one to a line or between commas, with `#` before a comment; or a table's column of names, as in BIDS."""
+    try:
+        with path.open("rb") as file:
+            content = file.read(MAX_LINE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"--channels: cannot read the file of labels {path}: {error.strerror}") from None
+    utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    text = content.decode("utf-16" if utf16 else "utf-8-sig", errors="replace")
+    lines = [line for whole in text.splitlines() if (line := re.sub(r"(^|\s)#.*", "", whole).strip())]
+    if not lines or len(content) > MAX_LINE_BYTES or "\0" in text:
+        raise InputError(f"--channels: {path} is no list of labels; write one label to a line, with - for one to skip")
+    rows = [[cell.strip(" \"'") for cell in re.split(r"[,;\t]", line.rstrip(",;"))] for line in lines]
+    headings = [cell.lower() for cell in rows[0]]
+    column = next((headings.index(name) for name in _HEADINGS if name in headings), None)
+    if column is not None:
+        labels = [row[column] if column < len(row) else "" for row in rows[1:]]
+    else:
+        labels = [cell for row in rows for cell in row]
+        labels = labels[0].split() if len(labels) == 1 else labels
+    if not labels or not all(labels):
+        raise InputError(f"--channels: {path} has an empty label; write - for a channel to skip")
+    return tuple(labels)
+
+
+_GENERIC = re.compile(r"eeg|exg|ch(an(nel)?)?|signal", re.IGNORECASE)
+
 
 SKIPPED = "skipped "
 """What a recording puts before the label of a column that its run left out, and that could pass for EEG."""
@@ -240,3 +272,30 @@ def _warnings(labels: Sequence[str], set_aside: Sequence[tuple[str, str]], advis
     if lost := [label for label, why in set_aside if why.endswith("no voltage") and parse_label(label)]:
         warnings.append(f"{listed(lost)}: set aside, as the unit is no voltage; give --unit if that is wrong")
     return tuple(warnings)
+
+
+def numbered(columns: Sequence[Column]) -> list[Column]:
+    """Give labels to the columns without: the signals count from `ch1`, and the others go by their place."""
+    labelled, signals = [], 0
+    for place, column in enumerate(told_apart(columns), 1):
+        is_signal = not (column.unusable or column.unlikely)
+        signals += is_signal
+        labelled.append(column._replace(label=column.label or (f"ch{signals}" if is_signal else f"column {place}")))
+    return labelled
+
+
+def told_apart(columns: Sequence[Column]) -> list[Column]:
+    """Number the channels that share a label such as `EEG`, which says what they are and not which.
+
+    They are different signals, while a second `T8-P8` is a repeat.
+    """
+    counts = Counter(column.label for column in columns)
+    shared = {
+        label
+        for label, count in counts.items()
+        if count > 1 and (count > 2 or _GENERIC.fullmatch(label)) and not (parse_label(label) or is_auxiliary(label))
+    }
+    return [
+        column._replace(label=f"{column.label} {place}") if column.label in shared else column
+        for place, column in enumerate(columns, 1)
+    ]

@@ -2,13 +2,13 @@
 
 import re
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from rtdetect.base.arrays import Floats
 from rtdetect.base.electrodes import parse_label
-from rtdetect.base.signal import Annotation
+from rtdetect.base.signal import Annotation, Chunk
 
 _LABEL = re.compile(
     r"(status|trig(ger)?s?|trg|stim?|stimulus|markers?|mrk|events?)"
@@ -105,3 +105,13 @@ class _TriggerChannel:
         unplugged = np.bitwise_and.accumulate(codes & self._unplugged)
         self._unplugged = int(unplugged[-1])
         return np.where(values == -1, 0, codes & 0xFFFF & ~unplugged)
+
+
+def new_cues(
+    labels: Sequence[str], rate: float, codes: Iterable[Chunk], known: Iterable[Annotation]
+) -> list[Annotation]:
+    """A mark at each change to a code, unless one of the `known` annotations repeats it within a sample."""
+    triggers = TriggerReader(labels, rate)
+    marked = {(round(note.onset * rate) + step, note.text) for note in known for step in (-1, 0, 1)}
+    cues = (cue for chunk in codes for cue in triggers.push(*chunk))
+    return [cue for cue in cues if (round(cue.onset * rate), cue.text) not in marked]

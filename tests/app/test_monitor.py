@@ -15,7 +15,7 @@ import pytest
 
 from rtdetect import StateEvent, open_recording
 from rtdetect.app.demo import DemoResult
-from rtdetect.app.stopping import stop_signals
+from rtdetect.app.stop_signals import stop_signals
 from rtdetect.simulator.generate import generate
 from tests.sources.lsl.lab import (
     Program,

@@ -8,12 +8,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rtdetect.app.console import note, warn
-from rtdetect.app.cursor.display import TaskDisplay
+from rtdetect.app.cursor.display import TaskDisplay, summarise
 from rtdetect.app.cursor.fixed_decoder import CalibratingDecoder, FixedDecoder
 from rtdetect.app.cursor.keys import keyboard
 from rtdetect.app.cursor.learning_decoder import LearningDecoder
 from rtdetect.app.cursor.live_decoder import LiveDecoder
-from rtdetect.app.cursor.summary import summarise
 from rtdetect.app.cursor.task import TRAINING, TargetTask, TaskPlan
 from rtdetect.app.cursor.task_source import TaskListener, TaskSource
 from rtdetect.app.monitor import Outputs, live_run
@@ -23,9 +22,9 @@ from rtdetect.base.events import Event, StatusEvent
 from rtdetect.base.signal import Header
 from rtdetect.base.text import listed
 from rtdetect.engine.model import Model, load_model
-from rtdetect.engine.session import Sink
+from rtdetect.engine.run_loop import Sink
 from rtdetect.engine.tasks import TASKS
-from rtdetect.outputs.lsl.cursor import CueSink
+from rtdetect.outputs.lsl import CueSink
 from rtdetect.pipelines.cursor.directions import Decoder
 from rtdetect.pipelines.cursor.tangent_space.pipeline import is_aligned
 from rtdetect.sources.lsl.source import LiveSource

@@ -1,26 +1,91 @@
 """A `detect` run: the work, the printing and the writing, for one recording or many."""
 
+import math
 import os
-from collections.abc import Iterator
-from contextlib import closing
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from rtdetect.app.console import note, warn
+from rtdetect.app.console import note, progress_bars, warn
 from rtdetect.app.detect.job import Detection, Entry, Job
 from rtdetect.app.detect.plan import OutputPlan, PlannedFile
-from rtdetect.app.detect.progress import Follower, bar, show_warnings, tally
 from rtdetect.app.detect.saved_results import SavedResults
 from rtdetect.app.terminal import TerminalSink
 from rtdetect.base.atomic import check_target, whole_file
 from rtdetect.base.errors import InputError
-from rtdetect.base.signal import Header
+from rtdetect.base.events import CursorEvent, Event, StateEvent
+from rtdetect.base.signal import Chunk, Header
 from rtdetect.base.text import printable
+from rtdetect.engine.run_loop import Sink
 from rtdetect.engine.tasks import TASKS
-from rtdetect.outputs.szcore import cursor_table, szcore_table
+from rtdetect.outputs.szcore import cursor_table, seizure_spans, szcore_table
 from rtdetect.parallel.pool import map_files
-from rtdetect.sources.files.names import bids_stem, split_name
+from rtdetect.sources.files.file_names import bids_stem, split_name
+from rtdetect.sources.recording import Recording
+
+_WORTH_A_BAR_S = 1800.0
+
+
+@contextmanager
+def bar(what: str, total: int) -> Iterator[Callable[[int], None]]:
+    """Yields a function that takes how many are done. Without a terminal, Rich is not even imported."""
+    if not sys.stderr.isatty():
+        yield lambda done: None
+        return
+    with progress_bars() as bars:
+        task = bars.add_task(what, total=total)
+        yield lambda done: bars.update(task, completed=done)
+
+
+class Follower(Sink):
+    """Prints one recording's events as they come, under a progress bar if it is long."""
+
+    def __init__(self, name: str, as_json: bool, recording: Recording) -> None:
+        show_warnings(name, recording.warnings)
+        self._terminal = TerminalSink(replace(recording.header, name=name), json=as_json, live=False)
+        self._per_minute = 60 * recording.header.rate
+        self._closing = ExitStack()
+        self._advance = None
+        if recording.duration >= _WORTH_A_BAR_S:
+            self._advance = self._closing.enter_context(bar("minutes", math.ceil(recording.duration / 60)))
+
+    def event(self, event: Event) -> None:
+        self._terminal.event(event)
+
+    def samples(self, chunk: Chunk) -> None:
+        if self._advance:
+            self._advance(int(chunk.start / self._per_minute))
+
+    def close(self, duration: float) -> None:
+        self._closing.close()
+
+
+def show_warnings(name: str, warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        warn(printable(f"{name}: {warning}"))
+
+
+def tally(outcome: Detection, task: str) -> str:
+    """A recording's result in a few words. Time that could not be judged is never left unsaid."""
+    duration = outcome.duration
+    if TASKS[task].steers:
+        count = sum(isinstance(event, CursorEvent) for event in outcome.events)
+        return f"{count} decision{'s' * (count != 1)} in {duration:.1f} s"
+    states = [event for event in outcome.events if isinstance(event, StateEvent)]
+    spans = pairwise([*(min(event.onset, duration) for event in states), duration])
+    unjudged = sum(
+        max(end - start, 0) for event, (start, end) in zip(states, spans, strict=True) if event.state == "unknown"
+    )
+    if all(event.state == "unknown" for event in states):
+        return f"none of its {duration:.1f} s could be judged"
+    count = len(list(seizure_spans(states, duration)))
+    found = f"{count} seizure{'s' * (count != 1)} detected in {duration:.1f} s"
+    return f"{found}, of which {unjudged:.1f} s could not be judged"
 
 
 class Batch:

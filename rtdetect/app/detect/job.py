@@ -14,7 +14,7 @@ from rtdetect.base.signal import Annotation, Chunk
 from rtdetect.engine.detector import Detector
 from rtdetect.engine.model import Model
 from rtdetect.engine.pipeline import Readings
-from rtdetect.engine.session import Sink, run
+from rtdetect.engine.run_loop import Sink, run
 from rtdetect.engine.tasks import TASKS
 from rtdetect.sources.columns import Overrides
 from rtdetect.sources.files.opening import open_recording

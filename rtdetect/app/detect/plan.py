@@ -10,8 +10,8 @@ from pathlib import Path
 from rtdetect.app.detect.job import Entry
 from rtdetect.base.atomic import check_target
 from rtdetect.base.errors import InputError
+from rtdetect.sources.files.file_names import absolute, bids_stem, split_name
 from rtdetect.sources.files.folders import Contents, scan
-from rtdetect.sources.files.names import absolute, bids_stem, split_name
 
 _FILE_SUFFIXES = (".tsv", ".csv", ".txt")
 

@@ -21,7 +21,7 @@ from rtdetect.base.errors import InputError
 from rtdetect.base.events import CursorEvent, StateEvent, StatusEvent
 from rtdetect.engine.tasks import TASKS
 from rtdetect.sources.files.bids import channels_table, events_table
-from rtdetect.sources.files.names import parts_of
+from rtdetect.sources.files.file_names import parts_of
 from rtdetect.sources.labels.finding import label_files
 from rtdetect.sources.labels.label_map import LabelMap
 from rtdetect.sources.labels.verdicts import find_verdicts

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from rtdetect.app.review.scan import ReviewSettings, seizure_model
 from rtdetect.base.atomic import check_target
 from rtdetect.base.events import StateEvent
-from rtdetect.engine.matching import match
+from rtdetect.engine.alarm_matching import match
 from rtdetect.outputs.report.run_log import Span, StateSpan, stretches_of
 from rtdetect.sources.labels.verdicts import FALSE_ALARM, read_verdicts, spans_judged
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from rtdetect.app.review.opened import OpenedRecording
+from rtdetect.app.review.open_file import OpenedRecording
 from rtdetect.app.review.scan import ReviewSettings, ScanResult, scan
 from rtdetect.app.review.worker import BackgroundProcess
 from rtdetect.base.errors import InputError

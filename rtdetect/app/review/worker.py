@@ -14,7 +14,7 @@ from queue import SimpleQueue
 from typing import Any, cast
 
 from rtdetect.base.errors import InputError
-from rtdetect.outputs.view.handover import SIZE_BYTES, packed, receive, send
+from rtdetect.outputs.view.pipe_messages import SIZE_BYTES, packed, receive, send
 from rtdetect.outputs.view.process import give_way, helper_options
 
 _ENDING_S = 2.0

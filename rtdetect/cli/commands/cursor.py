@@ -61,8 +61,7 @@ def cursor(
         from rtdetect.app.cursor.task import TaskPlan
         from rtdetect.app.monitor import Outputs
         from rtdetect.engine.model import SUFFIX, load_model
-        from rtdetect.sources.lsl.opening import open_stream
-        from rtdetect.sources.lsl.source import LiveSource
+        from rtdetect.sources.lsl.source import LiveSource, open_stream
 
         labels = options.split_channels(channels)
         loaded = None if model is None else load_model(model)

@@ -73,8 +73,7 @@ def monitor(
     with suppress(KeyboardInterrupt):
         from rtdetect.app.monitor import Outputs, watch
         from rtdetect.engine.model import load_model
-        from rtdetect.sources.lsl.opening import open_stream
-        from rtdetect.sources.lsl.source import LiveSource, check_seconds
+        from rtdetect.sources.lsl.source import LiveSource, check_seconds, open_stream
 
         check_seconds(duration, timeout)
         chosen = load_model(model)

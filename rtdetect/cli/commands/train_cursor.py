@@ -51,7 +51,7 @@ def train_cursor(
     except ValueError:
         raise InputError(f"--epochs must list whole numbers, such as 0,2,3, not {epochs!r}") from None
 
-    from rtdetect.app.train.cursor_tables import print_training
+    from rtdetect.app.train.cursor import print_training
     from rtdetect.engine.model import load_model
     from rtdetect.training.cursor import train
     from rtdetect.training.cursor.trials import check_trial_length, open_all

@@ -10,7 +10,7 @@ from pathlib import Path
 from rtdetect.base.atomic import check_target
 from rtdetect.base.events import CursorEvent, Event, StateEvent
 from rtdetect.base.signal import Annotation, Chunk, Header
-from rtdetect.engine.session import Sink
+from rtdetect.engine.run_loop import Sink
 from rtdetect.outputs.edf.writer import EdfWriter
 
 _TURN_S = 0.1

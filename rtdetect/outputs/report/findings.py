@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from rtdetect.base.events import CursorEvent
 from rtdetect.base.signal import Annotation
-from rtdetect.engine.matching import Matching
+from rtdetect.engine.alarm_matching import Matching
 from rtdetect.outputs.report.excerpt import Episode
 from rtdetect.outputs.report.page import TimeFormat, short
 from rtdetect.outputs.report.run_log import StateSpan

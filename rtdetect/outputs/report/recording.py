@@ -8,10 +8,10 @@ from rtdetect.base.atomic import check_target
 from rtdetect.base.errors import InputError
 from rtdetect.base.events import STATES, Event, clock_at
 from rtdetect.base.signal import Chunk
-from rtdetect.engine.matching import MATCHING_RULE, Matching, match
+from rtdetect.engine.alarm_matching import MATCHING_RULE, Matching, match
 from rtdetect.engine.model import Model
 from rtdetect.engine.pipeline import Readings
-from rtdetect.engine.session import Sink
+from rtdetect.engine.run_loop import Sink
 from rtdetect.engine.tasks import TASKS
 from rtdetect.outputs.report import findings, page
 from rtdetect.outputs.report.excerpt import LEAST_BYTES, Excerpts

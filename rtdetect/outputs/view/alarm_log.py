@@ -4,7 +4,7 @@ from collections import Counter, deque
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from rtdetect.base.attention import Alarm, Attention
+from rtdetect.base.alarms import Alarm, Attention
 from rtdetect.base.events import Event, StateEvent, StatusEvent
 
 _KEPT = 300  # of each kind

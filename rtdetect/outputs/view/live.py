@@ -20,10 +20,10 @@ from rtdetect.base.events import Event
 from rtdetect.base.signal import Annotation, Chunk, Header
 from rtdetect.engine.model import Model
 from rtdetect.engine.pipeline import Readings
-from rtdetect.engine.session import Sink
+from rtdetect.engine.run_loop import Sink
 from rtdetect.engine.tasks import CURSOR, TASKS
 from rtdetect.outputs.view.access import Access, parse_address, require_server
-from rtdetect.outputs.view.handover import Delivery, Health, RunDescription, send
+from rtdetect.outputs.view.pipe_messages import Delivery, Health, RunDescription, send
 from rtdetect.outputs.view.process import helper_options
 from rtdetect.sources.labels.verdicts import verdicts_path
 

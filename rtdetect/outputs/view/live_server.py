@@ -13,10 +13,10 @@ from aiohttp import WSMsgType, web
 
 from rtdetect.base.errors import InputError
 from rtdetect.outputs.view.access import Access
-from rtdetect.outputs.view.handover import RunDescription, receive
+from rtdetect.outputs.view.pipe_messages import RunDescription, receive
 from rtdetect.outputs.view.run_state import RunState, Seen
 from rtdetect.outputs.view.server import Route, answer, answer_verdicts, body_of, frame, serving
-from rtdetect.outputs.view.verdict_book import VerdictBook
+from rtdetect.outputs.view.verdict_editing import VerdictBook
 
 _MOST_BROWSERS = 32
 _HEARTBEAT_S = 0.5

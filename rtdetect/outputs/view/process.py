@@ -12,7 +12,7 @@ from typing import Any
 from rtdetect.base.errors import InputError
 from rtdetect.base.text import printable
 from rtdetect.outputs.view.access import listen
-from rtdetect.outputs.view.handover import receive
+from rtdetect.outputs.view.pipe_messages import receive
 
 _NICENESS = 10
 

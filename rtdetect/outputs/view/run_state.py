@@ -18,9 +18,9 @@ from rtdetect.base.limits import fast_enough
 from rtdetect.base.signal import Annotation, Chunk
 from rtdetect.engine.tasks import TASKS
 from rtdetect.outputs.view.alarm_log import AlarmLog
-from rtdetect.outputs.view.handover import Delivery, Health, RunDescription
 from rtdetect.outputs.view.history import Clips, EventTraces, Log, Tape
 from rtdetect.outputs.view.montages import Leads, layout_of, shortened, sides_of
+from rtdetect.outputs.view.pipe_messages import Delivery, Health, RunDescription
 from rtdetect.outputs.view.traces import TraceFilter, in_microvolts, lead_filter
 from rtdetect.outputs.view.trend import INVOLVED_S, TrendColumns
 

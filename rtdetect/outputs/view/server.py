@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from rtdetect.base.errors import InputError
 from rtdetect.outputs.view.access import KEY_HEADER, Access
-from rtdetect.outputs.view.verdict_book import VerdictBook
+from rtdetect.outputs.view.verdict_editing import VerdictBook
 
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 Route = tuple[str, str, Handler]

@@ -7,7 +7,7 @@ from rtdetect.base.arrays import Floats
 from rtdetect.base.signal import Chunk, Header
 from rtdetect.base.units import parse_unit
 from rtdetect.condition.montage import Montage
-from rtdetect.outputs.view.thinning import thinning_step
+from rtdetect.outputs.view.downsampling import thinning_step
 
 HIGHPASS_HZ = 0.5
 LOWPASS_HZ = 70.0

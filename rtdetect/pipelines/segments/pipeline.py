@@ -11,8 +11,8 @@ from rtdetect.base.arrays import Floats
 from rtdetect.base.events import STATES, Event, StateEvent
 from rtdetect.engine.model import Model
 from rtdetect.engine.pipeline import NO_READINGS, Pipeline, Readings, Setup
+from rtdetect.pipelines.segments.classifier import Judge
 from rtdetect.pipelines.segments.frontend import SegmentFrontend, SegmentSettings, Window
-from rtdetect.pipelines.segments.judge import Judge
 
 JUDGED_STATES = tuple(state for state in STATES if state != "unknown")
 THRESHOLDS = {"low": 0.8, "default": 0.5, "high": 0.25}

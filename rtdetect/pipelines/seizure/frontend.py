@@ -21,9 +21,8 @@ from rtdetect.features.spectrum import BurgSpectrum, SpectrumSettings
 from rtdetect.kernels.chain import Chain
 from rtdetect.kernels.jit import Step, kernel
 from rtdetect.kernels.ring import Ring
-from rtdetect.pipelines.seizure.feature_lists import GROUP_NAMES, SLOWING
 from rtdetect.pipelines.seizure.layout import GROUPS, PAIRS
-from rtdetect.pipelines.seizure.settings import FeatureSettings
+from rtdetect.pipelines.seizure.settings import GROUP_NAMES, SLOWING, FeatureSettings
 from rtdetect.pipelines.seizure.table import FeatureTable
 from rtdetect.pipelines.seizure.usability import Usability
 

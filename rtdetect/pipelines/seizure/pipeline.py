@@ -16,7 +16,7 @@ from rtdetect.pipelines.seizure import decision
 from rtdetect.pipelines.seizure.derivation import derive
 from rtdetect.pipelines.seizure.frontend import Frontend, WindowFeatures
 from rtdetect.pipelines.seizure.layout import OPPOSITE, PAIRS
-from rtdetect.pipelines.seizure.parts import Parts
+from rtdetect.pipelines.seizure.model_parts import Parts
 
 _MOST_NAMED = 4
 _NAMED_WITHIN = 0.6  # of the strongest channel's score, on a scale from about -1 to 1

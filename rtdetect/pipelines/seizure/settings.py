@@ -1,12 +1,65 @@
 """How a seizure model's features are computed, and which of them it uses."""
 
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
 from typing import Any, Self
 
+from rtdetect.base.electrodes import REGIONS
 from rtdetect.condition.conditioner import ConditionSettings
+from rtdetect.features import field, sharpness
 from rtdetect.features.bands import BANDS, Band
-from rtdetect.pipelines.seizure import feature_lists
+from rtdetect.features.columns import per_band, per_frequency
+
+LEVEL = "level.log_power"
+SLOWING = "head.slowing"
+GROUP_NAMES = ("global", *REGIONS)
+COMPARED = (
+    *(LEVEL, "burg.centroid", "burg.log_residual_share"),
+    *("burg.level_swing", "burg.slope_swing", "hilbert.epoch_variation"),
+)
+
+_SPECTRUM = ("entropy", "log_flatness", "centroid", "bandwidth", "peak_frequency", "peak_share")
+_RHYTHM = ("swing", "log_period", "peak", "early_echo", "late_echo")
+_WAVEFORM = (
+    *("log_envelope", "envelope_variation", "log_kurtosis", "asymmetry", "turn_cosine", "regularity"),
+    *("log_quietest", "log_loudest", "epoch_variation", "growth", "recent_growth", "speeding"),
+)
+
+
+def format_1(stored: Mapping[str, Any]) -> dict[str, Sequence[str]]:
+    """The lists for these bands and wavelets. Saved weights are in this order, so it never changes."""
+    power: Sequence[Band] = stored["power_bands"]
+    coupling, wavelets = stored["coupling_bands"], stored["wavelets"]
+    channel = (
+        LEVEL,
+        *(f"burg.{name}" for name in _SPECTRUM),
+        *per_band("burg.log_share", power),
+        *(f"burg.reflection_{order}" for order in range(1, 7)),
+        "burg.log_residual_share",
+        *(f"burg.{signal}_{name}" for signal in ("level", "slope") for name in _RHYTHM),
+        *per_band("bicoherence.coupling", coupling),
+        *per_band("bicoherence.log_magnitude", coupling),
+        *per_frequency("phase.locking", wavelets),
+        *(f"hilbert.{name}" for name in _WAVEFORM),
+        *(f"{name}@asymmetry" for name in COMPARED),
+        *(f"{name}@nearby" for name in COMPARED[1:]),
+        f"{LEVEL}@above_mean",
+        "place.near_eyes",
+    )
+    shared = [f"{name}_{group}" for name in per_frequency("phase.icpc", wavelets) for group in GROUP_NAMES]
+    return {"channel_features": channel, "shared_features": shared}
+
+
+def newest(stored: Mapping[str, Any]) -> dict[str, tuple[str, ...]]:
+    """The same for a model that is trained now. Add a feature here; saved models keep their own lists."""
+    first = format_1(stored)
+    return {
+        "channel_features": (*first["channel_features"], *field.NAMES, *sharpness.NAMES),
+        "shared_features": (*first["shared_features"], SLOWING),
+    }
+
+
+_CONDITION = ConditionSettings(rate=80.0, hop=20, highpass=1.0, lowpass=40.0, span=0.25, clip=600.0, recovery=16)
 
 
 @dataclass(frozen=True)
@@ -17,9 +70,7 @@ class FeatureSettings:
     source of 100 Hz or more gives the same band.
     """
 
-    condition: ConditionSettings = field(
-        default=ConditionSettings(rate=80.0, hop=20, highpass=1.0, lowpass=40.0, span=0.25, clip=600.0, recovery=16)
-    )
+    condition: ConditionSettings = _CONDITION
     window: int = 16
     order: int = 16
     lags: int = 64
@@ -49,7 +100,7 @@ class FeatureSettings:
 
     def __post_init__(self) -> None:
         if not self.channel_features:
-            for name, features in feature_lists.newest(vars(self)).items():
+            for name, features in newest(vars(self)).items():
                 object.__setattr__(self, name, features)
         counts = (self.window, self.order, self.lags, self.segment, self.segment_stride, self.hilbert_taps)
         bands = (*self.power_bands, *self.coupling_bands, self.hilbert_band)
@@ -60,7 +111,7 @@ class FeatureSettings:
             and all(0 < len(values) <= 32 for values in (self.power_bands, self.coupling_bands, self.wavelets))
             and all(0.25 <= edge <= self.condition.rate / 2 for edge in edges)
             and all(type(own) is tuple and len(own) <= 1024 and {*map(type, own)} <= {str} for own in names)
-            and self.channel_features[:1] == (feature_lists.LEVEL,)
+            and self.channel_features[:1] == (LEVEL,)
             and self.precision in ("float32", "float64")
             and 1 <= self.cycles <= 20
             and 0 <= self.stand_ins_below <= 18
@@ -77,7 +128,7 @@ class FeatureSettings:
 
         if version == 1:
             fixed = {"checks_contact": False, "precision": "float64", "stand_ins_below": 6}
-            stored = {**stored, **feature_lists.format_1(stored), **fixed}
+            stored = {**stored, **format_1(stored), **fixed}
         values = {name: frozen(stored[name]) for name in cls.__dataclass_fields__}
         values["condition"] = ConditionSettings(**stored["condition"])
         return cls(**values)

@@ -18,8 +18,8 @@ from rtdetect.kernels.jit import inlined, kernel
 from rtdetect.kernels.lanes import LANES, load, store
 from rtdetect.kernels.ring import Ring
 from rtdetect.kernels.vectors import log, total, where
-from rtdetect.pipelines.seizure.feature_lists import LEVEL
 from rtdetect.pipelines.seizure.layout import ADJACENT, NEAR_EYES, OPPOSITE, PAIRS
+from rtdetect.pipelines.seizure.settings import LEVEL
 
 _LESS, _LOG, _REFLECTION, _LOG_SHARE = range(4)
 _COMPARISONS = ("asymmetry", "nearby", "above_mean")

@@ -9,9 +9,9 @@ from rtdetect.base.electrodes import Derivation, parse_label
 from rtdetect.base.errors import InputError
 from rtdetect.sources.columns import Selection
 from rtdetect.sources.files.decoding import numbered_lines, split_cells
-from rtdetect.sources.files.names import absolute, bids_stem, files_in, split_name
+from rtdetect.sources.files.file_names import absolute, bids_stem, files_in, split_name
+from rtdetect.sources.labels.label_files import read_label_file
 from rtdetect.sources.labels.label_map import LabelMap
-from rtdetect.sources.labels.reading import read_label_file
 from rtdetect.sources.labels.times import placed
 from rtdetect.sources.recording import Recording, with_channels
 

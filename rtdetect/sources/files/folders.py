@@ -12,7 +12,7 @@ from rtdetect.base.errors import InputError
 from rtdetect.base.text import listed
 from rtdetect.sources.files import bci_ia
 from rtdetect.sources.files.edf.header import is_edf
-from rtdetect.sources.files.names import (
+from rtdetect.sources.files.file_names import (
     FORMATS,
     READER_OF,
     TEXT_SUFFIXES,

@@ -14,12 +14,11 @@ from numpy.typing import NDArray
 from rtdetect.base.errors import InputError
 from rtdetect.base.signal import Header
 from rtdetect.base.text import listed
-from rtdetect.sources.columns import Column, Overrides, check_width, select
-from rtdetect.sources.files.foreign import foreign_reader, optional_reader
-from rtdetect.sources.files.numbering import numbered
+from rtdetect.sources.columns import Column, Overrides, check_width, numbered, select
+from rtdetect.sources.files.library_calls import foreign_reader, optional_reader
 from rtdetect.sources.files.stretches import gaps_of, length_of, row_reader
 from rtdetect.sources.files.text.layout import TIME_COLUMN, role_by_values
-from rtdetect.sources.files.time_column import table_timing
+from rtdetect.sources.files.time_stamps import table_timing
 from rtdetect.sources.recording import Recording
 
 MAX_UNPACKED_BYTES = 4 << 30

@@ -14,11 +14,11 @@ from typing import Any
 from rtdetect.base.errors import InputError
 from rtdetect.sources.columns import Overrides, check_width
 from rtdetect.sources.files import persyst
-from rtdetect.sources.files.foreign import foreign_reader, optional_reader
+from rtdetect.sources.files.file_names import MNE_FORMATS, named_parts, parts_of, split_name
+from rtdetect.sources.files.gzipped import remove_with
+from rtdetect.sources.files.library_calls import foreign_reader, optional_reader
 from rtdetect.sources.files.matrices import is_mat_73
 from rtdetect.sources.files.mne_raw import from_raw
-from rtdetect.sources.files.names import MNE_FORMATS, named_parts, parts_of, split_name
-from rtdetect.sources.files.packed import remove_with
 from rtdetect.sources.recording import Recording
 
 _LIBRARY_OF = {".cdt": "curryreader", ".dap": "curryreader", ".mff": "mffpy"}

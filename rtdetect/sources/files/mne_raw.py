@@ -15,12 +15,11 @@ from rtdetect.base.errors import InputError
 from rtdetect.base.limits import check_signal
 from rtdetect.base.signal import Annotation, Header
 from rtdetect.sources.columns import Column, Overrides, select
-from rtdetect.sources.files.cues import new_cues
-from rtdetect.sources.files.foreign import foreign_reader
+from rtdetect.sources.files.library_calls import foreign_reader
 from rtdetect.sources.files.stretches import Stretch, gaps_of, length_of, row_reader, runs_around
-from rtdetect.sources.files.timing import positions
+from rtdetect.sources.files.time_stamps import positions
 from rtdetect.sources.recording import Recording
-from rtdetect.sources.triggers import is_trigger
+from rtdetect.sources.triggers import is_trigger, new_cues
 
 _EEG_TYPES = ("eeg", "seeg", "ecog", "dbs")
 

@@ -16,19 +16,18 @@ from rtdetect.sources.files import bci_ia
 from rtdetect.sources.files.bids import with_side_tables
 from rtdetect.sources.files.decoding import NotText
 from rtdetect.sources.files.edf.header import is_edf
-from rtdetect.sources.files.filled_gaps import with_true_gaps
+from rtdetect.sources.files.file_names import FORMATS, READER_OF, UNREAD_FORMATS, fits_its_suffix, header_of, split_name
 from rtdetect.sources.files.folders import scan
+from rtdetect.sources.files.gzipped import open_packed
 from rtdetect.sources.files.in_memory import open_object
-from rtdetect.sources.files.names import FORMATS, READER_OF, UNREAD_FORMATS, fits_its_suffix, header_of, split_name
-from rtdetect.sources.files.packed import open_packed
-from rtdetect.sources.files.stretches import check_duration
+from rtdetect.sources.files.stretches import check_duration, with_true_gaps
 from rtdetect.sources.recording import FileOverrides, Recording, with_channels
 
 _MODULE_OF = {
     "edf": "edf.reader",
     "mne": "mne_formats",
     "matrix": "matrices",
-    "xdf": "xdf.reader",
+    "xdf": "xdf",
     "text": "text.reader",
 }
 _UNPACKED_ELSEWHERE = (".xdf.gz", ".fif.gz", ".tar.gz")

@@ -10,10 +10,10 @@ from pathlib import Path, PurePosixPath
 
 from rtdetect.base.errors import InputError
 from rtdetect.sources.files.decoding import is_comment, numbered_lines
-from rtdetect.sources.files.names import TEXT_SUFFIXES, absolute, bids_stem, files_in, split_name
+from rtdetect.sources.files.file_names import TEXT_SUFFIXES, absolute, bids_stem, files_in, split_name
 from rtdetect.sources.labels.headers import is_label_table
 from rtdetect.sources.labels.label_map import LabelMap
-from rtdetect.sources.labels.lists import is_list
+from rtdetect.sources.labels.seizure_lists import is_list
 from rtdetect.sources.labels.verdicts import verdicts_path
 
 _TABLES = (".tsv", ".csv", ".txt", ".xlsx")

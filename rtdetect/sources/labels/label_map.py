@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from fnmatch import fnmatchcase
 
 from rtdetect.base.errors import InputError
-from rtdetect.sources.labels.wording import END, ONSET, OTHER, SEIZURE, Meaning, meaning_of
+from rtdetect.sources.labels.mark_texts import END, ONSET, OTHER, SEIZURE, Meaning, meaning_of
 
 _ROLE = r"seizure|ignore|record|text|(?:onset|end|duration)(?:_(?:s|ms|min|samples|clock|elapsed))?"
 _ENTRY = re.compile(r"\s*(.+?)\s*=\s*(\w+)\s*(?:,|$)")

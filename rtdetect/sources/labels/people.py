@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from rtdetect.sources.files.names import absolute
+from rtdetect.sources.files.file_names import absolute
 
 _CASE = re.compile(r"chb\d\d(?=[a-z]?_\d)|\w{8}(?=_s\d{3}_t\d{3})")
 _SAME_PERSON = {"chb21": "chb01", "sub-chb21": "sub-chb01"}  # recorded again a year and a half later

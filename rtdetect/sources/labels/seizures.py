@@ -8,8 +8,8 @@ from pathlib import Path
 
 from rtdetect.base.errors import InputError
 from rtdetect.base.text import listed
+from rtdetect.sources.files.file_names import absolute, files_in
 from rtdetect.sources.files.folders import scan
-from rtdetect.sources.files.names import absolute, files_in
 from rtdetect.sources.labels import verdicts
 from rtdetect.sources.labels.finding import (
     in_named_folder,
@@ -19,12 +19,12 @@ from rtdetect.sources.labels.finding import (
     record_key,
     record_keys,
 )
-from rtdetect.sources.labels.interpreting import OWN_ANNOTATIONS, Labels, corrected, interpret
+from rtdetect.sources.labels.label_files import read_label_file
 from rtdetect.sources.labels.label_map import LabelMap
-from rtdetect.sources.labels.reading import read_label_file
+from rtdetect.sources.labels.mark_texts import OTHER, is_routine
+from rtdetect.sources.labels.marks_to_seizures import OWN_ANNOTATIONS, Labels, corrected, interpret
 from rtdetect.sources.labels.spans import Span, within
 from rtdetect.sources.labels.times import LabelFile, Row, placed
-from rtdetect.sources.labels.wording import OTHER, is_routine
 from rtdetect.sources.recording import Recording
 
 

@@ -24,10 +24,10 @@ from typing import Any, TypeVar
 import numpy as np
 
 from rtdetect.base.arrays import Floats
-from rtdetect.sources.lsl.background import Background
 from rtdetect.sources.lsl.description import StreamChannel, read_channels
 from rtdetect.sources.lsl.discovery import Stream
 from rtdetect.sources.lsl.library import buffer_seconds, decoded
+from rtdetect.sources.lsl.threads import Background
 
 ANSWER_S = 5.0
 """How long a sender may take to answer. pylsl's errors, the time-out among them, are all RuntimeErrors."""

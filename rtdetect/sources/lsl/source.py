@@ -18,11 +18,11 @@ from rtdetect.base.errors import InputError
 from rtdetect.base.events import StatusEvent
 from rtdetect.base.signal import Annotation, Chunk, Header, Item, set_start
 from rtdetect.sources.columns import Overrides
-from rtdetect.sources.lsl.clocks import Clocks, signal_stamp
 from rtdetect.sources.lsl.connection import Connection
 from rtdetect.sources.lsl.description import label_warnings
 from rtdetect.sources.lsl.library import load, return_free_memory
 from rtdetect.sources.lsl.marker_streams import Arrival
+from rtdetect.sources.lsl.marker_timing import Clocks, signal_stamp
 from rtdetect.sources.lsl.timeline import Timeline
 from rtdetect.sources.triggers import TriggerReader
 
@@ -311,3 +311,50 @@ class LiveSource:
     def _status(self, status: str, detail: str) -> StatusEvent:
         self._statuses.append(StatusEvent(min(self._position, self._end) / self._header.rate, status, detail))
         return self._statuses[-1]
+
+
+@checked_arguments
+def open_stream(
+    name: str | None = None,
+    *,
+    rate: float | None = None,
+    unit: str | None = None,
+    channels: Sequence[str] | str | PathLike[str] | None = None,
+    markers: Sequence[str] | None = None,
+    duration: float | None = None,
+    timeout: float = 20.0,
+    local: bool = False,
+) -> LiveSource:
+    """Find an EEG stream on Lab Streaming Layer, and read its description.
+
+    Parameters
+    ----------
+    name
+        The stream's name, source id, host, `NAME@HOST` or uid. By default, the only stream of type EEG.
+    rate, unit
+        These replace what the stream says.
+    channels
+        A label for each channel, with `-` for one to skip; or some of the stream's own labels; or a file of labels;
+        or the name of a cap, such as `biosemi64`.
+    markers
+        The names of the marker streams to read. By default, those that belong to this amplifier.
+    duration
+        End after this many seconds of signal. Time for which the stream is lost counts.
+    timeout
+        Seconds to wait for the stream to appear.
+    local
+        Search this machine only. liblsl reads its settings once, so this must be the process's first use of LSL.
+
+    Returns
+    -------
+    LiveSource
+        Has a recording's `header` and `chunks()`, and its `markers` and `statuses`. Use it in a `with` block.
+
+    Raises
+    ------
+    InputError
+        For a bad argument, if no stream or several fit, or if the stream cannot be read as EEG.
+    """
+    return LiveSource(
+        name, local=local, rate=rate, unit=unit, channels=channels, duration=duration, timeout=timeout, markers=markers
+    )

@@ -5,16 +5,118 @@ stamp in many ways: from a count, from the clock as each burst is pushed, in Uni
 """
 
 import math
+from collections import deque
 from collections.abc import Iterable, Iterator
+from itertools import pairwise
+from statistics import median_high
 
 import numpy as np
 
 from rtdetect.base.arrays import Floats
 from rtdetect.base.events import StatusEvent
 from rtdetect.base.signal import Chunk, Item
-from rtdetect.sources.lsl.marker_placement import Placement
-from rtdetect.sources.lsl.rate_check import RateCheck
-from rtdetect.sources.lsl.stamp_jitter import CLEAN_S, StampJitter
+from rtdetect.sources.lsl.marker_timing import Placement
+
+CLEAN_S = 2e-5
+"""Stamps that are more regular than this were computed from a sample count, not read from a clock."""
+
+_WARM_UP_S = 4
+_SLIDE = 5e-4
+
+
+class StampJitter:
+    """The level and the noise of the residuals, stamp - index / rate, kept for each second of signal.
+
+    A stamp can be late but hardly early, so the level is that of the lowest residuals. It follows slow drift.
+    `noise` is the usual size of the largest jump between neighbours. `sliding` says that the residuals keep
+    moving one way: the sender is not held to its nominal rate, and its stamps tell little about lost samples.
+    """
+
+    def __init__(self, rate: float, level: float) -> None:
+        self.level = level
+        self.noise = 0.0
+        self.sliding = False
+        self._rate = rate
+        self._lows: deque[float] = deque(maxlen=9)
+        self._jumps: deque[float] = deque(maxlen=16)
+        self._low, self._jump, self._count = math.inf, 0.0, 0
+
+    @property
+    def young(self) -> bool:
+        """Too little has been seen to know what is usual."""
+        return len(self._jumps) < _WARM_UP_S
+
+    def add(self, count: int, low: float, jump: float) -> None:
+        """Take the lowest residual and the largest jump of `count` more samples."""
+        self._low, self._jump = min(self._low, low), max(self._jump, jump)
+        self._count += count
+        if self.young:
+            self.noise = max(self.noise, jump)
+            self.level = self.level if self._lows else min(self.level, low)
+        if self._count >= self._rate:
+            self._close_second()
+
+    def tolerance(self, noise: float = 0.0) -> float:
+        """The largest step, in seconds, that irregular stamps can make with no sample missing."""
+        least = 0.5 if self.sliding or self.young else 0.03
+        return min(max(3 * self.noise, 3 * noise, least), 1.0)
+
+    def _close_second(self) -> None:
+        self._jumps.append(self._jump)
+        if not self.young:
+            self.noise = sorted(self._jumps)[-2]  # one hiccup is not a habit
+        if self._low < math.inf:
+            self._lows.append(self._low)
+            self.level = median_high(self._lows)
+            moves = [after - before for before, after in pairwise(self._lows)]
+            self.sliding = len(moves) >= 3 and (min(moves) > _SLIDE or max(moves) < -_SLIDE)
+        self._low, self._jump, self._count = math.inf, 0.0, 0
+
+
+_WINDOW_S = 4.0
+_WRONG = 0.1
+_RIGHT = 0.03
+
+
+class RateCheck:
+    """Measures a rate over a few seconds at a time, and has news when it goes wrong.
+
+    Two windows in a row must be off the same way, or the first one by a lot, so that a late burst is no news.
+    """
+
+    def __init__(self, nominal: float) -> None:
+        self._nominal = nominal
+        self._since: float | None = None
+        self._count = 0
+        self._previous: float | None = None
+        self._warned = False
+
+    def restart(self) -> None:
+        """Leave the time since the last samples out of the measurement."""
+        self._since = None
+
+    def add(self, count: int, time: float) -> float | None:
+        """Take `count` samples, the last of them at `time`. Return the measured rate if it is newly wrong."""
+        if self._since is None or time < self._since - 1:
+            self._since, self._count = time, 0
+            return None
+        self._count += count
+        if time - self._since < _WINDOW_S:
+            return None
+        rate = self._count / (time - self._since)
+        self._since, self._count = time, 0
+        error = rate / self._nominal - 1
+        previous, self._previous = self._previous, error
+        if previous is None:
+            wrong = abs(error) > 3 * _WRONG
+        else:
+            wrong = min(error, previous) > _WRONG or max(error, previous) < -_WRONG
+            self._warned &= max(abs(error), abs(previous)) > _RIGHT
+        if not wrong or self._warned:
+            return None
+        self._warned = True
+        return rate
+
 
 HOLD_S = 0.5
 """How long samples wait after a jump in their stamps, to see whether they are a late burst that catches up."""

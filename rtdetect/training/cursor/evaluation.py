@@ -11,7 +11,7 @@ from rtdetect.base.signal import Annotation
 from rtdetect.base.text import listed
 from rtdetect.engine.detector import Detector
 from rtdetect.engine.model import Model
-from rtdetect.engine.session import Sink, run
+from rtdetect.engine.run_loop import Sink, run
 from rtdetect.engine.tasks import TASKS
 from rtdetect.pipelines.cursor.cued_trials import meanings, with_labels
 from rtdetect.pipelines.cursor.directions import NEUTRAL_CUES, REST, is_routine, known_as

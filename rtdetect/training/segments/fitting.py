@@ -13,8 +13,8 @@ from rtdetect.analysis import Spectrum
 from rtdetect.base.arrays import Floats, Ints
 from rtdetect.base.errors import InputError
 from rtdetect.classifiers.fitting import calibrate, fit_classifier
+from rtdetect.pipelines.segments.classifier import Judge, ranks
 from rtdetect.pipelines.segments.frontend import SegmentFrontend, SegmentSettings, Window, settling_hops
-from rtdetect.pipelines.segments.judge import Judge, ranks
 from rtdetect.training.segments.dataset import Segment
 
 _INNER_FOLDS = 3

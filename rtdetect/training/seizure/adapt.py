@@ -13,10 +13,10 @@ from scipy.special import expit, logit
 
 from rtdetect.base.arrays import Floats
 from rtdetect.base.errors import InputError
-from rtdetect.pipelines.seizure.channels import ChannelScorer
 from rtdetect.pipelines.seizure.decision import ICTAL
 from rtdetect.pipelines.seizure.layout import PAIRS
-from rtdetect.pipelines.seizure.parts import Parts
+from rtdetect.pipelines.seizure.model_parts import Parts
+from rtdetect.pipelines.seizure.scorer import ChannelScorer
 from rtdetect.training.seizure.readout import normal_equations
 from rtdetect.training.seizure.recipe import SeizureRecipe
 from rtdetect.training.seizure.sampling import Pool, Sample

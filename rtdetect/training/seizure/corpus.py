@@ -17,11 +17,11 @@ from rtdetect.base.text import listed, printable
 from rtdetect.parallel.pool import map_files
 from rtdetect.pipelines.seizure.decision import ICTAL, INTERICTAL, POSTICTAL, PREICTAL
 from rtdetect.sources.columns import Overrides
+from rtdetect.sources.files.file_names import absolute, bids_stem, split_name
 from rtdetect.sources.files.folders import scan
 from rtdetect.sources.files.in_memory import portable
-from rtdetect.sources.files.names import absolute, bids_stem, split_name
 from rtdetect.sources.files.opening import open_recording
-from rtdetect.sources.labels.interpreting import Labels
+from rtdetect.sources.labels.marks_to_seizures import Labels
 from rtdetect.sources.labels.people import person_of, source_of
 from rtdetect.sources.labels.seizures import LabelReader
 from rtdetect.sources.labels.spans import Span, within, without

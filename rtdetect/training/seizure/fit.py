@@ -12,9 +12,9 @@ from rtdetect.base.events import STATES
 from rtdetect.classifiers.classifier import Classifier
 from rtdetect.classifiers.fitting import calibrate, fit_classifier
 from rtdetect.classifiers.names import Kind
-from rtdetect.pipelines.seizure.channels import POOLED
 from rtdetect.pipelines.seizure.decision import ICTAL, INTERICTAL, PREICTAL
-from rtdetect.pipelines.seizure.parts import Parts
+from rtdetect.pipelines.seizure.model_parts import Parts
+from rtdetect.pipelines.seizure.scorer import POOLED
 from rtdetect.training.seizure.corpus import patients
 from rtdetect.training.seizure.network import SCORE_ODDS, as_scorer, scaling_of, train_member
 from rtdetect.training.seizure.readout import prior_of

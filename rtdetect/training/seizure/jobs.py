@@ -7,7 +7,7 @@ from typing import Any
 from rtdetect.base.errors import InputError
 from rtdetect.base.text import listed
 from rtdetect.engine.model import Model
-from rtdetect.pipelines.seizure.parts import Parts
+from rtdetect.pipelines.seizure.model_parts import Parts
 from rtdetect.pipelines.seizure.settings import FeatureSettings
 from rtdetect.training.seizure.adapt import Adaptation, adapt
 from rtdetect.training.seizure.corpus import Piece, Workers, patients, split_between_seizures

@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 from scipy.special import expit
 
 from rtdetect.base.arrays import Flags, Ints
-from rtdetect.pipelines.seizure.channels import FEATURE_LIMIT, OUTPUTS, ChannelScorer
 from rtdetect.pipelines.seizure.decision import ICTAL, POSTICTAL, PREICTAL
 from rtdetect.pipelines.seizure.layout import PAIRS
+from rtdetect.pipelines.seizure.scorer import FEATURE_LIMIT, OUTPUTS, ChannelScorer
 from rtdetect.training.seizure.recipe import SeizureRecipe
 from rtdetect.training.seizure.sampling import Pool, Sample
 from rtdetect.training.seizure.windows import Records, features_of

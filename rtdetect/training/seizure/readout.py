@@ -6,9 +6,9 @@ import numpy as np
 from numpy.random import Generator
 
 from rtdetect.base.arrays import Floats
-from rtdetect.pipelines.seizure.channels import ChannelScorer
 from rtdetect.pipelines.seizure.decision import ICTAL
 from rtdetect.pipelines.seizure.layout import PAIRS
+from rtdetect.pipelines.seizure.scorer import ChannelScorer
 from rtdetect.training.seizure.network import Scaling
 from rtdetect.training.seizure.sampling import Sample
 from rtdetect.training.seizure.windows import Records, score_records

@@ -9,8 +9,8 @@ from rtdetect.base.arrays import Floats
 from rtdetect.base.errors import InputError
 from rtdetect.base.events import STATES, StateEvent
 from rtdetect.base.signal import Chunk, Header
+from rtdetect.engine.alarm_matching import compare, match
 from rtdetect.engine.detector import Detector
-from rtdetect.engine.matching import compare, match
 from rtdetect.engine.model import Model
 from rtdetect.sources.labels.seizures import Span
 from rtdetect.training.seizure.corpus import Piece

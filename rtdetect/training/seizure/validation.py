@@ -9,7 +9,7 @@ import numpy as np
 from rtdetect.base.errors import InputError
 from rtdetect.engine.model import Model
 from rtdetect.parallel.pool import map_files
-from rtdetect.pipelines.seizure.parts import Parts
+from rtdetect.pipelines.seizure.model_parts import Parts
 from rtdetect.training.seizure.adapt import Adaptation, adapt
 from rtdetect.training.seizure.corpus import Piece, Workers, patients
 from rtdetect.training.seizure.fit import fit

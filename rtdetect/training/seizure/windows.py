@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from rtdetect.base.arrays import Flags, Floats, Ints
 from rtdetect.kernels.lanes import LANES, zeros
-from rtdetect.pipelines.seizure.channels import ChannelScorer, Scored
 from rtdetect.pipelines.seizure.layout import PAIRS
+from rtdetect.pipelines.seizure.scorer import ChannelScorer, Scored
 from rtdetect.pipelines.seizure.settings import FeatureSettings
 from rtdetect.training.seizure.clips import Clip
 from rtdetect.training.seizure.corpus import Piece

@@ -7,14 +7,14 @@ from functools import cache
 import numpy as np
 
 from rtdetect import CursorEvent, Detector
+from rtdetect.app.cursor.display import summarise
 from rtdetect.app.cursor.live import LoopChoices, choose_decoder
-from rtdetect.app.cursor.summary import summarise
 from rtdetect.app.cursor.task import TargetTask
 from rtdetect.app.cursor.task_source import TaskListener, TaskSource
 from rtdetect.app.monitor import Outputs
 from rtdetect.base.signal import Chunk
 from rtdetect.cursor import train_cursor
-from rtdetect.engine.session import Sink, run
+from rtdetect.engine.run_loop import Sink, run
 from rtdetect.simulator.cursor_brain import HEADER, Brain
 from rtdetect.simulator.cursor_user import calibration, intention
 from rtdetect.sources.recording import Recording

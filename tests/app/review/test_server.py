@@ -10,13 +10,13 @@ import numpy as np
 import pytest
 
 from rtdetect.app.review.adapting import what_changes
-from rtdetect.app.review.opened import OpenedRecording
+from rtdetect.app.review.open_file import OpenedRecording
 from rtdetect.app.review.scan import ReviewSettings
 from rtdetect.base.errors import InputError
 from rtdetect.base.events import StateEvent
 from rtdetect.outputs.report.run_log import StateSpan
 from rtdetect.outputs.view.access import KEY_HEADER
-from rtdetect.outputs.view.verdict_book import VerdictBook
+from rtdetect.outputs.view.verdict_editing import VerdictBook
 from rtdetect.sources.labels.verdicts import verdicts_path
 from tests.outputs.view.signals import noise, sine
 

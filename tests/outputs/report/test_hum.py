@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from rtdetect.outputs.report.hum import mains_in, without_hum
+from rtdetect.outputs.report.excerpt import mains_in, without_hum
 from tests.outputs.report.pages import Page
 from tests.outputs.report.test_recording import looped, report, seizure
 from tests.outputs.view.signals import noise, sine

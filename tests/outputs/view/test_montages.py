@@ -3,8 +3,8 @@ import pytest
 
 from rtdetect.base.electrodes import TEN_TWENTY
 from rtdetect.condition.montage import LONGITUDINAL, bipolar
+from rtdetect.outputs.view.downsampling import read_thinned, thinning_step
 from rtdetect.outputs.view.montages import Leads, montages_of, sides_of
-from rtdetect.outputs.view.thinning import read_thinned, thinning_step
 from tests.outputs.report.test_recording import looped
 from tests.outputs.view.signals import noise, sine
 

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from rtdetect.base.electrodes import TEN_TWENTY
 from rtdetect.base.events import StateEvent, StatusEvent
 from rtdetect.base.signal import Annotation, Chunk
-from rtdetect.outputs.view.handover import Delivery, Health, RunDescription
 from rtdetect.outputs.view.history import Tape
+from rtdetect.outputs.view.pipe_messages import Delivery, Health, RunDescription
 from rtdetect.outputs.view.run_state import SILENCE_S, RunState, Seen
 from rtdetect.outputs.view.server import frame
 from tests.outputs.view.signals import RATE, header_of, noise, sine

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rtdetect import InputError, open_recording
-from rtdetect.sources.files import spool
+from rtdetect.sources.files.text import reader
 from tests.sources.making import RATE, assert_sound, eeg, table_text
 
 LABELS = ("Fp1", "F7", "O1")
@@ -203,7 +203,7 @@ def test_what_is_wrong_or_ambiguous_is_named(read, text, message):
 
 
 def test_a_long_file_goes_through_the_disk(read, monkeypatch):
-    monkeypatch.setattr(spool, "_IN_MEMORY_BYTES", 1000)
+    monkeypatch.setattr(reader, "_IN_MEMORY_BYTES", 1000)
     long = np.tile(X, (60, 1))
     np.testing.assert_array_equal(read(table_text(long, LABELS), rate=RATE).read(100), long[100 * RATE :])
 

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 from rtdetect import InputError, open_recording
 from rtdetect.sources.files.opening import find_recordings
+from rtdetect.sources.labels.label_files import read_label_file
 from rtdetect.sources.labels.label_map import LabelMap
 from rtdetect.sources.labels.people import person_of
-from rtdetect.sources.labels.reading import read_label_file
 from rtdetect.sources.labels.seizures import LabelReader, seizures_of
 from tests.sources.making import eeg, write_edf
 

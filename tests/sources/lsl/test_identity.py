@@ -9,10 +9,10 @@ from dataclasses import replace
 import pytest
 
 from rtdetect import InputError
+from rtdetect.sources.lsl.connection import Succession
 from rtdetect.sources.lsl.discovery import Stream, choose
-from rtdetect.sources.lsl.marker_choice import MarkerChoice
-from rtdetect.sources.lsl.opening import open_stream
-from rtdetect.sources.lsl.succession import Succession
+from rtdetect.sources.lsl.marker_streams import MarkerChoice
+from rtdetect.sources.lsl.source import open_stream
 from tests.sources.lsl.lab import PATIENCE_S, Listener, monitor, states, statuses, until
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")

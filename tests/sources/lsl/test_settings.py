@@ -9,7 +9,7 @@ import pylsl
 import pytest
 
 from rtdetect import InputError
-from rtdetect.sources.lsl.settings import settings_file
+from rtdetect.sources.lsl.library import settings_file
 
 GOOD = Path(os.environ["LSLAPICFG"]).read_text()
 DROPPED_BY_LIBLSL = {

@@ -12,7 +12,7 @@ from rtdetect.sources.caps import CAPS
 from rtdetect.sources.columns import Column, Overrides, select
 from rtdetect.sources.lsl.description import StreamChannel, stream_layout
 from rtdetect.sources.lsl.discovery import Stream
-from rtdetect.sources.lsl.opening import open_stream
+from rtdetect.sources.lsl.source import open_stream
 from tests.sources.lsl.lab import PATIENCE_S, Listener, until
 
 BIOSEMI = ["Trig1", *CAPS["biosemi32"].sockets, *(f"EX{number}" for number in range(1, 9))]

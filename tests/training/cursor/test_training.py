@@ -10,7 +10,7 @@ from rtdetect.cursor import score_cursor, train_cursor
 from rtdetect.pipelines.cursor.channels import position
 from rtdetect.pretrained.build_cursor import build
 from rtdetect.simulator.saving import save
-from rtdetect.training.cursor import epochs as fit_epochs
+from rtdetect.training.cursor import effective_epochs as fit_epochs
 from tests.app.cursor.rig import FOUR, changed, cues, held, ia_like, model_of, session, write_competition
 
 

@@ -9,9 +9,8 @@ import numpy as np
 from rtdetect.base.arrays import Floats
 from rtdetect.base.electrodes import is_auxiliary, parse_label
 from rtdetect.base.units import parse_unit
-from rtdetect.sources.columns import Column
+from rtdetect.sources.columns import Column, numbered
 from rtdetect.sources.files.decoding import is_missing, parse_number
-from rtdetect.sources.files.numbering import numbered
 from rtdetect.sources.files.text.dialect import Dialect
 
 CLOCK = re.compile(r"(?:(\d{1,4}):)?(\d{1,2}):(\d\d(?:[.,]\d+)?)\s*([AP]M)?", re.ASCII | re.IGNORECASE)

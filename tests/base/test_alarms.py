@@ -1,7 +1,7 @@
 from datetime import datetime
 
 from rtdetect import StateEvent, StatusEvent
-from rtdetect.base.attention import Attention
+from rtdetect.base.alarms import Attention
 from tests.records import as_record
 
 

@@ -9,9 +9,9 @@ from scipy import special
 from rtdetect import load_model
 from rtdetect.base.electrodes import TEN_TWENTY
 from rtdetect.condition.montage import LONGITUDINAL, bipolar
-from rtdetect.pipelines.seizure.channels import POOLED, ChannelScorer
 from rtdetect.pipelines.seizure.frontend import Frontend
-from rtdetect.pipelines.seizure.parts import Parts
+from rtdetect.pipelines.seizure.model_parts import Parts
+from rtdetect.pipelines.seizure.scorer import POOLED, ChannelScorer
 from tests.features.signals import eeg_like
 
 

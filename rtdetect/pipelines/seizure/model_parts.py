@@ -11,8 +11,8 @@ from rtdetect.classifiers.classifier import Classifier, checked
 from rtdetect.condition.montage import LONGITUDINAL
 from rtdetect.engine.detector import SENSITIVITIES
 from rtdetect.engine.model import FORMAT_VERSION, Model
-from rtdetect.pipelines.seizure.channels import POOLED, ChannelScorer
 from rtdetect.pipelines.seizure.decision import Rule
+from rtdetect.pipelines.seizure.scorer import POOLED, ChannelScorer
 from rtdetect.pipelines.seizure.settings import FeatureSettings
 
 

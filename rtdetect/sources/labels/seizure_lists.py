@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterable, Sequence
 
 from rtdetect.base.errors import InputError
+from rtdetect.sources.labels.mark_texts import SEIZURE
 from rtdetect.sources.labels.times import SECONDS, TIME_OF_DAY, LabelFile, Row, Time, parse_time
-from rtdetect.sources.labels.wording import SEIZURE
 
 _FILE_NAME = re.compile(r"\s*file\s*name\s*:", re.IGNORECASE)
 _ABOUT_SEIZURES = re.compile(r"\s*(number of seizures|(seizure[ n\d]*)?start time)", re.IGNORECASE)

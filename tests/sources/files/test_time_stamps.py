@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from rtdetect.sources.files.timing import from_stamps
+from rtdetect.sources.files.time_stamps import from_stamps
 
 UNIX = 1.6e9
 

@@ -6,11 +6,11 @@ from pathlib import Path
 
 from rtdetect.base.errors import InputError
 from rtdetect.sources.files.decoding import NotText, numbered_lines
-from rtdetect.sources.files.foreign import foreign_reader, optional_reader
-from rtdetect.sources.files.names import split_name
+from rtdetect.sources.files.file_names import split_name
+from rtdetect.sources.files.library_calls import foreign_reader, optional_reader
 from rtdetect.sources.labels.headers import find_header
 from rtdetect.sources.labels.label_map import LabelMap
-from rtdetect.sources.labels.lists import is_list, read_list
+from rtdetect.sources.labels.seizure_lists import is_list, read_list
 from rtdetect.sources.labels.tables import Lines, read_table
 from rtdetect.sources.labels.times import DATE, LabelFile, Row, Time, dated
 

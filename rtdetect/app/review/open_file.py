@@ -10,10 +10,10 @@ from rtdetect.app.review.scan import ReviewSettings, ScanResult, column_seconds
 from rtdetect.base.arrays import Floats
 from rtdetect.base.errors import InputError
 from rtdetect.base.events import clock_at
-from rtdetect.engine.matching import match
+from rtdetect.engine.alarm_matching import match
+from rtdetect.outputs.view.downsampling import read_thinned, thinning_step
 from rtdetect.outputs.view.montages import Leads, layout_of, shortened, sides_of
-from rtdetect.outputs.view.thinning import read_thinned, thinning_step
-from rtdetect.outputs.view.verdict_book import VerdictBook
+from rtdetect.outputs.view.verdict_editing import VerdictBook
 from rtdetect.sources.labels.seizures import LabelReader
 from rtdetect.sources.labels.spans import Span
 from rtdetect.sources.recording import Recording

@@ -1,7 +1,7 @@
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rtdetect.engine.matching import compare, match
+from rtdetect.engine.alarm_matching import compare, match
 
 DURATION = 1500
 

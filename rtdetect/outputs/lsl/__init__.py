@@ -1,1 +1,0 @@
-"""The LSL streams that rtdetect sends."""
