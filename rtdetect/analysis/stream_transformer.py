@@ -38,6 +38,8 @@ class FeatureTransformer(TransformerMixin, BaseEstimator):
     ----------
     window_
         The window in use, in seconds.
+    n_features_in_
+        `X.shape[1]` in `fit`, as scikit-learn counts it: the samples of an epoch. `transform` takes other lengths too.
     """
 
     def __init__(
@@ -81,7 +83,7 @@ class FeatureTransformer(TransformerMixin, BaseEstimator):
         epochs = _epochs(X, self.channels)
         window = self._longest_window(epochs.shape[1]) if self.window is None else self.window
         _check_length(epochs, self._stream(window))
-        self.window_ = window
+        self.window_, self.n_features_in_ = window, epochs.shape[1]
         return self
 
     def transform(self, X: ArrayLike) -> Floats:

@@ -12,14 +12,13 @@ from rtdetect.app.info import channel_facts, model_fits
 from rtdetect.base.arrays import Floats
 from rtdetect.base.errors import InputError
 from rtdetect.base.signal import Chunk, Header
-from rtdetect.base.units import PLAUSIBLE_UV, amplitude_problem, microvolts_per_unit
+from rtdetect.base.units import MAINS_HZ, PLAUSIBLE_UV, amplitude_problem, microvolts_per_unit
 from rtdetect.sources.caps import cap_advice
 from rtdetect.sources.columns import Column, Overrides, default_labels, select
 from rtdetect.sources.lsl.description import UnlabelledError
 from rtdetect.sources.lsl.source import LiveSource, open_stream
 from rtdetect.sources.triggers import is_trigger
 
-_MAINS_HZ = (50.0, 60.0)
 _NOISY_UV = 150.0
 _HUMMING_UV = 20.0
 _RATE_OFF = 0.1
@@ -115,7 +114,7 @@ def _measure(microvolts: Floats, rate: float) -> dict[str, Any]:
         return {"std_uv": None, "hum_uv": None, "hum_hz": None, "verdict": "no values"}
     size = min(max(round(rate), 2), len(finite))
     seconds = finite[: len(finite) // size * size].reshape(-1, size).T
-    times, mains = np.arange(size) / rate, [hz for hz in _MAINS_HZ if hz < rate / 2]
+    times, mains = np.arange(size) / rate, [hz for hz in map(float, MAINS_HZ) if hz < rate / 2]
     waves = [wave(2 * np.pi * hz * times) for hz in mains for wave in (np.sin, np.cos)]
     basis = np.column_stack([np.ones(size), times, *waves])
     seconds = np.clip(seconds - seconds[0], -1e12, 1e12)

@@ -1,4 +1,4 @@
-"""Voltage units, as amplifiers and files spell them."""
+"""Voltage units, as amplifiers and files spell them, and what is usual of a signal."""
 
 import re
 
@@ -7,6 +7,8 @@ from rtdetect.base.errors import InputError
 _PREFIXES = {"": 1e6, "m": 1e3, "milli": 1e3, "u": 1.0, "micro": 1.0, "n": 1e-3, "nano": 1e-3}
 _UNSTATED = {"", "-", "?", "n/a", "na", "none", "unknown"}
 _USUAL = {"V": 1e6, "mV": 1e3, "uV": 1.0, "nV": 1e-3}
+
+MAINS_HZ = (50, 60)
 
 PLAUSIBLE_UV = (0.4, 2500.0)
 """The span of standard deviations that scalp or intracranial EEG can have."""

@@ -74,7 +74,7 @@ class Conditioner:
         self._changed = self._by_channel = False
         self._taken = 0
         self.age = ring.age
-        highpass = filters.highpass(settings.rate, settings.highpass)
+        highpass = filters.highpass(settings.rate, settings.highpass)[0]
         settling, stuck = math.ceil(settings.span / self._hop_s - 1e-9), math.ceil(STUCK_S / self._hop_s)
         filtered, derived = zeros(settings.hop, width), zeros(settings.hop, ring.data.shape[1])
         terms = np.ascontiguousarray(np.argwhere(weights), dtype=np.int64)

@@ -35,8 +35,8 @@ def resampler(source_rate: float, rate: float, cutoff: float, span: float) -> Re
     return Resampler(ratio.numerator, ratio.denominator, taps / taps.sum(axis=1, keepdims=True))
 
 
-def highpass(rate: float, cutoff: float) -> Floats:
-    """A second-order Butterworth high-pass as (b0, b1, b2, a1, a2)."""
+def highpass(rate: float, cutoff: float, order: int = 2) -> Floats:
+    """A Butterworth high-pass of even order, as a row of (b0, b1, b2, a1, a2) for each section."""
     k = math.tan(math.pi * cutoff / rate)
-    gain = 1 / (1 + math.sqrt(2) * k + k * k)
-    return np.array([1, -2, 1, 2 * (k * k - 1), 1 - math.sqrt(2) * k + k * k]) * gain
+    dampings = (2 * k * math.cos(math.pi * pole / (2 * order)) for pole in range(1, order, 2))
+    return np.array([np.array([1, -2, 1, 2 * (k * k - 1), 1 - d + k * k]) / (1 + d + k * k) for d in dampings])

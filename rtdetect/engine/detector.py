@@ -12,7 +12,8 @@ from rtdetect.base.events import Event, StatusEvent
 from rtdetect.base.limits import check_detection_rate, check_signal
 from rtdetect.condition.intake import Intake
 from rtdetect.engine.model import Model
-from rtdetect.engine.pipeline import NO_READINGS, Pipeline, Readings, Setup, pipeline_module
+from rtdetect.engine.pipeline import NO_READINGS, Pipeline, Readings, Setup
+from rtdetect.engine.tasks import pipeline_module
 
 SENSITIVITIES = ("low", "default", "high")
 
@@ -60,7 +61,7 @@ class Detector:
         self.channels = tuple(map(str, channels))
         setup = Setup(self.rate, self.channels, sensitivity, bool(continuous))
         try:
-            self._pipeline: Pipeline = pipeline_module(model).build(model, setup)
+            self._pipeline: Pipeline = pipeline_module(model.task, model.meta["pipeline"]).build(model, setup)
         except InputError:
             raise
         except (LookupError, TypeError, ValueError) as error:

@@ -19,7 +19,7 @@ from rtdetect.base.arguments import checked_arguments
 from rtdetect.base.atomic import whole_file
 from rtdetect.base.errors import InputError
 from rtdetect.base.limits import MAX_MODEL_BYTES
-from rtdetect.engine.pipeline import pipeline_module
+from rtdetect.engine.tasks import pipeline_module
 
 FORMAT_VERSION = 2
 SUFFIX = ".rtd"
@@ -176,4 +176,4 @@ def _check(model: Model) -> None:
     for name, array in model.arrays.items():
         if array.dtype.str not in _DTYPES or not np.isfinite(array).all():
             raise ValueError(f"its array {name!r} holds something other than finite numbers")
-    pipeline_module(model).check(model)
+    pipeline_module(model.task, model.meta["pipeline"]).check(model)

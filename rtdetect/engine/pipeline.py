@@ -9,18 +9,12 @@ A pipeline's module has two functions:
 """
 
 from dataclasses import dataclass
-from importlib import import_module
-from types import ModuleType
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from rtdetect.base.arrays import Floats
 from rtdetect.base.events import Event
-from rtdetect.engine.tasks import TASKS
-
-if TYPE_CHECKING:
-    from rtdetect.engine.model import Model
 
 
 @dataclass(frozen=True)
@@ -81,10 +75,3 @@ class Pipeline:
     def finish(self) -> list[Event]:
         """Report what the end of the signal leaves open."""
         return []
-
-
-def pipeline_module(model: "Model") -> ModuleType:
-    module = TASKS[model.task].pipelines.get(model.meta["pipeline"]) if model.task in TASKS else None
-    if module is None:
-        raise ValueError(f"no pipeline {model.meta['pipeline']!r} runs the task {model.task!r}")
-    return import_module(module)

@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from importlib import import_module
+from types import ModuleType
 
 
 @dataclass(frozen=True)
@@ -40,3 +42,11 @@ CURSOR = Task(
     steers=True,
 )
 TASKS = {task.name: task for task in (SEIZURE, CURSOR)}
+
+
+def pipeline_module(task: str, pipeline: str) -> ModuleType:
+    """The module that runs the models whose files name this task and pipeline."""
+    module = TASKS[task].pipelines.get(pipeline) if task in TASKS else None
+    if module is None:
+        raise ValueError(f"no pipeline {pipeline!r} runs the task {task!r}")
+    return import_module(module)

@@ -30,7 +30,7 @@ def condition(x, rate, cuts=()):
 
 def test_highpass_is_scipys_butterworth():
     b, a = signal.butter(2, 1.0, "highpass", fs=80)
-    np.testing.assert_allclose(filters.highpass(80, 1.0), [*b, *a[1:]])
+    np.testing.assert_allclose(filters.highpass(80, 1.0)[0], [*b, *a[1:]])
 
 
 @pytest.mark.parametrize("rate", RATES)

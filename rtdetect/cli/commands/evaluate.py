@@ -22,7 +22,10 @@ def evaluate(
     model: options.Model = "seizure",
     labels: Annotated[
         str | None,
-        typer.Option(metavar="TABLE", help="A table of the seizures' times; for a cursor model, T1=left,T2=right."),
+        typer.Option(metavar="TABLE", help="A table of the seizures' times."),
+    ] = None,
+    cues: Annotated[
+        str | None, typer.Option(metavar="T1=left,T2=right", help="For a cursor model: what the markers mean.")
     ] = None,
     label_map: options.LabelMeanings = None,
     cv: Annotated[
@@ -49,8 +52,6 @@ def evaluate(
     stream: options.FileStream = None,
 ) -> None:
     """Score a model on labelled recordings, or cross-validate the training on them."""
-    if (classifier or preictal) and cv not in (Split.person, Split.source):
-        raise InputError("--classifier and --preictal choose what is trained, so they need --cv person or --cv source")
     if plot:
         options.check_plot(plot, overwrite)
 
@@ -61,13 +62,18 @@ def evaluate(
     loaded = load_model(model)
     told: dict[str, Any] = {"rate": rate, "unit": unit, "channels": options.split_channels(channels)}
     steers = TASKS[loaded.task].steers
+    if cues is not None and (labels is not None or not steers):
+        raise InputError("--cues says what a cursor model's markers mean; give it with such a model, without --labels")
     if steers or (labels is None and label_map is None and is_segment_folder(paths)):
-        if cv or plot:
-            raise InputError("--cv and --plot are for recordings with seizures; `rtdetect train` cross-validates these")
+        if cv or plot or classifier or preictal:
+            raise InputError(
+                "--cv, --plot, --classifier and --preictal are for recordings with seizures; "
+                "`rtdetect train` cross-validates these"
+            )
         if steers:
             from rtdetect.app.train.cursor import evaluate_cursor
 
-            evaluate_cursor(paths, loaded, labels=labels, as_json=as_json, stream=stream, **told)
+            evaluate_cursor(paths, loaded, labels=cues or labels, as_json=as_json, stream=stream, **told)
         else:
             from rtdetect.app.train.segments import evaluate_segments
 

@@ -21,7 +21,12 @@ def train_cursor(
     out: Annotated[Path, typer.Option("--out", metavar="MODEL", help="The model file to write.")],
     labels: Annotated[
         str | None,
-        typer.Option(metavar="T1=left,T2=right", help="What the markers mean: left, right, up, down or rest."),
+        typer.Option(
+            "--cues",
+            "--labels",
+            metavar="T1=left,T2=right",
+            help="What the markers mean: left, right, up, down or rest.",
+        ),
     ] = None,
     decoder: Annotated[Decoder, typer.Option(help="auto is epochs for set Ia, and else imagery.")] = Decoder.auto,
     classifier: Annotated[

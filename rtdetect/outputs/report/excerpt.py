@@ -9,13 +9,13 @@ from scipy import signal
 from rtdetect.base.arrays import Floats
 from rtdetect.base.limits import fast_enough
 from rtdetect.base.signal import Chunk
+from rtdetect.base.units import MAINS_HZ
 from rtdetect.outputs.report.page import Markup, TimeFormat, join, note, short, tag
 from rtdetect.outputs.view.measures import BURG, HOP_S, TOP_HZ, Spectrogram
 from rtdetect.outputs.view.montages import layout_of
 from rtdetect.outputs.view.traces import TraceFilter, in_microvolts
 from rtdetect.sources.recording import Recording
 
-_MAINS_HZ = (50, 60)
 _LINE_HZ, _BESIDE_HZ = 1.0, 5.0  # half widths
 _STANDS_OUT = 10.0  # in power, over the frequencies beside it
 _VISIBLE_UV = 1.0
@@ -30,7 +30,7 @@ def mains_in(traces: Floats, rate: float) -> int | None:
         return None
     hertz, power = signal.welch(present, rate, nperseg=round(2 * rate), axis=0, scaling="spectrum")
     sizes = {}
-    for mains in _MAINS_HZ:
+    for mains in MAINS_HZ:
         away = np.abs(hertz - _folded(mains, rate))
         if (beside := (away > _LINE_HZ) & (away <= _BESIDE_HZ)).any() and _folded(mains, rate) > 35:
             line = power[away <= _LINE_HZ].max(axis=0)

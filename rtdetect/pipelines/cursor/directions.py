@@ -70,7 +70,7 @@ def parse_labels(labels: str | Mapping[str, str] | None) -> dict[str, str]:
     for marker, meaning in pairs:
         key, direction = marker_key(str(marker)), marker_key(meaning)
         if not key:
-            raise InputError(f"--labels {labels!r} must pair markers with directions, such as T1=left,T2=right")
+            raise InputError(f"--cues {labels!r} must pair markers with directions, such as T1=left,T2=right")
         if direction not in (*VECTORS, REST):
             raise InputError(f"--labels gives {marker!r} the meaning {meaning!r}; use {', '.join(VECTORS)} or {REST}")
         if parsed.setdefault(key, direction) != direction:

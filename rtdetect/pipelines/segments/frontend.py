@@ -12,12 +12,13 @@ from rtdetect.base.arrays import Floats, Ints
 from rtdetect.base.electrodes import is_auxiliary, parse_label
 from rtdetect.base.errors import InputError
 from rtdetect.base.events import StatusEvent
+from rtdetect.base.units import MAINS_HZ
 from rtdetect.condition.conditioner import Conditioner, ConditionSettings
 from rtdetect.condition.montage import Montage
 from rtdetect.kernels.ring import Ring
 from rtdetect.pipelines.segments.features import FeatureSet
 
-MAINS_HZ = (50.0, 60.0, 100.0, 120.0)
+_HUM_HZ = tuple(harmonic * hz for harmonic in (1, 2) for hz in MAINS_HZ)
 LOWPASS_HZ = (20.0, 115.0)
 MAX_WINDOW_S = 60.0
 _MAINS_DRIFT_HZ = 0.3
@@ -157,7 +158,7 @@ def _mains_basis(length: int, rate: float) -> Floats:
     degree = math.ceil(np.pi * _MAINS_DRIFT_HZ * length / rate) + 5
     envelopes = np.polynomial.legendre.legvander(np.linspace(-1, 1, length), degree)
     angles = 2 * np.pi / rate * np.arange(length)[:, None]
-    waves = [envelopes * wave(hz * angles) for hz in MAINS_HZ if hz < 0.6 * rate for wave in (np.cos, np.sin)]
+    waves = [envelopes * wave(hz * angles) for hz in _HUM_HZ if hz < 0.6 * rate for wave in (np.cos, np.sin)]
     if not waves:
         return np.zeros((length, 0))
     directions, sizes, _ = np.linalg.svd(np.hstack(waves), full_matrices=False)

@@ -115,7 +115,7 @@ def no_cues(recordings: Sequence[Recording], wanted: Iterable[str]) -> InputErro
     return InputError(
         f"{names}: no marker is a cue for a direction. The cues would read {listed(wanted)}, and the markers are "
         f"{listed(f'{text!r} ({count})' for text, count in found.most_common())}; "
-        "say what they mean with --labels, such as T1=left,T2=right"
+        "say what they mean with --cues, such as T1=left,T2=right"
     )
 
 

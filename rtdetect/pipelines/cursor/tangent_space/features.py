@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtdetect.base.arrays import Flags, Floats, Ints
+from rtdetect.condition.filters import highpass
 from rtdetect.kernels.jit import kernel
 from rtdetect.pipelines.cursor.tangent_space.settings import AlignedSettings, covers, sides
 
@@ -97,7 +98,7 @@ class TangentFeatures:
         self._sides = sides(names)
         self._hop, self._length = settings.condition.hop, settings.window * settings.condition.hop
         self._oldest = settings.window + math.ceil(_SETTLING_S / settings.hop_s)
-        self._sections = _butterworth_highpass(settings.condition.rate, settings.highpass)
+        self._sections = highpass(settings.condition.rate, settings.highpass, 4)
         self._filter_state = np.zeros((len(self._sections), 2, len(names)))
         self._tail = np.zeros((self._length - self._hop, len(names)))
         self._reference = Reference(len(names), settings.memory)
@@ -170,13 +171,6 @@ def _covariances(windows: Floats, good: Flags) -> Floats:
     referenced = (windows - (windows * good).sum(axis=2, keepdims=True) / count) * good
     power = (referenced**2).reshape(len(windows), -1).sum(axis=1) / count
     return referenced.transpose(0, 2, 1) @ referenced / (power[:, None, None] + _TINY)
-
-
-def _butterworth_highpass(rate: float, cutoff: float) -> Floats:
-    """Of the fourth order, as two rows of (b0, b1, b2, a1, a2)."""
-    k = math.tan(math.pi * cutoff / rate)
-    dampings = (2 * k * math.cos(math.pi * eighths / 8) for eighths in (1, 3))
-    return np.array([np.array([1, -2, 1, 2 * (k * k - 1), 1 - d + k * k]) / (1 + d + k * k) for d in dampings])
 
 
 @kernel
