@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from operator import attrgetter
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -137,6 +138,39 @@ class Detector:
             raise InputError(f"the marker {text!r} has no finite time")
         events = [] if self._started else self._begin()
         return events + self._pipeline.mark(float(time), text)
+
+    def learn_background(self, recording: Any) -> float:
+        """Learn the person's background from an earlier recording, before the first `push`.
+
+        Its rate and electrodes may differ from the detector's. Seizures that the model finds in it are not learnt.
+
+        Parameters
+        ----------
+        recording
+            From `open_recording`.
+
+        Returns
+        -------
+        float
+            The seconds of it that were learnt.
+        """
+        if not (hasattr(recording, "header") and hasattr(recording, "duration")):
+            raise InputError(f"the background must come from open_recording, not be a {type(recording).__name__}")
+        if self._pipeline.known_background is None:
+            raise InputError(f"the model {self.model.name!r} learns no background; use the model `seizure`")
+        if self._started:
+            raise InputError("the background must be learnt before the first samples are pushed")
+        header = recording.header
+        try:
+            earlier = Detector(self.model, header.rate, header.labels, header.units)
+        except InputError as error:
+            raise InputError(f"the background {header.name!r} does not fit the model: {error}") from None
+        for chunk in recording.chunks():
+            earlier.push(chunk.samples, chunk.start)
+        if not earlier._pipeline.known_background:
+            raise InputError(f"the background {header.name!r} holds no EEG to learn from; give a minute or more")
+        self._pipeline.take_background(earlier._pipeline)
+        return earlier._pipeline.known_background
 
     def interrupt(self) -> list[Event]:
         """Declare the signal lost. Judging starts afresh with the next samples.

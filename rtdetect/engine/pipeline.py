@@ -60,6 +60,11 @@ class Pipeline:
     notes: tuple[str, ...] = ()
     """Warnings about how the signal fits the model."""
 
+    @property
+    def known_background(self) -> float | None:
+        """The seconds of the person's background that it has learnt, or None if this model learns none."""
+        return None
+
     def restart(self, start: int) -> list[Event]:
         """Forget all samples; the next one has index `start`. Called before the first sample, too."""
         raise NotImplementedError
@@ -71,6 +76,10 @@ class Pipeline:
     def mark(self, time: float, text: str) -> list[Event]:
         """Take a marker, before or after its samples."""
         return []
+
+    def take_background(self, other: "Pipeline") -> None:
+        """Start from what a pipeline of the same model has learnt of the person."""
+        raise NotImplementedError
 
     def finish(self) -> list[Event]:
         """Report what the end of the signal leaves open."""

@@ -61,6 +61,15 @@ class LearntBackground:
         )
         self.waiting = np.zeros((max(round(rule.wait / hop_s), 1), 2))
 
+    @property
+    def learnt(self) -> float:
+        """How many windows it remembers."""
+        return float(self.known[_WEIGHT])
+
+    def take(self, other: "LearntBackground") -> None:
+        self.known[SHIFT:] = other.known[SHIFT:]
+        discard(self.known)
+
     def forget(self) -> None:
         self.known[SHIFT:] = 0.0
 

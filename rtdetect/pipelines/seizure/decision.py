@@ -81,19 +81,19 @@ class StateMachine:
         hops = [time / hop_s for time in (rule.hold, rule.postictal_least, rule.postictal_most)]
         self._settings = np.array([threshold, rule.release * threshold, *rates, *hops, rule.background is not None])
         self._memory = np.zeros(_SINCE_SEIZURE + 1)
-        self._background = LearntBackground(rule.background or BackgroundRule(), hop_s)
+        self.background = LearntBackground(rule.background or BackgroundRule(), hop_s)
         self.reset()
 
     def reset(self) -> None:
         """Start cold, as for another person."""
-        self._background.forget()
+        self.background.forget()
         self.resume(0.0)
 
     def resume(self, missed: float) -> None:
         """Start afresh after a gap of this many hops, keeping the person's background unless it was too long."""
         self._memory.fill(0.0)
         self._memory[[_STATE, _SINCE_SEIZURE]] = UNKNOWN, _NEVER
-        idle(self._background.known, float(missed))
+        idle(self.background.known, float(missed))
 
     def update(self, probabilities: Floats, usable: Ints, slowing: Floats) -> Floats:
         """A decision for each row. `slowing` is minus the log of the spectral centroid."""
@@ -103,7 +103,7 @@ class StateMachine:
 
     def step(self, probabilities: Floats, usable: Ints, slowing: Floats) -> tuple[Step, Floats]:
         """The same for arrays that are filled again and again. `step(rows)` returns whether the state has changed."""
-        decisions, background = np.zeros((len(probabilities), EVIDENCE + 1)), self._background
+        decisions, background = np.zeros((len(probabilities), EVIDENCE + 1)), self.background
         return partial(
             _decide, probabilities, usable, slowing, self._least, self._columns, self._settings, self._memory,
             background.known, background.waiting, decisions,

@@ -55,6 +55,14 @@ class SeizurePipeline(Pipeline):
         self._onset = 0.0
         self._explain_at = 0
 
+    @property
+    def known_background(self) -> float | None:
+        return self._machine.background.learnt * self._hop_s if self._parts.rule.background else None
+
+    def take_background(self, other: Pipeline) -> None:
+        assert isinstance(other, SeizurePipeline)
+        self._machine.background.take(other._machine.background)
+
     def restart(self, start: int) -> list[Event]:
         judged_to = self._origin + self._frontend.ring.count // self._frontend.ring.hop * self._hop_s
         self._frontend.reset()
