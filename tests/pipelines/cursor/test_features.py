@@ -104,5 +104,5 @@ def test_cross_validation_needs_more_than_the_binomial_test():
 def test_labels():
     assert parse_labels(" Stimulus/S  1 = Left,a=b=up,T0=rest") == {"stimulus/s 1": "left", "a=b": "up", "t0": "rest"}
     for text in ("", "T1", "T1=fist", "T1=left,t1=right", "=left"):
-        with pytest.raises(InputError, match="--labels"):
+        with pytest.raises(InputError, match="--cues"):
             parse_labels(text)

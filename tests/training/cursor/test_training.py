@@ -45,6 +45,7 @@ def test_train_detect_and_evaluate(cli, runs, tmp_path, short_search):
     scores = json.loads(cli("evaluate", runs / "run1.edf", "--model", model, "--json").stdout)
     assert (scores["accuracy"], scores["confusion"], scores["itr_bits_per_minute"]) == (1, [[6, 0, 0], [0, 6, 0]], 8)
     swapped = cli("evaluate", runs, "--model", model, "--labels", "T1=right,T2=left")
+    assert cli("evaluate", runs, "--model", model, "--cues", "T1=right,T2=left").stdout == swapped.stdout
     assert "0.0 % (0 of 24" in swapped.stdout and "trained on a file called run0.edf" in swapped.stderr
     assert "exists" in cli("train", "cursor", runs, "--out", model).stderr
 
