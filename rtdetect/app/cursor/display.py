@@ -10,6 +10,7 @@ from rich.text import Text
 
 from rtdetect.app.console import console, note, warn
 from rtdetect.app.cursor.signal_check import described
+from rtdetect.app.cursor.summary import result_lines
 from rtdetect.app.cursor.task import TargetResult, TargetTask
 from rtdetect.app.cursor.task_source import TaskListener
 from rtdetect.app.terminal import event_line
@@ -18,41 +19,6 @@ from rtdetect.base.events import Event, StatusEvent, as_json, clock_at
 from rtdetect.base.signal import Annotation, Header
 from rtdetect.engine.model import Model
 from rtdetect.engine.run_loop import Sink
-from rtdetect.training.cursor.scores import SIGNIFICANCE
-
-_ENOUGH_TRIALS = 20
-_TOO_FEW = "These are too few trials to tell skill from chance. Try a longer run."
-_ADVICE = (
-    "This is no better than chance, as it is for many people at first. Check the electrodes around C3 and C4, and keep "
-    "your jaw and shoulders slack. Imagine the feeling of squeezing the hand, not the sight of it, and begin as soon "
-    "as the cue appears. Then try again after a break."
-)
-
-
-def summarise(task: TargetTask, decoding: Mapping[str, Any] | None) -> dict[str, Any]:
-    """`TargetTask.summary`, with the scores of the decoder's trials if it has any, and with `advice` or None."""
-    summary = task.summary()
-    advice = None
-    if summary["p_value"] >= SIGNIFICANCE and not (decoding and decoding["better_than_chance"]):
-        advice = (
-            _ADVICE if max(summary["targets"], decoding["trials"] if decoding else 0) >= _ENOUGH_TRIALS else _TOO_FEW
-        )
-    return {**summary, "accuracy": decoding and decoding["accuracy"], "decoding": decoding, "advice": advice}
-
-
-def result_lines(summary: Mapping[str, Any]) -> list[str]:
-    lines = [f"accuracy {verdict(summary['decoding'])}"] if summary["decoding"] else []
-    if not summary["targets"]:
-        return lines
-    hits = (
-        f"{summary['hits']} of {summary['targets']} targets hit ({100 * summary['hit_rate']:.0f} %), "
-        f"{summary['misses'] - summary['timeouts']} at a wrong wall, {summary['timeouts']} out of time"
-    )
-    if summary["hits"]:
-        hits += f"; median time to target {summary['time_to_target_s']:.2f} s"
-    judgement = "better" if summary["p_value"] < SIGNIFICANCE else "no better"
-    return [*lines, f"{hits}; {judgement} than chance ({100 * summary['chance']:.0f} % of the walls met)"]
-
 
 _COLUMNS, _ROWS = 43, 15
 _FRAMES_A_SECOND = 20

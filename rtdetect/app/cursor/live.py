@@ -8,11 +8,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rtdetect.app.console import note, warn
-from rtdetect.app.cursor.display import TaskDisplay, summarise
+from rtdetect.app.cursor.display import TaskDisplay
 from rtdetect.app.cursor.fixed_decoder import CalibratingDecoder, FixedDecoder
 from rtdetect.app.cursor.keys import keyboard
 from rtdetect.app.cursor.learning_decoder import LearningDecoder
 from rtdetect.app.cursor.live_decoder import LiveDecoder
+from rtdetect.app.cursor.summary import summarise
 from rtdetect.app.cursor.task import TRAINING, TargetTask, TaskPlan
 from rtdetect.app.cursor.task_source import TaskListener, TaskSource
 from rtdetect.app.monitor import Outputs, live_run

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-from rtdetect.app.cursor.display import result_lines, summarise
 from rtdetect.app.cursor.keys import Pressed
 from rtdetect.app.cursor.live_decoder import LiveDecoder
 from rtdetect.app.cursor.signal_check import SignalCheck
+from rtdetect.app.cursor.summary import result_lines, summarise
 from rtdetect.app.cursor.task import TRAINING, TargetTask
 from rtdetect.base.events import StatusEvent
 from rtdetect.base.gaps import BRIDGED_GAP_S

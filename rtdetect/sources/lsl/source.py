@@ -18,11 +18,11 @@ from rtdetect.base.errors import InputError
 from rtdetect.base.events import StatusEvent
 from rtdetect.base.signal import Annotation, Chunk, Header, Item, set_start
 from rtdetect.sources.columns import Overrides
+from rtdetect.sources.lsl.clocks import Clocks, signal_stamp
 from rtdetect.sources.lsl.connection import Connection
 from rtdetect.sources.lsl.description import label_warnings
 from rtdetect.sources.lsl.library import load, return_free_memory
 from rtdetect.sources.lsl.marker_streams import Arrival
-from rtdetect.sources.lsl.marker_timing import Clocks, signal_stamp
 from rtdetect.sources.lsl.timeline import Timeline
 from rtdetect.sources.triggers import TriggerReader
 

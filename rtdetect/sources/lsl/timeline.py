@@ -15,7 +15,7 @@ import numpy as np
 from rtdetect.base.arrays import Floats
 from rtdetect.base.events import StatusEvent
 from rtdetect.base.signal import Chunk, Item
-from rtdetect.sources.lsl.marker_timing import Placement
+from rtdetect.sources.lsl.marker_placement import Placement
 
 CLEAN_S = 2e-5
 """Stamps that are more regular than this were computed from a sample count, not read from a clock."""

@@ -7,8 +7,8 @@ from functools import cache
 import numpy as np
 
 from rtdetect import CursorEvent, Detector
-from rtdetect.app.cursor.display import summarise
 from rtdetect.app.cursor.live import LoopChoices, choose_decoder
+from rtdetect.app.cursor.summary import summarise
 from rtdetect.app.cursor.task import TargetTask
 from rtdetect.app.cursor.task_source import TaskListener, TaskSource
 from rtdetect.app.monitor import Outputs

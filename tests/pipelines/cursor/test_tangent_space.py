@@ -17,7 +17,7 @@ from rtdetect.pipelines.cursor.tangent_space.evidence import Evidence, EvidenceS
 from rtdetect.pipelines.cursor.tangent_space.features import TangentFeatures
 from rtdetect.pipelines.cursor.tangent_space.settings import AlignedSettings, find_electrodes
 from rtdetect.pretrained.imagery_study import CAPS, ELECTRODES, examples_of, wearing
-from rtdetect.training.cursor import learner
+from rtdetect.training.cursor.tangent_space import calibration as learner
 from rtdetect.training.cursor.tangent_space.population import blank_model, fit_population, mirror_columns
 from tests.app.cursor.rig import changed, cues, decode, directions, session, statuses
 from tests.engine.test_stored_models import respond

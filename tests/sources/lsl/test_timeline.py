@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rtdetect.sources.lsl.marker_timing import Clocks, signal_stamp
+from rtdetect.sources.lsl.clocks import Clocks, signal_stamp
 from rtdetect.sources.lsl.timeline import Timeline
 from tests.sources.lsl.stamping import Played, bursts, deduced
 
