@@ -1,5 +1,6 @@
 """The detector's side of the live view. It only queues; the work is done in another process."""
 
+import json
 import re
 import subprocess
 import sys
@@ -43,7 +44,8 @@ class ViewSink(Sink):
     dropped and the page says so. The server ends with this process, however that ends.
 
     What is judged in the page goes to the table `verdicts`, by default one named after the stream and the time, in
-    the working directory. `recording` is the file that those verdicts are about.
+    the working directory. `recording` is the file that those verdicts are about. What the cursor's page posts comes
+    to `task_reports`, unchecked.
     """
 
     def __init__(
@@ -80,6 +82,7 @@ class ViewSink(Sink):
         self._courier = threading.Thread(target=self._deliver, args=(access, run), name="view", daemon=True)
         self._courier.start()
         self._watched = threading.Event()
+        self.task_reports: deque[Any] = deque(maxlen=_QUEUE_ITEMS)
         self._listener = threading.Thread(target=self._listen, name="view news", daemon=True)
         self._listener.start()
 
@@ -128,7 +131,7 @@ class ViewSink(Sink):
         `trials`, `outcome` and `message`.
         """
         before, self._task = self._task or {}, {**state, "cursor": [float(x) for x in state.get("cursor", (0, 0))]}
-        if any(before.get(key) != state.get(key) for key in ("phase", "cue", "target", "outcome")):
+        if any(before.get(key) != state.get(key) for key in ("phase", "cue", "target", "outcome", "serial")):
             self._wake.set()
 
     def close(self, duration: float) -> None:
@@ -146,8 +149,12 @@ class ViewSink(Sink):
 
     def _listen(self) -> None:
         with cast(IO[bytes], self._server.stdout) as pipe:
-            if pipe.readline():
-                self._watched.set()
+            for line in pipe:
+                if line.strip() == b"watched":
+                    self._watched.set()
+                else:
+                    with suppress(ValueError, RecursionError):
+                        self.task_reports.append(json.loads(line))
 
     def _deliver(self, access: Access, run: RunDescription) -> None:
         try:

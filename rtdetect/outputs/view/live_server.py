@@ -5,7 +5,9 @@ it gets the leads, from which it derives any montage; without, the traces of the
 """
 
 import asyncio
+import json
 import socket
+import time
 from contextlib import suppress
 from typing import IO
 
@@ -39,6 +41,7 @@ class _LiveServer:
             ("GET", "verdicts", self._verdicts),
             ("POST", "verdicts", self._verdicts),
             ("POST", "acknowledge", self._acknowledge),
+            ("POST", "task", self._task_report),
         ]
         async with serving(listener, self._access, "index.html", routes):
             while not self._state.ended:
@@ -81,6 +84,11 @@ class _LiveServer:
                 self._wake()
                 return answer({})
         raise InputError("name the `id` of the latest alarm to acknowledge")
+
+    async def _task_report(self, request: web.Request) -> web.Response:
+        """Pass on what the cursor's page says, and answer with the clock by which it tells when a cue was drawn."""
+        print(json.dumps(await body_of(request)), flush=True)
+        return answer({"now": time.perf_counter()})
 
     async def _live(self, request: web.Request) -> web.WebSocketResponse:
         if len(self._browsers) >= _MOST_BROWSERS:

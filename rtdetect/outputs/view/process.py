@@ -1,6 +1,7 @@
 """The view's process. It serves what comes on stdin, until that ends.
 
-On stdout it prints its port, or why it has none, and one more line when the first browser connects.
+On stdout it prints its port, or why it has none, `watched` when the first browser connects, and a line of JSON for each
+report of the cursor's page.
 """
 
 import os

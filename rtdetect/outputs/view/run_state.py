@@ -168,6 +168,10 @@ class RunState:
             trend.readings(times, confidences)
         if channels:
             self._logs["involved"].append((times[-1] - INVOLVED_S, times[-1], self._leads.rows_of(channels)))
+        state, threshold = self._state, self._run.threshold
+        is_moving = len(times) and threshold is not None and confidences[-1] >= threshold
+        if state and state.get("free") and len(times) and times[-1] > state["onset"] and not is_moving:
+            self._state = state | {"word": "still", "onset": float(times[-1]), "free": False, "confidence": None}
 
     def _note(self, item: Event | Annotation) -> None:
         entry: dict[str, Any] = {"id": next(self._ids), "rows": []}
@@ -178,6 +182,7 @@ class RunState:
             self._heed(item)
         elif isinstance(item, CursorEvent):
             entry |= {"kind": "cursor", "word": shortened(item.direction), "onset": item.time, "detail": ""}
+            entry["free"] = item.cue is None
         else:
             entry |= {"kind": "state", "word": item.state, "onset": item.onset, "time": item.time}
             entry |= {"detail": shortened(", ".join(item.channels)), "rows": self._layout.rows_of(item.channels)}

@@ -56,10 +56,12 @@ async def body_of(request: web.Request) -> Any:
 
 
 async def answer_verdicts(request: web.Request, book: VerdictBook) -> web.Response:
-    """The table's rows, after the change that a POST holds."""
+    """The table's rows, after the change that a POST holds. A row has a fifth cell only if it has initials."""
     if request.method == "POST":
-        return answer({"rows": await asyncio.to_thread(book.edit, await body_of(request))})
-    return answer({"rows": await asyncio.to_thread(book.read)})
+        rows = await asyncio.to_thread(book.edit, await body_of(request))
+    else:
+        rows = await asyncio.to_thread(book.read)
+    return answer({"rows": [row if row.initials else row[:4] for row in rows]})
 
 
 @asynccontextmanager

@@ -58,8 +58,8 @@ def _rows(change: Any, name: str) -> list[Verdict]:
 
 def _verdict(row: Any) -> Verdict:
     match row:
-        case [int() | float() as onset, int() | float() as end, str(kind), str(note)] if (
-            max(abs(onset), abs(end)) < 1e9
+        case [int() | float() as onset, int() | float() as end, *texts] if (
+            max(abs(onset), abs(end)) < 1e9 and len(texts) in (2, 3) and all(isinstance(text, str) for text in texts)
         ):
-            return checked(Verdict(float(onset), float(end), kind, note))
-    raise InputError("a verdict must be a list of onset, end, kind and note")
+            return checked(Verdict(float(onset), float(end), *texts))
+    raise InputError("a verdict must be a list of onset, end, kind and note, and maybe initials")

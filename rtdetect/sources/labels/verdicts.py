@@ -19,8 +19,9 @@ VERDICTS_ENDING = ".verdicts.tsv"
 SEIZURE, FALSE_ALARM, BACKGROUND, UNSURE, NOTE = KINDS = ("seizure", "false_alarm", "background", "unsure", "note")
 SEIZURE_FREE = (FALSE_ALARM, BACKGROUND)
 LONGEST_NOTE = 2000
+LONGEST_INITIALS = 12
 
-_COLUMNS = ("onset", "end", "verdict", "clock", "record", "note")
+_COLUMNS = ("onset", "end", "verdict", "clock", "record", "note", "initials")
 # A spreadsheet takes other text for a formula, a number, a date or a truth value, unless an apostrophe leads it.
 _PLAIN_TEXT = re.compile(
     r"(?!(true|false)\s*$|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)\w*\W*\d)[^\W\d_]", re.I
@@ -28,17 +29,21 @@ _PLAIN_TEXT = re.compile(
 
 
 class Verdict(NamedTuple):
-    """One row, in seconds since the first sample. `kind` is one of KINDS; only a note may have no length."""
+    """One row, in seconds since the first sample. `kind` is one of KINDS; only a note may have no length.
+
+    `initials` are the reviewer's, if any were given.
+    """
 
     onset: float
     end: float
     kind: str
     note: str = ""
+    initials: str = ""
 
 
 def checked(verdict: Verdict) -> Verdict:
     """The verdict as the table will hold it, or an InputError that says what is wrong with it."""
-    onset, end, kind, note = verdict
+    onset, end, kind, note, initials = verdict
     if kind not in KINDS:
         raise InputError(f"the verdict {kind[:40]!r} is not one of {', '.join(KINDS)}")
     onset, end = round(onset, 3), round(end, 3)
@@ -48,7 +53,9 @@ def checked(verdict: Verdict) -> Verdict:
         )
     if len(note) > LONGEST_NOTE or re.search("[\0\ud800-\udfff]", note):
         raise InputError(f"a note must be text of at most {LONGEST_NOTE} characters")
-    return Verdict(onset, end, kind, note)
+    if len(initials) > LONGEST_INITIALS or not initials.isprintable():
+        raise InputError(f"initials must be one line of at most {LONGEST_INITIALS} characters")
+    return Verdict(onset, end, kind, note, initials)
 
 
 def verdicts_path(recording: Path, folder: Path | None = None) -> Path:
@@ -90,7 +97,8 @@ def read_verdicts(table: Path) -> list[Verdict]:
         try:
             onset, end = (_seconds(row.get(name, ""), name) for name in ("onset", "end"))
             kind = re.sub(r"\W", "_", row.get("verdict", "").strip().lower())
-            verdicts.append(checked(Verdict(onset, end, kind, _from_cell(row.get("note", "")))))
+            note, initials = (_from_cell(row.get(name, "")) for name in ("note", "initials"))
+            verdicts.append(checked(Verdict(onset, end, kind, note, initials)))
         except InputError as error:
             raise InputError(f"{table}: line {number}: {error}") from None
     return sorted(verdicts)
@@ -111,10 +119,12 @@ def write_verdicts(
         table.unlink(missing_ok=True)
         return
     record = _to_cell(_relative(recording, table)) if recording else ""
-    lines = ["\t".join(_COLUMNS)]
-    for onset, end, kind, note in rows:
+    width = len(_COLUMNS) - (not any(row.initials for row in rows))
+    lines = ["\t".join(_COLUMNS[:width])]
+    for onset, end, kind, note, initials in rows:
         clock = (start + timedelta(seconds=onset)).isoformat(timespec="milliseconds") if start else "n/a"
-        lines.append("\t".join([f"{onset:.3f}", f"{end:.3f}", kind, clock, record, _to_cell(note)]))
+        cells = [f"{onset:.3f}", f"{end:.3f}", kind, clock, record, _to_cell(note), _to_cell(initials)]
+        lines.append("\t".join(cells[:width]))
     text = "\n".join(lines) + "\n"
     with whole_file(table, overwrite=True) as partial, partial.open("wb") as file:
         file.write(text.encode("ascii" if text.isascii() else "utf-8-sig", "replace"))  # Excel needs the mark

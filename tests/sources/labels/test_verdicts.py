@@ -85,3 +85,14 @@ def test_recordings_of_one_name_find_their_own_tables(tmp_path):
 def test_only_what_was_judged_is_spanned():
     verdicts = [Verdict(0, 5, "background"), Verdict(4, 8, "false_alarm"), Verdict(9, 12, "unsure")]
     assert spans_judged(verdicts, *SEIZURE_FREE) == [(0, 8)]
+
+
+def test_initials_get_a_column_only_when_a_row_has_some(tmp_path):
+    table = tmp_path / "a.edf.verdicts.tsv"
+    write_verdicts(table, ONE)
+    assert "initials" not in table.read_text("utf-8-sig")
+    signed = [*ONE, Verdict(20, 30, "unsure", "", "=Å.B")]
+    write_verdicts(table, signed)
+    assert read_verdicts(table) == signed
+    with pytest.raises(InputError, match="initials"):
+        write_verdicts(table, [Verdict(1, 2, "seizure", "", "A\nB")])

@@ -18,6 +18,7 @@ export function verdictOf(frame, down) {
   if (signal === "silent") return trouble("no signal", silence);
   if (!state) return plain(task?.phase ?? "unknown", "No verdict yet.");
   if (state.word === "unknown") return plain("unknown", `Not judged since ${clock(state.onset)}.`);
+  if (state.word === "still") return plain("still", `since ${clock(state.onset)}`);
   if (state.kind === "cursor") {
     const detail = `at ${clock(state.onset)} · confidence ${state.confidence.toFixed(2)}`;
     return { word: state.word, detail, tone: "cursor" };
