@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-kernels lint bench papers models clean
+.PHONY: demo test test-kernels lint lint-js bench papers models clean
 
 demo: $(VENV)/.has-view
 	$(BIN)/rtdetect demo $(ARGS)
@@ -13,7 +13,7 @@ test: $(VENV)/.has-test
 
 # The kernels with bounds checks on, for a generic processor, under the oldest Numba that pyproject.toml allows.
 # The second run loads them from the cache.
-OLDEST_NUMBA := $(shell sed -n 's/.*"numba>=\([0-9.]*\)".*/\1/p' pyproject.toml)
+OLDEST_NUMBA := $(shell sed -n 's/.*"numba>=\([0-9.]*\),.*/\1/p' pyproject.toml)
 STRICT := PYTHONPATH=$(abspath $(VENV))/oldest NUMBA_CACHE_DIR=$(VENV)/oldest/cache NUMBA_BOUNDSCHECK=1 \
 	NUMBA_CPU_NAME=generic NUMBA_CPU_FEATURES=
 test-kernels: $(VENV)/.has-test
@@ -21,12 +21,20 @@ test-kernels: $(VENV)/.has-test
 	$(STRICT) $(BIN)/python -m pytest -n 2 --dist loadfile tests/pipelines/seizure/test_peer.py tests/kernels
 	$(STRICT) $(BIN)/python -m pytest tests/engine/test_stored_models.py -k seizure
 
-lint: $(VENV)/.has-lint
+lint: $(VENV)/.has-lint lint-js
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/mypy rtdetect simulator
 	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32 rtdetect simulator
+
+# Checks the scripts that begin with `// @ts-check`. The tools are pinned here, so there is no lock file.
+NODE_TOOLS := typescript@7.1.2 @biomejs/biome@2.6.11
+NODE_BIN := $(VENV)/node/node_modules/.bin
+TYPED_SCRIPTS = $(shell grep -rlx --include='*.js' '// @ts-check' rtdetect)
+lint-js: $(VENV)/.has-node
+	$(NODE_BIN)/tsc --project .ci/tsconfig.json
+	$(if $(TYPED_SCRIPTS),$(NODE_BIN)/biome lint --error-on-warnings --config-path .ci/biome.json $(TYPED_SCRIPTS))
 
 bench: $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks.speed $(ARGS)
@@ -47,6 +55,10 @@ clean:
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "rtdetect needs Python 3.11 or later: make PYTHON=python3.11")'
 	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.has-node: Makefile | $(BIN)/pip
+	npm install --silent --prefix $(VENV)/node --no-package-lock --no-save --no-audit --no-fund $(NODE_TOOLS)
+	@touch $@
 
 $(VENV)/.has-%: pyproject.toml | $(BIN)/pip
 	@echo "Installing into $(VENV), which takes a minute or two the first time"

@@ -35,6 +35,18 @@ def test_the_detector_never_imports_the_simulator():
         )
 
 
+UNTYPED_SCRIPTS = (
+    "adapting alarms banner dom filters findings judging keys link list main montage panels review settings tape task "
+    "times traces trend verdicts"
+)
+
+
+def test_every_script_but_the_untyped_ones_asks_to_be_checked():
+    exempt = {ROOT / f"rtdetect/outputs/view/static/{name}.js" for name in UNTYPED_SCRIPTS.split()}
+    for path in set((ROOT / "rtdetect").rglob("*.js")) - exempt:
+        assert path.read_text(encoding="utf-8").startswith("// @ts-check\n"), f"`make lint` would not check {path}"
+
+
 @pytest.fixture(scope="module")
 def source(tmp_path_factory):
     copy = tmp_path_factory.mktemp("source")

@@ -3,7 +3,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
-from spectrum import arburg
 from statsmodels.regression.linear_model import burg
 from statsmodels.tsa.stattools import acf, pacf_burg
 
@@ -67,6 +66,7 @@ def test_matches_statsmodels_on_a_real_seizure(data):
 
 
 def test_variance_matches_the_spectrum_package():
+    arburg = pytest.importorskip("spectrum").arburg
     x = eeg_like(8 * RATE, 1)
     sliding, row = slide(x)
     assert sliding.variance[row, -1, 0] == pytest.approx(arburg(x[-1024:, 0], 16)[1], rel=1e-8)
