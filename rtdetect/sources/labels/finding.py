@@ -13,6 +13,7 @@ from rtdetect.sources.files.decoding import is_comment, numbered_lines
 from rtdetect.sources.files.file_names import TEXT_SUFFIXES, absolute, bids_stem, files_in, split_name
 from rtdetect.sources.labels.headers import is_label_table
 from rtdetect.sources.labels.label_map import LabelMap
+from rtdetect.sources.labels.own_tables import Writer, writer_of
 from rtdetect.sources.labels.seizure_lists import is_list
 from rtdetect.sources.labels.verdicts import verdicts_path
 
@@ -47,7 +48,12 @@ _SNIFFED_LINES = 400
 
 
 def label_files(path: Path, label_map: LabelMap | None = None) -> Iterator[Path]:
-    """The side files that may hold a recording's labels, the most specific first. Their names may be in any case."""
+    """The side files that may hold a recording's labels, the most specific first. rtdetect's own alarms are none."""
+    return (file for file in side_files(path, label_map) if writer_of(file) != Writer.RTDETECT)
+
+
+def side_files(path: Path, label_map: LabelMap | None = None) -> Iterator[Path]:
+    """The files that are named or laid out as a recording's labels are. Their names may be in any case."""
     stem, suffix = (part.lower() for part in split_name(path))
     files = files_in(path.parent)
     bases = dict.fromkeys((bids_stem(stem), stem, path.name.lower()))

@@ -64,6 +64,23 @@ _ROUTINE = _any_of(
     r"eyes?\s(open|clos)\w* blinks? photic hyperventilation hv impedances? montage calibration recording segment "
     "boundary bad sync eyem chew shiv elpp elec musc impd"
 )
+_DOSE = re.compile(
+    r"\d ?(mg|mcg|[uμ]g|ml|mmol|iu|мг|мл)\b|\b(\w+(azepam|azolam|acetam|barbit\w*|barb|toin|azepine|caine)|valpro\w+|"
+    r"clobazam|lacosamid\w*|lamotrigin\w*|topiram\w+|propofol|ketamin\w*|thiopent\w+|fentanyl|morphin\w*|"
+    r"ativan|versed|valium|keppra|dilantin|vimpat|depakote|bolus|infusion)\b"
+)
+_CARE = _any_of(
+    r"meds? medications? given administered dose[sd]? nurs(e|es|ing) rn doctor dr tech(nician|nologist)? staff "
+    "family mother father mom mum dad parents? visit(ors?|ing)? rounds? suction(ing|ed)? (re)?position(ed|ing) "
+    "vitals? bp blood temperature oxygen spo eat(s|ing)? drink(s|ing)? feed(s|ing)? breakfast lunch dinner meals? "
+    "talk(s|ing)? read(s|ing)? tv phone toilet bathroom wash(ing)? diaper nappy cough(s|ing)? sneez(es?|ing) "
+    "yawn(s|ing)? swallow(s|ing)? snor(es?|ing) lights? video camera electrodes? (re|dis)connect(ed)? gel battery "
+    "sensitivity gain filters? room bed chair"
+)
+_SIGN = _any_of(  # what is seen of a seizure, which a note on care may report
+    r"events? jerk\w* twitch\w* shak\w* stiff\w* star(es?|ing) unrespons\w* automatisms? button rhythmic\w* "
+    r"deviation confus\w*"
+)
 _CUE_OR_STATE = re.compile(  # routine too, but in a list of seizures these may describe one
     r"\b(a?sleep|a?wake|drowsy|stage|rest|left|right|up|down|trial)\b|^((stimulus|response) )?([a-z] )?[\d ]*$"
 )
@@ -105,6 +122,12 @@ def is_routine(text: str, in_list: bool = False) -> bool:
     if in_list:
         return not _TYPE.search(words) and bool(is_background(text) or _ROUTINE.match(words))
     return bool(_OWN_EVENT.match(text) or is_background(text) or _ROUTINE.search(words) or _CUE_OR_STATE.search(words))
+
+
+def is_care_note(text: str) -> bool:
+    """Whether a text is about drugs, care, the equipment or the patient's day, and of no sign of a seizure."""
+    words = _words(text)
+    return bool(_DOSE.search(words) or _CARE.search(words)) and not _SIGN.search(words)
 
 
 def _is_mention(text: str, words: str) -> bool:

@@ -10,7 +10,16 @@ from rtdetect.base.signal import Annotation
 from rtdetect.base.text import listed
 from rtdetect.sources.labels import verdicts
 from rtdetect.sources.labels.label_map import LabelMap
-from rtdetect.sources.labels.mark_texts import END, MENTION, ONSET, OTHER, POSSIBLE, SEIZURE, is_routine
+from rtdetect.sources.labels.mark_texts import (
+    END,
+    MENTION,
+    ONSET,
+    OTHER,
+    POSSIBLE,
+    SEIZURE,
+    is_care_note,
+    is_routine,
+)
 from rtdetect.sources.labels.spans import Span, merged, within, without
 from rtdetect.sources.recording import Recording
 
@@ -128,6 +137,7 @@ def _alone(found: Pairing, mark: Mark, marks: Sequence[Mark]) -> None:
         first, last = sorted((mark.onset, mark.onset + reach))
         found.unknown.append((first, last))
         near = [m for m in marks if first <= m.onset <= last and m.kind in (OTHER, MENTION, POSSIBLE)]
+        near = [m for m in near if m.kind != OTHER or not is_care_note(m.text)]
         nearest = min(near, key=lambda m: (m.kind == OTHER, abs(m.onset - mark.onset)), default=None)
         found.warnings.append(
             f"{mark} has no {missing}, so no seizure is taken from it and the time there is not used; if "
@@ -162,7 +172,8 @@ class Labels:
     """`seizures` are sorted, merged and within the recording. `judged` is the time whose truth is known.
 
     `origin` says where they came from. `texts` counts the texts by what they were taken as. `stated` is false if
-    the recording counts as free of seizures only because nothing says otherwise.
+    the recording counts as free of seizures only because nothing says otherwise. `alarm_tables` names the tables of
+    rtdetect's own alarms that lie where its labels would.
     """
 
     seizures: tuple[Span, ...]
@@ -172,6 +183,7 @@ class Labels:
     warnings: tuple[str, ...] = ()
     stated: bool = False
     reviewed: bool = False
+    alarm_tables: tuple[str, ...] = ()
 
     def account(self, counts: bool = True) -> str:
         """How they were read, in a line."""
@@ -180,6 +192,8 @@ class Labels:
             if texts := self.texts.get(role):
                 shown = listed((f"{text[:60]!r}{f' ({n})' * counts}" for text, n in texts.most_common()), 8)
                 parts.append(f"taken as {what}: {shown}" if what else f"passed over: {shown}")
+        if self.alarm_tables:
+            parts.append(f"not used, as rtdetect's own alarms: {listed(self.alarm_tables) if counts else 'a table'}")
         return "; ".join(parts)
 
 
@@ -197,7 +211,9 @@ def interpret(
     seizures = within(found.seizures, 0.0, recording.duration)
     warnings = [*found.warnings, *_beyond(merged(found.seizures), recording)]
     strange = [
-        text for text, _ in texts[PASSED_OVER].most_common() if not (is_routine(text) or label_map.role_of(text))
+        text
+        for text, _ in texts[PASSED_OVER].most_common()
+        if not (is_routine(text) or is_care_note(text) or label_map.role_of(text))
     ]
     if strange and not seizures and not warnings:
         warnings.append(

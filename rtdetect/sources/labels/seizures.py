@@ -15,15 +15,17 @@ from rtdetect.sources.labels.finding import (
     in_named_folder,
     is_label_file,
     is_named_for,
-    label_files,
     record_key,
     record_keys,
+    side_files,
 )
 from rtdetect.sources.labels.label_files import read_label_file
 from rtdetect.sources.labels.label_map import LabelMap
 from rtdetect.sources.labels.mark_texts import OTHER, is_routine
 from rtdetect.sources.labels.marks_to_seizures import OWN_ANNOTATIONS, Labels, corrected, interpret
+from rtdetect.sources.labels.own_tables import Writer, writer_of
 from rtdetect.sources.labels.spans import Span, within
+from rtdetect.sources.labels.tables import is_events_name
 from rtdetect.sources.labels.times import LabelFile, Row, placed
 from rtdetect.sources.recording import Recording
 
@@ -56,7 +58,8 @@ class LabelReader:
     def read(self, recording: Recording, *, with_verdicts: bool = True) -> Labels:
         """The first source that says anything about seizures counts, and a reviewer's verdicts correct it.
 
-        The order is: the user's table, the files beside the recording, and its own annotations.
+        The order is: the user's table, the files beside the recording, and its own annotations. A table of rtdetect's
+        alarms counts only if the user gives it, and one that may be such comes last.
         """
         readings = list(self._readings(recording))
         labels = next((labels for labels in readings if labels.stated), readings[0])
@@ -87,13 +90,16 @@ class LabelReader:
             str(file)
             for file in (*filter(None, [self._given]), *others)
             if (absolute(file).parent, file.name.partition(".")[0]) not in used
-            and (file == self._table or verdicts.is_verdict_table(file) or is_label_file(file, self._map))
+            and (file == self._table or verdicts.is_verdict_table(file) or self._holds_labels(file))
         ]
         if strays:
             yield (
                 f"{listed(strays, 8)}: reached no recording; name such a file for its recording, as X_seizures.csv, "
                 "or give it with --labels; a table for several recordings needs a column `record`"
             )
+
+    def _holds_labels(self, file: Path) -> bool:
+        return is_label_file(file, self._map) and writer_of(file) != Writer.RTDETECT
 
     def _stray_rows(self, recordings: Iterable[Path]) -> Iterator[str]:
         """Rows for recordings that lie nearby, and were only not asked for, are in order."""
@@ -117,8 +123,10 @@ class LabelReader:
                 yield replace(self._from_rows(self._table, rows, recording), stated=True)
                 return
             missed = (f"{self._table.name} has no row for it; to say that it has no seizure, add a row without times",)
-        found = []
-        for file in label_files(path, self._map) if path else ():
+        writers = {file: writer_of(file) for file in (side_files(path, self._map) if path else ())}
+        alarms = tuple(file.name for file, writer in writers.items() if writer == Writer.RTDETECT)
+        found: list[Labels] = []
+        for file in (file for file, writer in writers.items() if writer != Writer.RTDETECT):
             try:
                 if (rows := self._rows(file, recording)) is not None:
                     found.append(self._from_rows(file, rows, recording))
@@ -128,8 +136,16 @@ class LabelReader:
         found.append(
             interpret(recording.annotations, OWN_ANNOTATIONS * bool(recording.annotations), recording, self._map)
         )
+        doubtful = {file.name for file, writer in writers.items() if writer == Writer.EITHER}
+        if any(labels.seizures for labels in found if labels.origin not in doubtful):
+            found.sort(key=lambda labels: labels.origin in doubtful)
+        missed += tuple(  # where an expert's table would be, so that one is never passed over in silence
+            f"{name} holds a detector's alarms, and is not used as labels; if it is the truth, give it with --labels"
+            for name in alarms
+            if is_events_name(name)
+        )
         unlisted = missed if not any(labels.stated for labels in found) else ()
-        yield from (replace(labels, warnings=(*labels.warnings, *unlisted)) for labels in found)
+        yield from (replace(labels, warnings=(*labels.warnings, *unlisted), alarm_tables=alarms) for labels in found)
 
     def _file(self, path: Path) -> tuple[LabelFile, dict[str | None, list[Row]]]:
         """A file, and its rows by the key of their record. One table may serve thousands of recordings."""

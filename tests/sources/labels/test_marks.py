@@ -146,3 +146,21 @@ def test_any_marking_gives_the_true_seizures_or_a_warning(marked):
     spans, marks = marked
     labels = labels_of(marks)
     assert labels.seizures == spans or labels.warnings
+
+
+@pytest.mark.parametrize(
+    "note",
+    [
+        *("Lorazepam 2 mg given", "midazolam", "Keppra 1g load", "LEV 500mg", "Диазепам 10 мг"),
+        *("Nurse in room", "pt eating lunch", "Suctioning", "T3 electrode fixed", "Sensitivity 7 µV/mm"),
+    ],
+)
+def test_a_note_on_care_is_never_offered_as_a_seizure(note):
+    labels = labels_of([(10, 0, note), (40, 30, note)])
+    assert (labels.seizures, labels.warnings) == ((), ())
+    assert note not in labels_of([(5, 0, "Sz onset"), (10, 0, note)]).warnings[0]
+
+
+@pytest.mark.parametrize("note", ["Krampf", "nurse sees jerking", "Event A"])
+def test_a_note_that_may_be_a_seizures_still_is(note):
+    assert f'"{note}=seizure"' in labels_of([(5, 0, "Lorazepam 2 mg given"), (10, 30, note)]).warnings[0]
