@@ -67,6 +67,11 @@ def split_name(path: Path) -> tuple[str, str]:
     return inner.stem, path.name[len(inner.stem) :].lower()
 
 
+def name_order(path: Path) -> list[tuple[str, str]]:
+    """A key that sorts alike on every system: capitals first, and `h9` before `h10`."""
+    return [(re.sub("[0-9]+", lambda number: number[0].zfill(24), part), part) for part in path.parts]
+
+
 def bids_stem(stem: str) -> str:
     """`X` of `X_eeg`, which goes with `X_events.tsv`."""
     return re.sub(r"(?<=.)_i?eeg$", "", stem)
@@ -83,7 +88,7 @@ def files_in(folder: Path) -> dict[str, Path]:
 
 @lru_cache(maxsize=16)
 def _listing(folder: Path, *state: object) -> dict[str, Path]:
-    return {entry.name.lower(): entry for entry in sorted(folder.iterdir())}
+    return {entry.name.lower(): entry for entry in sorted(folder.iterdir(), key=name_order)}
 
 
 def fits_its_suffix(path: Path, head: bytes) -> bool:

@@ -19,6 +19,7 @@ from rtdetect.sources.files.file_names import (
     UNREAD_FORMATS,
     absolute,
     fits_its_suffix,
+    name_order,
     parts_of,
     split_name,
 )
@@ -100,7 +101,8 @@ def _walk(folder: Path, visited: set[Path] | None, found: Contents) -> None:
             return
         visited.add(folder.resolve())
     try:
-        entries = sorted(entry for entry in folder.iterdir() if not entry.name.startswith((".", "~$", "__MACOSX")))
+        shown = (entry for entry in folder.iterdir() if not entry.name.startswith((".", "~$", "__MACOSX")))
+        entries = sorted(shown, key=name_order)
     except OSError:
         found.recordings.append(folder)
         return

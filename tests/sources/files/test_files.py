@@ -171,3 +171,11 @@ def test_a_folder_gives_each_recording_once_and_counts_the_rest(tmp_path, edf):
     assert [path.name for path in found.recordings] == wanted and (tmp_path / "d_raw-2.fif").exists()
     assert open_recording(tmp_path / "d_raw.fif").length == 100_000
     assert "5 files" in found.passed_over() and "2 .tsv" in found.passed_over() and "night.zip" in found.unread()[0]
+
+
+def test_files_come_in_the_order_that_people_count_them_in_on_every_system(tmp_path):
+    names = ["B.edf", "a.edf", "a1.edf", "c.edf", "day2/h9.edf", "day2/h10.edf", "day2/h011.edf", "day10/h1.edf"]
+    for name in names:
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).touch()
+    assert find_recordings([tmp_path]) == [tmp_path / name for name in names]
