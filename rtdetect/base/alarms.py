@@ -7,16 +7,25 @@ from rtdetect.base.events import Event, StateEvent, StatusEvent
 LASTING_S = 30.0
 """How long the state must stay `unknown` to be an alarm. A start or a gap takes a few seconds to get over."""
 
+STOPPED, RESUMED = "stopped: ", "resumed: "
+"""How the detail of a `recording` status begins when samples cease to reach the file, and when they do again."""
+
 
 class Alarm(NamedTuple):
-    """`event` is the `ictal` state, the `lost` status, or the `unknown` state that has lasted."""
+    """`event` is the `ictal` state, the `unknown` state that has lasted, or the status of the reason's name."""
 
-    reason: Literal["seizure", "lost", "unknown"]
+    reason: Literal["seizure", "lost", "unknown", "burden", "recording"]
     event: Event
 
 
+def recording_news(event: Event) -> Literal["stopped", "resumed"] | None:
+    if not (isinstance(event, StatusEvent) and event.status == "recording"):
+        return None
+    return "stopped" if event.detail.startswith(STOPPED) else "resumed" if event.detail.startswith(RESUMED) else None
+
+
 class Attention:
-    """Raises one alarm for each seizure, each loss of the stream, and each stretch of `unknown` that lasts.
+    """Raises one alarm for each seizure, `burden`, loss of the stream, stop of the recording and lasting `unknown`.
 
     While the stream is lost, its `unknown` is no second alarm. The wait begins anew when samples come again.
     """
@@ -39,7 +48,9 @@ class Attention:
             return Alarm("lost", event)
         if isinstance(event, StatusEvent) and event.status == "connected" and self._lost:
             self._lost, self._since = False, event.time
-        return None
+        if isinstance(event, StatusEvent) and event.status == "burden":
+            return Alarm("burden", event)
+        return Alarm("recording", event) if recording_news(event) == "stopped" else None
 
     def advance(self, time: float) -> Alarm | None:
         """Take the seconds of signal so far, after each chunk's events."""

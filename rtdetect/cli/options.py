@@ -33,6 +33,17 @@ ViewAt = Annotated[
     str | None,
     typer.Option("--view-at", metavar="HOST:PORT", help="Serve the view there, not on a free loopback port."),
 ]
+Join = Annotated[
+    bool, typer.Option("--join", help="Take each person's files as one recording, in the order of their start times.")
+]
+Background = Annotated[
+    list[Path] | None,
+    typer.Option(
+        "--background",
+        metavar="FILE",
+        help="First learn the person's background from this recording, or folder of them. May be repeated.",
+    ),
+]
 Jobs = Annotated[int, typer.Option("--jobs", min=1, help="Files to work on at once.")]
 Scheduler = Annotated[
     str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Spread files over a Dask cluster.")

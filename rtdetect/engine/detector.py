@@ -8,6 +8,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from rtdetect.base.arguments import checked_arguments
+from rtdetect.base.burden import BurdenWatch
 from rtdetect.base.errors import InputError
 from rtdetect.base.events import Event, StatusEvent
 from rtdetect.base.limits import check_detection_rate, check_signal
@@ -70,6 +71,7 @@ class Detector:
                 f"this model cannot be run ({error!r}); take one from load_model or from training"
             ) from error
         self._intake = Intake(self.rate, self.channels, unit)
+        self._burden = BurdenWatch()
         self._started = False
         self._readings = NO_READINGS
 
@@ -116,7 +118,10 @@ class Detector:
         if taken.warnings:
             decided = sorted(decided + taken.warnings, key=attrgetter("time"))
         self._readings = self._pipeline.readings
-        return events + decided
+        events += decided
+        if events or self._burden.onset is not None:
+            return self._burden.follow(events, self._readings.times)
+        return events
 
     @checked_arguments
     def mark(self, time: float, text: str) -> list[Event]:
@@ -181,7 +186,8 @@ class Detector:
             For a seizure model, the change to `unknown`.
         """
         self._intake.interrupt()
-        return self._pipeline.restart(self._intake.count) if self._started else self._begin()
+        events = self._pipeline.restart(self._intake.count) if self._started else self._begin()
+        return self._burden.follow(events, NO_READINGS.times)
 
     def finish(self) -> list[Event]:
         """Declare the signal ended.

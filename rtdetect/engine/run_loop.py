@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from contextlib import ExitStack
-from typing import Protocol
+from pathlib import Path
+from typing import NamedTuple, Protocol
 
 from rtdetect.base.arrays import Floats
 from rtdetect.base.events import Event
@@ -28,6 +29,17 @@ class Decider(Protocol):
     def finish(self) -> list[Event]: ...
 
 
+class RecorderState(NamedTuple):
+    """`path` is the file in hand, and `problem` why samples do not reach it, or empty while they do.
+
+    `seconds_left` is how much more signal the disk has room for, if that is known.
+    """
+
+    path: Path
+    problem: str = ""
+    seconds_left: float | None = None
+
+
 class Sink:
     """Receives a run. It is called on the detector's thread, so a live sink must never block."""
 
@@ -42,6 +54,9 @@ class Sink:
 
     def annotation(self, annotation: Annotation) -> None:
         """A marker or an annotation of the source."""
+
+    def recorder(self, state: RecorderState) -> None:
+        """Called about once a second while a live run is recorded, and from the recorder's own thread."""
 
     def close(self, duration: float) -> None:
         """Called once with the seconds of signal seen, also when the run fails or is interrupted."""

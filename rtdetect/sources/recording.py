@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,9 +24,21 @@ class FileOverrides(Overrides):
     stream: str | None = None
 
 
+class Part(NamedTuple):
+    """One file of a joined recording, from `onset` to `end` in its seconds. `recording` is the file by itself."""
+
+    onset: float
+    end: float
+    recording: "Recording"
+
+    @property
+    def path(self) -> Path:
+        return self.recording.path or Path(self.recording.header.name)
+
+
 @dataclass(frozen=True)
 class Recording:
-    """The EEG channels of one file or array, at one rate. `open_recording` makes one.
+    """The EEG channels of a file, of several joined or of an array, at one rate. `open_recording` makes one.
 
     Parameters
     ----------
@@ -50,9 +63,13 @@ class Recording:
     ecg
         The first ECG channel as a recording of its own, if the file has one.
     path
-        The file that it was opened from, if any.
+        The file that it was opened from, if that is one file.
     told
         The options that it was opened with.
+    parts
+        If it was joined from several files, each one's `path`, and its `onset` and `end` in seconds.
+    patient
+        Whose it is, as the header says. It serves only to keep different people's files from being joined.
     """
 
     header: Header
@@ -67,6 +84,8 @@ class Recording:
     ecg: "Recording | None" = None
     path: Path | None = None
     told: FileOverrides = field(default_factory=FileOverrides)
+    parts: tuple[Part, ...] = ()
+    patient: str = field(default="", repr=False)
 
     @property
     def duration(self) -> float:
@@ -135,6 +154,11 @@ class Recording:
     def _span(self, start: float, stop: float | None) -> tuple[int, int]:
         last = self.length if stop is None else round(min(max(stop * self.header.rate, 0), self.length))
         return round(min(max(start * self.header.rate, 0), last)), last
+
+
+def files_of(recording: Recording) -> tuple[Part, ...]:
+    """The parts of a joined recording, or any other as its own one part."""
+    return recording.parts or (Part(0.0, recording.duration, recording),)
 
 
 def with_channels(recording: Recording, chosen: Selection) -> Recording:

@@ -1,8 +1,9 @@
 """Opening a recording of any format."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence, Set
 from dataclasses import replace
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any, cast
@@ -15,11 +16,20 @@ from rtdetect.sources.columns import Column, Overrides, select
 from rtdetect.sources.files import bci_ia
 from rtdetect.sources.files.bids import with_side_tables
 from rtdetect.sources.files.decoding import NotText
-from rtdetect.sources.files.edf.header import is_edf
-from rtdetect.sources.files.file_names import FORMATS, READER_OF, UNREAD_FORMATS, fits_its_suffix, header_of, split_name
+from rtdetect.sources.files.edf.header import decoded, is_edf
+from rtdetect.sources.files.file_names import (
+    FORMATS,
+    READER_OF,
+    UNREAD_FORMATS,
+    absolute,
+    fits_its_suffix,
+    header_of,
+    split_name,
+)
 from rtdetect.sources.files.folders import scan
 from rtdetect.sources.files.gzipped import open_packed
 from rtdetect.sources.files.in_memory import open_object
+from rtdetect.sources.files.joining import join
 from rtdetect.sources.files.stretches import check_duration, with_true_gaps
 from rtdetect.sources.recording import FileOverrides, Recording, with_channels
 
@@ -42,13 +52,14 @@ def open_recording(
     stream: str | None = None,
     path: str | os.PathLike[str] | None = None,
 ) -> Recording:
-    """Open the EEG in a file, an MNE `Raw` or an array. The options win over what the source says.
+    """Open the EEG in a file, several files, an MNE `Raw` or an array. The options win over what the source says.
 
     Parameters
     ----------
     source
         The path of a file in any supported format, an MNE `Raw`, or an array of shape (samples, channels).
-        A `Raw` or an array is not copied, so leave it unchanged while the recording is in use.
+        A list of one person's files gives one recording, in the order of their start times and with the gaps
+        between them. A `Raw` or an array is not copied, so leave it unchanged while the recording is in use.
     rate
         The sampling rate in Hz. An array needs it.
     unit
@@ -76,8 +87,25 @@ def open_recording(
     check_type("path", path, Path | None)
     source = source if path is None else path
     told = file_overrides(rate, unit, channels, stream)
+    if isinstance(source, Iterator | Set):  # as from a glob
+        source = list(source)
+    if isinstance(source, list | tuple) and (not source or any(isinstance(s, str | os.PathLike) for s in source)):
+        return _open_files(source, told)
     if not isinstance(source, str | os.PathLike):
         return _finished(open_object(source, told), told)
+    return _open_file(source, told)
+
+
+def _open_files(sources: Sequence[Any], told: FileOverrides) -> Recording:
+    if not sources:
+        raise InputError("the list of files is empty; check the pattern that made it")
+    for source in sources:
+        check_type("each file", source, Path)
+    paths = list({absolute(path): path for path in (Path(os.fsdecode(source)) for source in sources)}.values())
+    return join(paths, partial(_open_file, told=told)) if len(paths) > 1 else _open_file(sources[0], told)
+
+
+def _open_file(source: str | os.PathLike[str], told: FileOverrides) -> Recording:
     check_type("source", source, Path)
     name = os.fsdecode(source)
     file = Path(name)
@@ -120,11 +148,11 @@ def _open(path: Path, overrides: FileOverrides) -> Recording:
     if bci_ia.is_ia(path):
         return _open_trials(path, overrides)
     suffix = split_name(path)[1]
-    kind = READER_OF.get(suffix, "text")
+    kind, patient = READER_OF.get(suffix, "text"), ""
     if not (suffix == ".mff" and path.is_dir()):
         head = _head(path)
         if is_edf(head):
-            kind = "edf"
+            kind, patient = "edf", decoded(head[8:88]).replace("\0", " ").strip()
         elif head.startswith(b"\x1f\x8b\x08") and suffix.endswith(".gz") and suffix not in _UNPACKED_ELSEWHERE:
             return open_packed(path, lambda unpacked: _open(unpacked, overrides))
         elif header := header_of(path):
@@ -135,12 +163,13 @@ def _open(path: Path, overrides: FileOverrides) -> Recording:
             kind = "mne" if suffix == ".lay" else "text"  # MNE names the part that is missing
     opener = getattr(import_module(f"rtdetect.sources.files.{_MODULE_OF[kind]}"), f"open_{kind}")
     try:
-        return cast(Recording, opener(path, overrides))
+        recording = cast(Recording, opener(path, overrides))
     except NotText:
         raise InputError(
             f"it is not a recording in a known format, or the header that belongs to it is missing; "
             f"rtdetect reads {FORMATS}"
         ) from None
+    return replace(recording, patient=patient) if patient else recording
 
 
 def _head(path: Path) -> bytes:

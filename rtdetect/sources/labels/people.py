@@ -15,14 +15,31 @@ def person_of(path: Path, roots: Iterable[Path] = ()) -> str:
 
     The people of CHB-MIT and of the TUH corpus are known by their files' names.
     """
+    name = _case_of(path, roots)
+    return _SAME_PERSON.get(name, name)
+
+
+def by_person(paths: Iterable[Path], roots: Iterable[Path] = ()) -> list[list[Path]]:
+    """The files that `--join` makes one recording of, in the order given.
+
+    Folders of the same name in different places, such as `anna/night` and `ben/night`, stay apart.
+    """
+    roots = [root for root in roots if root.is_dir()]
+    groups: dict[tuple[str, str], list[Path]] = {}
+    for path in paths:
+        case = _case_of(path, roots)
+        groups.setdefault((case, source_of(path, case, roots)), []).append(path)
+    return list(groups.values())
+
+
+def _case_of(path: Path, roots: Iterable[Path]) -> str:
     path = absolute(path)
     depth = min((len(root.parts) for root in map(absolute, roots) if root in path.parents), default=1)
     for part in reversed(path.parts[depth - 1 :]):
         if subject := re.match(r"sub-[A-Za-z0-9]+", part):
-            return _SAME_PERSON.get(subject[0], subject[0])
+            return subject[0]
     case = _CASE.match(path.name)
-    name = case[0] if case else path.parent.name
-    return _SAME_PERSON.get(name, name)
+    return case[0] if case else path.parent.name
 
 
 def source_of(path: Path, person: str, roots: Iterable[Path] = ()) -> str:
