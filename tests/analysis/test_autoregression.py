@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-import spectrum as oracle
 from statsmodels.regression.linear_model import burg, yule_walker
 
 from rtdetect import InputError
@@ -11,6 +10,7 @@ X = autoregressive(600) + 3.0
 
 
 def test_burg_agrees_with_two_libraries_and_keeps_the_mean():
+    oracle = pytest.importorskip("spectrum")
     model = fit_ar(X, 12)
     coefficients, variance, reflection = oracle.arburg(X, 12)
     np.testing.assert_allclose(model.coefficients[1:], coefficients.real, atol=1e-8)
@@ -28,10 +28,10 @@ def test_yule_walker_agrees_with_statsmodels():
 
 @pytest.mark.parametrize(
     ("method", "other", "equations"),
-    [("covariance", oracle.arcovar, 588), ("modified-covariance", oracle.modcovar, 1176)],
+    [("covariance", "arcovar", 588), ("modified-covariance", "modcovar", 1176)],
 )
 def test_least_squares_agrees_with_the_spectrum_package(method, other, equations):
-    coefficients, squares = other(X, 12)
+    coefficients, squares = getattr(pytest.importorskip("spectrum"), other)(X, 12)
     model = fit_ar(X, 12, method)
     np.testing.assert_allclose(model.coefficients[1:], coefficients.real, atol=1e-7)
     assert model.variance == pytest.approx(squares / equations)

@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-import spectrum as oracle
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
@@ -52,6 +51,7 @@ def test_welch_is_the_mean_of_half_overlapping_hann_periodograms():
 
 
 def test_multitaper_agrees_with_the_spectrum_package():
+    oracle = pytest.importorskip("spectrum")
     x = noise(512)
     transforms, _, _ = oracle.pmtm(x - x.mean(), NW=4, k=7, NFFT=512, method="unity")
     expected = 2 * (np.abs(transforms) ** 2).mean(axis=0)[1:256] / RATE
