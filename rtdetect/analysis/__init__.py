@@ -13,6 +13,7 @@ from rtdetect.analysis.montage import bipolar_pairs
 from rtdetect.analysis.names import ESTIMATORS
 from rtdetect.analysis.spectra import Spectrum, spectrum
 from rtdetect.analysis.synchrony import Clustering, TrialClustering, chance_clustering, icpc, itpc, region_groups
+from rtdetect.analysis.trends import TrendRows, TrendStream
 from rtdetect.analysis.waveform import hilbert_measures, rhythm_measures
 from rtdetect.features.bands import BANDS
 
@@ -30,6 +31,8 @@ __all__ = [
     "OrderSelection",
     "Peak",
     "Spectrum",
+    "TrendRows",
+    "TrendStream",
     "TrialClustering",
     "band_powers",
     "bipolar_pairs",
