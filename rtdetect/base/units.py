@@ -6,6 +6,7 @@ from rtdetect.base.errors import InputError
 
 _PREFIXES = {"": 1e6, "m": 1e3, "milli": 1e3, "u": 1.0, "micro": 1.0, "n": 1e-3, "nano": 1e-3}
 _UNSTATED = {"", "-", "?", "n/a", "na", "none", "unknown"}
+_CYRILLIC = {"мкв": "uv", "мв": "mv", "нв": "nv", "в": "v"}
 _USUAL = {"V": 1e6, "mV": 1e3, "uV": 1.0, "nV": 1e-3}
 
 MAINS_HZ = (50, 60)
@@ -17,6 +18,7 @@ PLAUSIBLE_UV = (0.4, 2500.0)
 def parse_unit(unit: str) -> float | None:
     """Microvolts in one `unit`, or None if it is no voltage. No unit at all is taken for microvolts."""
     text = re.sub("â?µ|μ|î¼|\x83ê", "u", unit.strip().lower())  # µ, also as UTF-8 and Shift JIS misread for Latin-1
+    text = _CYRILLIC.get(text, text)
     if text in _UNSTATED:
         return 1.0
     if re.fullmatch(r"0|-[1-9]", text):  # mne-lsl states a power of ten of volts

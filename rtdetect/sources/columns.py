@@ -1,6 +1,5 @@
 """Which columns of a file or a stream are EEG, and what they are called."""
 
-import codecs
 import os
 import re
 from collections import Counter
@@ -10,6 +9,7 @@ from numbers import Real
 from pathlib import Path
 from typing import NamedTuple, Self
 
+from rtdetect.base.code_pages import decode_file
 from rtdetect.base.electrodes import is_auxiliary, is_ear, numbered_in_banks, parse_label
 from rtdetect.base.errors import InputError
 from rtdetect.base.limits import MAX_CHANNELS, MAX_LINE_BYTES, check_signal
@@ -27,8 +27,7 @@ def read_labels(path: Path) -> tuple[str, ...]:
             content = file.read(MAX_LINE_BYTES + 1)
     except OSError as error:
         raise InputError(f"--channels: cannot read the file of labels {path}: {error.strerror}") from None
-    utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    text = content.decode("utf-16" if utf16 else "utf-8-sig", errors="replace")
+    text = decode_file(content)
     lines = [line for whole in text.splitlines() if (line := re.sub(r"(^|\s)#.*", "", whole).strip())]
     if not lines or len(content) > MAX_LINE_BYTES or "\0" in text:
         raise InputError(f"--channels: {path} is no list of labels; write one label to a line, with - for one to skip")

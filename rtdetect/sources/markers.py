@@ -5,6 +5,8 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+from rtdetect.base.code_pages import decode
+
 EVENTS_ID = "rtdetect-events:"
 """How the source id of a detector's own marker stream begins."""
 
@@ -66,7 +68,7 @@ class MarkerReader:
         list of Marker
             Texts that are not empty, each with its duration in seconds if the stream gives one.
         """
-        markers = self._markers([v.decode(errors="replace") if isinstance(v, bytes) else v for v in values])
+        markers = self._markers([decode(v) if isinstance(v, bytes) else v for v in values])
         if self._held_within is None:
             return markers
         (before, held), self._last = self._last, (stamp, markers)

@@ -1,22 +1,19 @@
 """Text files as people save them: any encoding, any line ending, numbers in any locale."""
 
-import codecs
 import csv
 import re
 import unicodedata
 from collections.abc import Generator
 from pathlib import Path
 
+from rtdetect.base.code_pages import SAMPLE_BYTES, decoder_for, is_utf8, wide_encoding
 from rtdetect.base.errors import InputError
 from rtdetect.base.limits import MAX_LINE_BYTES
 
 _SNIFFED_BYTES = 1 << 16
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_SEARCHED_BYTES = 1 << 26
+_NUMBERS = re.compile(rb"[\d\s.,;+-]{8,}")
+_UNDECODED = re.compile("[\udc80-\udcff]")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 _OPEN_CELL = re.compile(r'^(?![#%])(?:.*[,;\t])?"(?:[^"]|"")*$')
 _MOST_BREAKS = 20
@@ -39,8 +36,9 @@ def numbered_lines(path: Path) -> Generator[tuple[int, str], None, None]:
 
     A line break within a quoted cell becomes a space.
     """
-    with path.open(encoding=_encoding(path), errors="replace") as file:
-        number = 0
+    wide = _wide_encoding(path)
+    with path.open(encoding=wide or "utf-8", errors="replace" if wide else "surrogateescape") as file:
+        number, convert = 0, None
         while line := file.readline(MAX_LINE_BYTES + 1):
             number += 1
             if len(line) > MAX_LINE_BYTES:
@@ -53,6 +51,10 @@ def numbered_lines(path: Path) -> Generator[tuple[int, str], None, None]:
                 if number - first == _MOST_BREAKS or not (more := file.readline(MAX_LINE_BYTES)):
                     raise InputError(f"line {first} opens a quote that is never closed; correct it")
                 line, number = f"{line.rstrip()} {more}", number + 1
+            if not line.isascii() and _UNDECODED.search(line):
+                raw = line.removeprefix("\ufeff").encode(errors="surrogateescape")
+                convert = convert or decoder_for(_legacy_lines(path) or [raw], "its text")
+                line = convert(raw)
             line = line.strip("\n\ufeff\x1a\x00")
             if line and not line.isspace():
                 yield first, line
@@ -91,20 +93,23 @@ def parse_number(cell: str, decimal: str = ".") -> float | None:
     return float(text) if _PLAIN.fullmatch(text) else None
 
 
-def _encoding(path: Path) -> str:
+def _wide_encoding(path: Path) -> str | None:
     with path.open("rb") as file:
         head = file.read(_SNIFFED_BYTES)
-    encoding = next((name for mark, name in _MARKS if head.startswith(mark)), None) or _unmarked(head)
-    text = head.decode(encoding, "replace")
+    encoding = wide_encoding(head)
+    text = head.decode(encoding or "latin-1", "replace")
     if 50 * len(_CONTROL.findall(text.rstrip("\0") or text)) > len(text):
         raise NotText("it is not a text file")
     return encoding
 
 
-def _unmarked(head: bytes) -> str:
-    for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
-        if high_bytes.count(0) > 0.8 * len(high_bytes):
-            return encoding
-    foreign = [c for c in codecs.getincrementaldecoder("utf-8")("replace").decode(head) if not c.isascii()]
-    # Of a legacy code page only µ matters, which most of them share.
-    return "cp1252" if 2 * foreign.count("\ufffd") > len(foreign) else "utf-8"
+def _legacy_lines(path: Path) -> list[bytes]:
+    """Lines that are not UTF-8, which in a long table of numbers may be few and far apart."""
+    found: list[bytes] = []
+    size = 0
+    with path.open("rb") as file:
+        while size < SAMPLE_BYTES and file.tell() < _SEARCHED_BYTES and (block := file.read(_SNIFFED_BYTES)):
+            if not (block := block + file.readline(MAX_LINE_BYTES)).isascii():
+                found += [_NUMBERS.sub(b" ", line) for line in block.splitlines() if not is_utf8(line)]
+                size = sum(map(len, found))
+    return found

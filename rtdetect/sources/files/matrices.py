@@ -11,6 +11,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rtdetect.base.code_pages import decode
 from rtdetect.base.errors import InputError
 from rtdetect.base.signal import Header
 from rtdetect.base.text import listed
@@ -189,7 +190,7 @@ def _texts(variables: Variables, keys: tuple[str, ...]) -> list[str]:
     for value in _named(variables, keys):
         items = value if isinstance(value, list) else np.ravel(value).tolist()
         if items and all(isinstance(item, str | bytes) for item in items):
-            return [(item.decode("latin-1") if isinstance(item, bytes) else item).strip() for item in items]
+            return [(decode(item) if isinstance(item, bytes) else item).strip() for item in items]
     return []
 
 

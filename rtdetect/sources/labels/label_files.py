@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from datetime import timedelta
 from pathlib import Path
 
+from rtdetect.base.code_pages import decoding
 from rtdetect.base.errors import InputError
 from rtdetect.sources.files.decoding import NotText, numbered_lines
 from rtdetect.sources.files.file_names import split_name
@@ -15,8 +16,14 @@ from rtdetect.sources.labels.tables import Lines, read_table
 from rtdetect.sources.labels.times import DATE, LabelFile, Row, Time, dated
 
 
-def read_label_file(path: Path, label_map: LabelMap) -> LabelFile:
+def read_label_file(path: Path, label_map: LabelMap, encoding: str | None = None) -> LabelFile:
     """Raises InputError, which names the file, if it cannot be read."""
+    with decoding(encoding) as doubts:
+        content = _read(path, label_map)
+    return content._replace(warnings=(*doubts, *content.warnings))
+
+
+def _read(path: Path, label_map: LabelMap) -> LabelFile:
     suffix = split_name(path)[1]
     try:
         path.stat()

@@ -173,7 +173,7 @@ class Labels:
 
     `origin` says where they came from. `texts` counts the texts by what they were taken as. `stated` is false if
     the recording counts as free of seizures only because nothing says otherwise. `alarm_tables` names the tables of
-    rtdetect's own alarms that lie where its labels would.
+    rtdetect's own alarms that lie where its labels would. `marks` are what they were read from.
     """
 
     seizures: tuple[Span, ...]
@@ -184,6 +184,7 @@ class Labels:
     stated: bool = False
     reviewed: bool = False
     alarm_tables: tuple[str, ...] = ()
+    marks: tuple[Mark, ...] = ()
 
     def account(self, counts: bool = True) -> str:
         """How they were read, in a line."""
@@ -203,7 +204,11 @@ def interpret(
     """The one step from marks to seizures, whatever the marks came from."""
     notes = sorted(notes)
     meanings = {text: label_map.meaning_of(text, is_list) for text in {note.text for note in notes}}
-    marks = [Mark(*note, *meanings[note.text]) for note in notes]
+    return from_marks([Mark(*note, *meanings[note.text]) for note in notes], origin, recording, label_map)
+
+
+def from_marks(marks: Sequence[Mark], origin: str, recording: Recording, label_map: LabelMap) -> Labels:
+    """`marks` are in order of time."""
     found = pair(marks)
     texts: dict[str, Counter[str]] = defaultdict(Counter)
     for mark in marks:
@@ -226,7 +231,8 @@ def interpret(
     )
     judged = without([(0.0, recording.duration)], without(unknown, seizures))
     stated = bool(found.seizures or found.unknown)
-    return Labels(seizures, judged, origin, {role: c for role, c in texts.items() if c}, tuple(warnings), stated)
+    counted = {role: counts for role, counts in texts.items() if counts}
+    return Labels(seizures, judged, origin, counted, tuple(warnings), stated, marks=tuple(marks))
 
 
 def _beyond(seizures: Iterable[Span], recording: Recording) -> Iterator[str]:
@@ -254,9 +260,12 @@ def corrected(labels: Labels, table: Path, duration: float) -> Labels:
     texts = defaultdict(Counter, {role: counts.copy() for role, counts in labels.texts.items()})
     for row in rows:
         texts[verdicts.SEIZURE if row.kind == verdicts.SEIZURE else PASSED_OVER][f"verdict: {row.kind}"] += 1
+    # An alarm seldom has just the edges of a label, and what a verdict on it leaves of the label is no seizure.
+    left = without(labels.seizures, [*free, *unsure])
+    kept = [span for span in left if span[1] - span[0] >= _BRIEF_S or span in labels.seizures]
     return replace(
         labels,
-        seizures=without([*without(labels.seizures, free), *seizures], unsure),
+        seizures=without([*kept, *seizures], unsure),
         judged=without([*(labels.judged if labels.stated else ()), *seizures, *free], unsure),
         origin=f"{labels.origin}, corrected by {table.name}"
         if labels.stated

@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
+from rtdetect.base.code_pages import checked_encoding, decoding
 from rtdetect.base.errors import InputError
 from rtdetect.base.text import listed
 from rtdetect.sources.files.file_names import absolute, files_in
@@ -33,10 +34,17 @@ from rtdetect.sources.recording import Recording
 class LabelReader:
     """Reads the labels of the recordings of one run, and knows afterwards which labels reached none.
 
-    `given` is the user's table, or a folder of a reviewer's verdicts.
+    `given` is the user's table, or a folder of a reviewer's verdicts. `encoding` is that of label files that are not
+    in Unicode; without it, the one that each recording was opened with applies.
     """
 
-    def __init__(self, given: Path | str | None = None, label_map: Mapping[str, str] | str | None = None) -> None:
+    def __init__(
+        self,
+        given: Path | str | None = None,
+        label_map: Mapping[str, str] | str | None = None,
+        encoding: str | None = None,
+    ) -> None:
+        self._encoding = checked_encoding(encoding)
         self._map = LabelMap(label_map)
         self._given = None if given is None else Path(given)
         self._files: dict[Path, tuple[LabelFile, dict[str | None, list[Row]]]] = {}
@@ -61,7 +69,12 @@ class LabelReader:
         The order is: the user's table, the files beside the recording, and its own annotations. A table of rtdetect's
         alarms counts only if the user gives it, and one that may be such comes last.
         """
-        readings = list(self._readings(recording))
+        encoding = getattr(recording.told, "encoding", None)
+        if encoding and not self._encoding:
+            self._encoding = encoding
+            self._files.clear()
+        with decoding(self._encoding):
+            readings = list(self._readings(recording))
         labels = next((labels for labels in readings if labels.stated), readings[0])
         for other in readings:
             if unseen := [s for s in other.seizures if not within(labels.seizures, *s)]:
@@ -150,7 +163,7 @@ class LabelReader:
     def _file(self, path: Path) -> tuple[LabelFile, dict[str | None, list[Row]]]:
         """A file, and its rows by the key of their record. One table may serve thousands of recordings."""
         if absolute(path) not in self._files:
-            content, index = read_label_file(path, self._map), defaultdict(list)
+            content, index = read_label_file(path, self._map, self._encoding), defaultdict(list)
             for row in content.rows:
                 index[row.record and record_key(row.record)].append(row)
             self._files[absolute(path)] = content, dict(index)

@@ -164,3 +164,9 @@ def test_the_excerpts_agree_with_their_manifest(data):
             [float(edge) for edge in row["seizures_s"].replace("-", " ").replace(";", " ").split()]
         )
         assert person_of(path, [data / "scalp"]) == row["person"]
+
+
+def test_a_verdict_leaves_no_sliver_of_the_seizure_that_it_rejects(tmp_path):
+    (tmp_path / "a.edf.verdicts.tsv").write_text("onset\tend\tverdict\n10.25\t19.999\tfalse_alarm\n50\t55\tunsure\n")
+    marks = [(10, 10, "seizure"), (50, 15, "seizure"), (80, 0.5, "seizure")]
+    assert labels_of(marks, tmp_path / "a.edf").seizures == ((55, 65), (80, 80.5))

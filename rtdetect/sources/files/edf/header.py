@@ -8,7 +8,9 @@ from datetime import datetime
 from itertools import accumulate
 from typing import BinaryIO
 
+from rtdetect.base.code_pages import decode, decode_all, is_utf8
 from rtdetect.base.errors import InputError
+from rtdetect.base.units import parse_unit
 from rtdetect.sources.columns import check_width
 
 _BLOCK = 256
@@ -104,15 +106,22 @@ def read_header(file: BinaryIO) -> EdfHeader:
 
 
 def decoded(raw: bytes) -> str:
-    """The standard asks for ASCII in the header and UTF-8 in annotations; Latin-1 is common in both."""
-    try:
-        return raw.decode()
-    except UnicodeDecodeError:
-        return raw.decode("latin-1")
+    return decode(raw)
 
 
 def _text(raw: bytes) -> str:
-    return decoded(raw).replace("\0", " ").strip()
+    """The standard asks for ASCII in the header, but the code page of the writer's computer is common."""
+    return _trimmed(decode(raw))
+
+
+def _trimmed(text: str) -> str:
+    return text.replace("\0", " ").strip()
+
+
+def _unit(raw: bytes) -> str:
+    """Whatever the code page of the rest, µ is mostly that of Latin-1."""
+    western = _trimmed(raw.decode("latin-1"))
+    return western if not is_utf8(raw) and parse_unit(western) else _text(raw)
 
 
 def _number(text: str) -> float:
@@ -132,14 +141,16 @@ def _whole(text: str, what: str) -> int:
 
 def _signals(raw: bytes, count: int) -> tuple[Signal, ...]:
     starts = accumulate(_SIGNAL_FIELD_WIDTHS, initial=0)
-    labels, _, units, *ranges, _, sizes = (
-        [_text(raw[start * count + i * width : start * count + (i + 1) * width]) for i in range(count)]
+    names, _, units, *ranges, _, sizes = (
+        [raw[start * count + i * width : start * count + (i + 1) * width] for i in range(count)]
         for start, width in zip(starts, _SIGNAL_FIELD_WIDTHS, strict=False)
     )
-    samples = [_whole(size, f"record length of {label!r}") for label, size in zip(labels, sizes, strict=True)]
+    labels = list(map(_trimmed, decode_all(names, "the text of its labels")))
+    samples = [_whole(_text(size), f"record length of {label!r}") for label, size in zip(labels, sizes, strict=True)]
     offsets = list(accumulate(samples, initial=0))
     return tuple(
-        Signal(labels[i], units[i], tuple(field[i] for field in ranges), samples[i], offsets[i]) for i in range(count)
+        Signal(labels[i], _unit(units[i]), tuple(_text(field[i]) for field in ranges), samples[i], offsets[i])
+        for i in range(count)
     )
 
 

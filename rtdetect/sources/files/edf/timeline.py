@@ -6,8 +6,9 @@ from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
+from rtdetect.base.code_pages import decode_all
 from rtdetect.base.signal import Annotation
-from rtdetect.sources.files.edf.header import EdfHeader, decoded
+from rtdetect.sources.files.edf.header import EdfHeader
 from rtdetect.sources.files.stretches import Stretch, check_duration
 
 _TIME = rb"[+-]\d{1,18}(?:[.,]\d*)?"
@@ -18,6 +19,8 @@ _GAP_SAMPLES = 0.75  # a record that is this late follows a gap; less is the rou
 _SLIP_S = 1.0
 _SMALL_RECORD_BYTES = 16 << 10  # reading through such records costs less than a system call for each
 _BLOCK_BYTES = 1 << 18
+
+_Undecoded = tuple[float, float, bytes]
 
 
 class RecordTimes(NamedTuple):
@@ -56,10 +59,12 @@ def read_timeline(file: BinaryIO, header: EdfHeader, per_record: int) -> RecordT
     ends = [row for _, row in starts[1:]] + [header.records * per_record]
     runs = [Stretch(start, row, end - row) for (start, row), end in zip(starts, ends, strict=True)]
     origin = origin or 0.0
-    return RecordTimes(origin, runs, [a._replace(onset=round(a.onset - origin, 9)) for a in found], warnings)
+    texts = decode_all([text for _, _, text in found], "the text of its annotations")
+    notes = [Annotation(round(a[0] - origin, 9), a[1], text) for a, text in zip(found, texts, strict=True)]
+    return RecordTimes(origin, runs, notes, warnings)
 
 
-def _records(file: BinaryIO, header: EdfHeader) -> Iterator[tuple[int, float | None, list[Annotation]]]:
+def _records(file: BinaryIO, header: EdfHeader) -> Iterator[tuple[int, float | None, list[_Undecoded]]]:
     """Each record's number and time stamp, with its annotations. Records that only follow on are left out."""
     spans = [(s.offset * header.width, s.samples * header.width) for s in header.signals if s.is_annotations]
     size = header.record_bytes
@@ -93,11 +98,11 @@ def _uneventful(block: bytes, count: int, spans: list[tuple[int, int]], header: 
     return abs(_seconds(last[1]) - _seconds(first[1]) - (count - 1) * header.record_seconds) < 1e-6
 
 
-def _annotations(raw: bytes) -> Iterator[Annotation]:
+def _annotations(raw: bytes) -> Iterator[_Undecoded]:
     for entry in raw.rstrip(b"\0").split(b"\0"):
         if match := _LIST.match(entry):
             for text in filter(None, match[3].split(b"\x14")):
-                yield Annotation(_seconds(match[1]), _seconds(match[2] or b"0"), decoded(text))
+                yield _seconds(match[1]), _seconds(match[2] or b"0"), text
 
 
 def _seconds(raw: bytes) -> float:
