@@ -27,7 +27,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _FOREIGN = re.compile(r"[^\x00-\x7f]+")
-_SIGNS = "µμ°±²³§«»‘’“”„–—…€×·№\xa0"  # noqa: RUF001
+_SIGNS = "±²³µμ°§«»‘’“”„–—…€×·№\xa0"  # noqa: RUF001
 _WIDE_SIGNS = "μ、。，．：；？！（）「」・ー～\u3000"  # noqa: RUF001
 
 
@@ -145,7 +145,8 @@ def _accented(letters: str, run: str, before: str, after: str) -> list[float]:
     """In a Latin script, such letters stand singly or in twos and threes among plain ones."""
     in_word = (before.isalpha() or after.isalpha()) and len(run.strip(_SIGNS)) <= 3
     fits = (in_word or len(run) == 1) and _is_cased(before + run)
-    return [1.0 if c in _SIGNS and (fits or in_word) else 1.0 if fits and c.lower() in letters else -1.0 for c in run]
+    signs = _SIGNS.lstrip("±²³") if before.isalpha() and after.isalpha() else _SIGNS
+    return [1.0 if (c in signs and (fits or in_word)) or (fits and c.lower() in letters) else -1.0 for c in run]
 
 
 def _alphabet(common: str, rare: str, run: str, before: str, after: str) -> list[float]:

@@ -12,6 +12,7 @@ from rtdetect.sources.labels.label_files import read_label_file
 from rtdetect.sources.labels.label_map import LabelMap
 from rtdetect.sources.labels.people import person_of
 from rtdetect.sources.labels.seizures import LabelReader, seizures_of
+from tests.sources.labels.labelled import labels_of
 from tests.sources.making import eeg, write_edf
 
 X = eeg(100, 1)
