@@ -5,6 +5,7 @@ into it. It also ends the run when one of its files is damaged or cannot be writ
 """
 
 import pickle
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from hashlib import sha256
@@ -50,10 +51,12 @@ class _Files(IndexDataCacheFile):
 
 
 class KernelCache(FunctionCache):
-    def __init__(self, function: Any) -> None:
+    def __init__(self, function: Any, variant: str, unusable: Callable[[], None]) -> None:
+        """`variant` parts builds of one function. `unusable` is called if Numba's classes are not as expected."""
         super().__init__(function)
+        self._unusable = unusable
         stamp = self._impl.locator.get_source_stamp(), _fingerprint()
-        self._cache_file = _Files(self._cache_path, self._impl.filename_base, stamp)
+        self._cache_file = _Files(self._cache_path, self._impl.filename_base + variant, stamp)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         """Numba's own first imports all that its compiler needs, SciPy included, which is a third of a short run."""
@@ -63,5 +66,9 @@ class KernelCache(FunctionCache):
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        with suppress(OSError):
+        try:
             super().save_overload(signature, compiled)
+        except OSError:
+            pass
+        except (AttributeError, TypeError):
+            self._unusable()

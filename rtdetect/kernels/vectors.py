@@ -65,10 +65,18 @@ def _converted(builder: Any, part: Any, target: Any) -> Any:
     return builder.fpext(part, target) if target.element == ir.DoubleType() else builder.fptrunc(part, target)
 
 
+def _packed(builder: Any, parts: list[Any]) -> Any:
+    """A vector that remembers its parts, so that the next operation needs no instructions to take it apart."""
+    value = cgutils.pack_array(builder, parts)
+    value.vector_parts = parts
+    return value
+
+
 def _parts(context: Any, builder: Any, value: Any, kind: Any, target: Vector) -> list[Any]:
     """The parts of a vector, or a number repeated across them."""
     if isinstance(kind, Vector):
-        return [_converted(builder, builder.extract_value(value, part), target.part()) for part in kind.parts]
+        parts = getattr(value, "vector_parts", None) or [builder.extract_value(value, part) for part in kind.parts]
+        return [_converted(builder, part, target.part()) for part in parts]
     scalar = context.cast(builder, value, kind, target.scalar)
     first = builder.insert_element(ir.Constant(target.part(), None), scalar, _INDEX(0))
     everywhere = ir.Constant(ir.VectorType(_INDEX, first.type.count), None)
@@ -78,7 +86,7 @@ def _parts(context: Any, builder: Any, value: Any, kind: Any, target: Vector) ->
 @lower_cast(types.Number, Vector)
 @lower_cast(types.Boolean, Vector)
 def _spread(context: Any, builder: Any, kind: Any, target: Vector, value: Any) -> Any:
-    return cgutils.pack_array(builder, _parts(context, builder, value, kind, target))
+    return _packed(builder, _parts(context, builder, value, kind, target))
 
 
 def _bits(like: Any) -> int:
@@ -100,7 +108,7 @@ def _lowered(emit: Callable[..., Any]) -> Callable[..., Any]:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pairs = zip(values, signature.args, strict=True)
         arguments = [_parts(context, builder, value, kind, signature.return_type) for value, kind in pairs]
-        return cgutils.pack_array(builder, [emit(builder, *parts) for parts in zip(*arguments, strict=True)])
+        return _packed(builder, [emit(builder, *parts) for parts in zip(*arguments, strict=True)])
 
     return lower
 
@@ -143,15 +151,18 @@ _define([abs], 1, lambda b, x: _call(b, "fabs", x))
 def _addresses(context: Any, builder: Any, signature: Any, values: Any, stored: Vector) -> list[Any]:
     """Bounds are checked only where Numba is told to check them, as by NUMBA_BOUNDSCHECK=1."""
     array_type, index_type = signature.args[:2]
-    array = context.make_array(array_type)(context, builder, values[0])
+    model = context.data_model_manager[array_type]
+    data, shape = model.get(builder, values[0], "data"), model.get(builder, values[0], "shape")
     index = [
         context.cast(builder, value, kind, types.intp)
         for value, kind in zip(cgutils.unpack_tuple(builder, values[1]), index_type, strict=True)
     ]
     if context.enable_boundscheck:
-        last = [*index[:-1], builder.add(index[-1], index[-1].type(stored.count - 1))]
-        cgutils.get_item_pointer(context, builder, array_type, array, last, boundscheck=True)
-    item = cgutils.get_item_pointer(context, builder, array_type, array, index, boundscheck=context.enable_boundscheck)
+        last = builder.add(index[-1], index[-1].type(stored.count - 1))
+        for axis, place in (*enumerate(index), (len(index) - 1, last)):
+            cgutils.do_boundscheck(context, builder, place, builder.extract_value(shape, axis), axis)
+    lengths = cgutils.unpack_tuple(builder, shape)
+    item = cgutils.get_item_pointer2(context, builder, data, lengths, lengths, "C", index)  # C needs no strides
     first = builder.bitcast(item, stored.part().as_pointer())
     return [builder.gep(first, [_INDEX(part)]) for part in stored.parts]
 
@@ -171,7 +182,7 @@ def accessors(count_of: Callable[[int], int]) -> tuple[Any, Any]:
     def load(typing: Any, array: Any, index: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             addresses = _addresses(context, builder, signature, values, signature.return_type)
-            return cgutils.pack_array(builder, [builder.load(address, align=4) for address in addresses])
+            return _packed(builder, [builder.load(address, align=4) for address in addresses])
 
         kind = kind_in(array, index)
         return (kind(array, index), emit) if kind else None
