@@ -44,6 +44,12 @@ Background = Annotated[
         help="First learn the person's background from this recording, or folder of them. May be repeated.",
     ),
 ]
+Udp = Annotated[
+    str | None,
+    typer.Option(
+        "--udp", metavar="HOST:PORT", help="Also send each velocity, event and marker there, as JSON over UDP."
+    ),
+]
 Jobs = Annotated[int, typer.Option("--jobs", min=1, help="Files to work on at once.")]
 Scheduler = Annotated[
     str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Spread files over a Dask cluster.")
@@ -72,6 +78,15 @@ Channels = Annotated[
 FileStream = Annotated[
     str | None,
     typer.Option("--stream", metavar="NAME", help="The EEG stream to read from an XDF file.", rich_help_panel=_SOURCE),
+]
+Encoding = Annotated[
+    str | None,
+    typer.Option(
+        "--encoding",
+        metavar="NAME",
+        help="The code page of marks and label files that are not in Unicode, such as cp1251 or shift_jis.",
+        rich_help_panel=_SOURCE,
+    ),
 ]
 LabelTable = Annotated[
     Path | None,

@@ -19,9 +19,10 @@ MAX_READ_VALUES = 1 << 29  # 4 GB as float64
 
 @dataclass(frozen=True)
 class FileOverrides(Overrides):
-    """What the user says about a file. `stream` chooses among the EEG streams of an XDF file."""
+    """What the user says about a file. `stream` is one of an XDF file's, and `encoding` that of its text."""
 
     stream: str | None = None
+    encoding: str | None = None
 
 
 class Part(NamedTuple):
@@ -68,6 +69,8 @@ class Recording:
         The options that it was opened with.
     parts
         If it was joined from several files, each one's `path`, and its `onset` and `end` in seconds.
+    others
+        Each channel that is set aside but has samples, as a recording of its own.
     patient
         Whose it is, as the header says. It serves only to keep different people's files from being joined.
     """
@@ -85,6 +88,7 @@ class Recording:
     path: Path | None = None
     told: FileOverrides = field(default_factory=FileOverrides)
     parts: tuple[Part, ...] = ()
+    others: "tuple[Recording, ...]" = ()
     patient: str = field(default="", repr=False)
 
     @property

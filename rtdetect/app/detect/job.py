@@ -88,7 +88,7 @@ class Job:
         doubts: tuple[str, ...] = ()
         if self.report and TASKS[self.model.task].finds_seizures:
             try:
-                labels = LabelReader(self.table, self.label_map).read(recording)
+                labels = LabelReader(self.table, self.label_map, recording.told.encoding).read(recording)
                 seizures, doubts = labels.seizures if labels.stated else (), labels.warnings
             except InputError as error:
                 warning = f"its seizure labels cannot be used: {_without_folders(error, entry.path)}"

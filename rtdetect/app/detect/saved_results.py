@@ -37,7 +37,9 @@ class SavedResults:
         model = hashlib.sha256(json.dumps(dict(job.model.meta), sort_keys=True).encode())
         for name, array in sorted(job.model.arrays.items()):
             model.update(name.encode() + array.tobytes())
-        told = {name: value for name, value in vars(job.overrides).items() if name != "stream" or value}
+        told = {
+            name: value for name, value in vars(job.overrides).items() if name not in ("stream", "encoding") or value
+        }
         settings = json.dumps([job.sensitivity, job.continuous, told])
         self._maker = {_VERSION: version("rtdetect"), "model": model.hexdigest(), "setting": settings}
         self._origins: dict[PlannedFile, dict[str, Any]] = {}

@@ -41,6 +41,7 @@ def detect(
     unit: options.Unit = None,
     channels: options.Channels = None,
     stream: options.FileStream = None,
+    encoding: options.Encoding = None,
 ) -> None:
     """Run a model over recordings and print its events."""
     from rtdetect.app.detect.batch import Batch
@@ -52,8 +53,8 @@ def detect(
 
     if report is None and (clock or labels or label_map):
         raise InputError("--clock, --labels and --label-map change only the report, so they need --report")
-    LabelReader(labels, label_map)  # refuses a bad table or map once, and not for every recording
-    told = file_overrides(rate, unit, options.split_channels(channels), stream)
+    LabelReader(labels, label_map, encoding)  # refuses a bad table or map once, and not for every recording
+    told = file_overrides(rate, unit, options.split_channels(channels), stream, encoding)
     plan = make_plan(paths, out, report)
     job = Job(
         load_model(model),

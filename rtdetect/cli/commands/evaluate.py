@@ -50,6 +50,7 @@ def evaluate(
     unit: options.Unit = None,
     channels: options.Channels = None,
     stream: options.FileStream = None,
+    encoding: options.Encoding = None,
 ) -> None:
     """Score a model on labelled recordings, or cross-validate the training on them."""
     if plot:
@@ -85,5 +86,5 @@ def evaluate(
     evaluate_seizure(
         paths, loaded, as_json, plot, overwrite, cv=cv and cv.value, folds=folds, sensitivity=sensitivity.value,
         classifier=classifier, labels=labels, label_map=label_map, preictal=preictal, hours=hours, seed=seed,
-        stream=stream, jobs=jobs, scheduler=scheduler, **told,
+        stream=stream, encoding=encoding, jobs=jobs, scheduler=scheduler, **told,
     )  # fmt: skip

@@ -31,6 +31,7 @@ def train_seizure(
     unit: options.Unit = None,
     channels: options.Channels = None,
     stream: options.FileStream = None,
+    encoding: options.Encoding = None,
 ) -> None:
     """Train a seizure model on labelled recordings, or adapt one to a patient."""
     check_target(out, overwrite)
@@ -50,6 +51,6 @@ def train_seizure(
 
     train_and_save(
         paths, out, as_json, overwrite, adapt=adapt, model=model, classifier=classifier, labels=labels,
-        label_map=label_map, preictal=preictal, hours=hours, seed=seed, stream=stream, jobs=jobs, scheduler=scheduler,
-        **vars(told),
+        label_map=label_map, preictal=preictal, hours=hours, seed=seed, stream=stream, encoding=encoding, jobs=jobs,
+        scheduler=scheduler, **vars(told),
     )  # fmt: skip

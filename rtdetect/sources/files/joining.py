@@ -3,9 +3,11 @@
 import math
 from bisect import bisect_right
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 
@@ -17,11 +19,13 @@ from rtdetect.base.gaps import BRIDGED_GAP_S
 from rtdetect.base.signal import Chunk, Header
 from rtdetect.base.text import listed
 from rtdetect.base.units import parse_unit
+from rtdetect.sources.files.edf.header import read_header
 from rtdetect.sources.files.stretches import MAX_DURATION_S, Reader
 from rtdetect.sources.recording import Part, Recording
 
 _WITHHELD = date(1985, 1, 1)  # what EDF holds for a date that is unknown
 _HOUR_S = 3600.0
+_FOLLOWS_S = 60.0  # some systems take seconds to begin the next file
 _KEPT_OPEN = 2
 
 
@@ -29,7 +33,7 @@ def join(paths: Sequence[Path], opener: Callable[[Path], Recording]) -> Recordin
     """Each file is opened to be described, and again when it is read, so that only a few are ever in memory."""
     shelf = _Shelf(opener)
     files = [shelf.described(path) for path in paths]
-    if undated := [file.header.name for file in files if not real_start(file)]:
+    if undated := [file.header.name for file in files if not _is_dated(file.header.start)]:
         raise InputError(
             f"{listed(undated, 3)}: the start time is missing or anonymised, so there is no telling where in the "
             "timeline it belongs; export the files with their dates, or take them one by one"
@@ -42,17 +46,50 @@ def join(paths: Sequence[Path], opener: Callable[[Path], Recording]) -> Recordin
     starts = _places(files, rate)
     whole = _laid_out(files, starts, rate)
     hearts = [(file.ecg, start) for file, start in zip(files, starts, strict=True) if file.ecg]
+    others: dict[tuple[str, ...], list[tuple[Recording, int]]] = {}
+    for file, start in zip(files, starts, strict=True):
+        for other in file.others:
+            others.setdefault(other.header.labels, []).append((other, start))
     parts = (Part(start / rate, (start + f.length) / rate, f) for f, start in zip(files, starts, strict=True))
-    return replace(whole, parts=tuple(parts), ecg=_joined_ecg(hearts, whole.header), told=files[0].told)
+    return replace(
+        whole,
+        ecg=_joined_channel(hearts, whole.header) if hearts else None,
+        told=files[0].told,
+        parts=tuple(parts),
+        others=tuple(_joined_channel(pieces, whole.header) for pieces in others.values()),
+    )
+
+
+def join_hint(groups: Iterable[Sequence[Path]]) -> str | None:
+    """Advice to use `--join`, if one of a person's files begins where another ends. Only EDF and BDF are looked at."""
+    for group in groups:
+        spans = sorted(filter(None, map(_stated_span, group if len(group) > 1 else ())))
+        for (_, end, before), (start, _, path) in pairwise(spans):
+            if -1 < (start - end).total_seconds() <= _FOLLOWS_S:
+                return (
+                    f"{path} begins where {before.name} ends, but each file is taken by itself, so a seizure across "
+                    "them is cut in two; --join takes each person's files as one recording"
+                )
+    return None
+
+
+def _stated_span(path: Path) -> tuple[datetime, datetime, Path] | None:
+    """From the header alone, since opening every file of an archive would take long."""
+    with suppress(OSError, InputError, OverflowError, ValueError):
+        if path.suffix.lower() in (".edf", ".bdf") and path.is_file():
+            with path.open("rb") as file:
+                header = read_header(file)
+            if header.start and _is_dated(header.start):
+                return header.start, header.start + timedelta(seconds=header.records * header.record_seconds), path
+    return None
 
 
 def joined_name(first: str, last: str) -> str:
     return f"{first} to {Path(last).name}"
 
 
-def real_start(recording: Recording) -> datetime | None:
-    start = recording.header.start
-    return start if start and start.date() != _WITHHELD else None
+def _is_dated(start: datetime | None) -> bool:
+    return start is not None and start.date() != _WITHHELD
 
 
 def _start(file: Recording) -> datetime:
@@ -72,8 +109,10 @@ class _Shelf:
 
     def described(self, path: Path) -> Recording:
         file = self._opener(path)
-        ecg = file.ecg and replace(file.ecg, reader=_Reopening(self, path.absolute(), file.header, ecg=True))
-        return replace(file, reader=_Reopening(self, path.absolute(), file.header), ecg=ecg)
+        reopening = partial(_Reopening, self, path.absolute(), file.header)
+        ecg = file.ecg and replace(file.ecg, reader=reopening(1))
+        others = tuple(replace(other, reader=reopening(place)) for place, other in enumerate(file.others, 2))
+        return replace(file, reader=reopening(0), ecg=ecg, others=others)
 
     def opened(self, path: Path) -> Recording:
         file = dict(self._open).get(path) or self._opener(path)
@@ -83,14 +122,16 @@ class _Shelf:
 
 @dataclass(frozen=True)
 class _Reopening:
+    """Reads one of a file's signals: the EEG, the ECG or one of the others, counted in that order."""
+
     shelf: _Shelf
     path: Path
     header: Header
-    ecg: bool = False
+    signal: int
 
     def __call__(self, first: int, last: int) -> Iterator[Chunk]:
         file = self.shelf.opened(self.path)
-        signal = file.ecg if self.ecg else file
+        signal = dict(enumerate((file, file.ecg, *file.others))).get(self.signal)
         if signal is None or signal.length < last or replace(file.header, name=self.header.name) != self.header:
             raise InputError(f"{self.header.name}: it changed while it was being read; try again once it is written")
         return signal.reader(first, last)
@@ -222,17 +263,15 @@ def _merged(gaps: Sequence[tuple[int, int]]) -> tuple[tuple[int, int], ...]:
     return tuple(joined)
 
 
-def _joined_ecg(hearts: Sequence[tuple[Recording, int]], eeg: Header) -> Recording | None:
-    """The ECG of the files that have it at the rate of the first."""
-    if not hearts:
-        return None
-    header = replace(hearts[0][0].header, name=eeg.name, start=eeg.start)
-    alike = [(ecg, round(start * header.rate / eeg.rate)) for ecg, start in hearts if ecg.header.rate == header.rate]
+def _joined_channel(pieces: Sequence[tuple[Recording, int]], eeg: Header) -> Recording:
+    """A channel beside the EEG, from the files that have it at the rate of the first."""
+    header = replace(pieces[0][0].header, name=eeg.name, start=eeg.start)
+    alike = [(one, round(start * header.rate / eeg.rate)) for one, start in pieces if one.header.rate == header.rate]
     starts = [start for _, start in alike]
     room = np.diff([*starts, math.inf])
-    lengths = [int(min(ecg.length, most)) for (ecg, _), most in zip(alike, room, strict=True)]
-    readers = [_in_columns(ecg, [0], header.units) for ecg, _ in alike]
-    return Recording(header, hearts[0][0].format, starts[-1] + lengths[-1], _Timeline(starts, lengths, readers))
+    lengths = [int(min(one.length, most)) for (one, _), most in zip(alike, room, strict=True)]
+    readers = [_in_columns(one, [0], header.units) for one, _ in alike]
+    return Recording(header, pieces[0][0].format, starts[-1] + lengths[-1], _Timeline(starts, lengths, readers))
 
 
 def _in_columns(file: Recording, places: Sequence[int], units: Sequence[str]) -> Reader:

@@ -4,43 +4,24 @@ import os
 from collections.abc import Iterable, Iterator, Sequence, Set
 from dataclasses import replace
 from functools import partial
-from importlib import import_module
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 from rtdetect.base.arguments import check_type
+from rtdetect.base.code_pages import checked_encoding
 from rtdetect.base.errors import InputError
 from rtdetect.base.limits import check_signal
 from rtdetect.base.signal import Annotation
-from rtdetect.sources.columns import Column, Overrides, select
-from rtdetect.sources.files import bci_ia
 from rtdetect.sources.files.bids import with_side_tables
-from rtdetect.sources.files.decoding import NotText
-from rtdetect.sources.files.edf.header import decoded, is_edf
 from rtdetect.sources.files.file_names import (
-    FORMATS,
-    READER_OF,
-    UNREAD_FORMATS,
     absolute,
-    fits_its_suffix,
-    header_of,
-    split_name,
 )
 from rtdetect.sources.files.folders import scan
-from rtdetect.sources.files.gzipped import open_packed
 from rtdetect.sources.files.in_memory import open_object
 from rtdetect.sources.files.joining import join
+from rtdetect.sources.files.readers import read_file
 from rtdetect.sources.files.stretches import check_duration, with_true_gaps
-from rtdetect.sources.recording import FileOverrides, Recording, with_channels
-
-_MODULE_OF = {
-    "edf": "edf.reader",
-    "mne": "mne_formats",
-    "matrix": "matrices",
-    "xdf": "xdf",
-    "text": "text.reader",
-}
-_UNPACKED_ELSEWHERE = (".xdf.gz", ".fif.gz", ".tar.gz")
+from rtdetect.sources.recording import FileOverrides, Recording
 
 
 def open_recording(
@@ -50,6 +31,7 @@ def open_recording(
     unit: str | None = None,
     channels: Sequence[str] | str | os.PathLike[str] | None = None,
     stream: str | None = None,
+    encoding: str | None = None,
     path: str | os.PathLike[str] | None = None,
 ) -> Recording:
     """Open the EEG in a file, several files, an MNE `Raw` or an array. The options win over what the source says.
@@ -69,6 +51,8 @@ def open_recording(
         of the source's own labels, or name a cap or a file of labels.
     stream
         The name or number of the stream to read, in an XDF file that holds several.
+    encoding
+        The code page of marks and label files that are not in Unicode, such as `cp1251` or `shift_jis`.
     path
         Another name for `source`, when that is a file.
 
@@ -86,7 +70,7 @@ def open_recording(
         raise InputError("give either source or path, not both")
     check_type("path", path, Path | None)
     source = source if path is None else path
-    told = file_overrides(rate, unit, channels, stream)
+    told = file_overrides(rate, unit, channels, stream, encoding)
     if isinstance(source, Iterator | Set):  # as from a glob
         source = list(source)
     if isinstance(source, list | tuple) and (not source or any(isinstance(s, str | os.PathLike) for s in source)):
@@ -110,7 +94,7 @@ def _open_file(source: str | os.PathLike[str], told: FileOverrides) -> Recording
     name = os.fsdecode(source)
     file = Path(name)
     try:
-        recording = with_side_tables(_finished(_open(file, told), told), file, told.channels is None)
+        recording = with_side_tables(_finished(read_file(file, told), told), file, told.channels is None)
     except InputError as error:
         raise InputError(str(error) if str(error).startswith(str(file)) else f"{name}: {error}") from None
     except FileNotFoundError:
@@ -125,11 +109,17 @@ def file_overrides(
     unit: str | None,
     channels: Sequence[str] | str | os.PathLike[str] | None,
     stream: str | None = None,
+    encoding: str | None = None,
 ) -> FileOverrides:
     """The options of `open_recording`, checked."""
-    for name, value, kind in (("rate", rate, float), ("unit", unit, str), ("stream", stream, str)):
+    for name, value, kind in (
+        ("rate", rate, float),
+        ("unit", unit, str),
+        ("stream", stream, str),
+        ("encoding", encoding, str),
+    ):
         check_type(name, value, kind | None)
-    return replace(FileOverrides.checked(rate, unit, channels), stream=stream)
+    return replace(FileOverrides.checked(rate, unit, channels), stream=stream, encoding=checked_encoding(encoding))
 
 
 def find_recordings(paths: Iterable[str | os.PathLike[str]]) -> list[Path]:
@@ -144,60 +134,6 @@ def _finished(recording: Recording, told: FileOverrides) -> Recording:
     return replace(recording, told=told)
 
 
-def _open(path: Path, overrides: FileOverrides) -> Recording:
-    if bci_ia.is_ia(path):
-        return _open_trials(path, overrides)
-    suffix = split_name(path)[1]
-    kind, patient = READER_OF.get(suffix, "text"), ""
-    if not (suffix == ".mff" and path.is_dir()):
-        head = _head(path)
-        if is_edf(head):
-            kind, patient = "edf", decoded(head[8:88]).replace("\0", " ").strip()
-        elif head.startswith(b"\x1f\x8b\x08") and suffix.endswith(".gz") and suffix not in _UNPACKED_ELSEWHERE:
-            return open_packed(path, lambda unpacked: _open(unpacked, overrides))
-        elif header := header_of(path):
-            return _open(header, overrides)
-        elif not fits_its_suffix(path, head):
-            if suffix in UNREAD_FORMATS:
-                raise InputError(f"it is {UNREAD_FORMATS[suffix]}")
-            kind = "mne" if suffix == ".lay" else "text"  # MNE names the part that is missing
-    opener = getattr(import_module(f"rtdetect.sources.files.{_MODULE_OF[kind]}"), f"open_{kind}")
-    try:
-        recording = cast(Recording, opener(path, overrides))
-    except NotText:
-        raise InputError(
-            f"it is not a recording in a known format, or the header that belongs to it is missing; "
-            f"rtdetect reads {FORMATS}"
-        ) from None
-    return replace(recording, patient=patient) if patient else recording
-
-
-def _head(path: Path) -> bytes:
-    if path.is_dir():
-        raise InputError("it is a folder; give a recording")
-    if path.exists() and not path.is_file():
-        raise InputError("it is not a regular file; save the recording to a file first")
-    with path.open("rb") as file:
-        head = file.read(256)
-    if not head:
-        raise InputError("it is empty")
-    if head.startswith(b"version https://git-lfs"):
-        raise InputError("it is a Git LFS pointer, not the recording; fetch that with `git lfs pull`")
-    return head
-
-
-def _open_trials(path: Path, overrides: Overrides) -> Recording:
-    """BCI Competition II set Ia, which has a layout of its own."""
-    whole = bci_ia.open_ia(path)
-    chosen = (
-        select(list(map(Column, whole.header.labels, whole.header.units)), overrides) if overrides.channels else None
-    )
-    if chosen is None:
-        units = (overrides.unit,) * len(whole.header.units) if overrides.unit else whole.header.units
-        return replace(whole, header=replace(whole.header, units=units))
-    return with_channels(whole, chosen)
-
-
 def _at_rate(recording: Recording, rate: float | None) -> Recording:
     """Apply `--rate`. Annotations stay with their samples."""
     stated = recording.header.rate
@@ -210,5 +146,6 @@ def _at_rate(recording: Recording, rate: float | None) -> Recording:
         header=replace(recording.header, rate=rate),
         annotations=tuple(Annotation(a.onset * stretch, a.duration * stretch, a.text) for a in recording.annotations),
         ecg=recording.ecg and _at_rate(recording.ecg, recording.ecg.header.rate / stretch),
+        others=tuple(_at_rate(other, other.header.rate / stretch) for other in recording.others),
         warnings=recording.warnings + (warning if abs(stretch - 1) > 1e-3 else ()),
     )

@@ -36,7 +36,7 @@ def _case_of(path: Path, roots: Iterable[Path]) -> str:
     path = absolute(path)
     depth = min((len(root.parts) for root in map(absolute, roots) if root in path.parents), default=1)
     for part in reversed(path.parts[depth - 1 :]):
-        if subject := re.match(r"sub-[A-Za-z0-9]+", part):
+        if subject := re.match(r"sub-[A-Za-z0-9+]+", part):
             return subject[0]
     case = _CASE.match(path.name)
     return case[0] if case else path.parent.name

@@ -39,6 +39,7 @@ def train_seizure(
     unit: str | None = None,
     channels: Sequence[str] | str | None = None,
     stream: str | None = None,
+    encoding: str | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
     progress: Callable[[str, int, int], None] | None = None,
@@ -67,7 +68,7 @@ def train_seizure(
         The same recordings and seed give the same model.
     name
         The new model's name.
-    rate, unit, channels, stream
+    rate, unit, channels, stream, encoding
         What the files do not say, as for `open_recording`.
     jobs, scheduler
         How many files to read at once, or the address of a Dask scheduler to read them on.
@@ -85,7 +86,7 @@ def train_seizure(
         raise InputError("adapting keeps the model's classifier and states; leave out --classifier and --preictal")
     recipe, team = _recipe(classifier, preictal, hours, seed), _workers(jobs, scheduler, progress, warn)
     base = _loaded("seizure" if model is None else model) if adapt else None
-    told = file_overrides(rate, unit, channels, stream)
+    told = file_overrides(rate, unit, channels, stream, encoding)
     pieces, _ = find_pieces(sources, told, Path(labels) if labels else None, team, label_map, show or _ignore)
     if base:
         return work.adapt_model(base, pieces, name, hours, seed, team)
@@ -110,6 +111,7 @@ def score_seizure(
     unit: str | None = None,
     channels: Sequence[str] | str | None = None,
     stream: str | None = None,
+    encoding: str | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
     progress: Callable[[str, int, int], None] | None = None,
@@ -133,7 +135,7 @@ def score_seizure(
         The operating point: `low`, `default` or `high`.
     classifier, preictal, hours, seed
         What is trained in cross-validation, as for `train_seizure`.
-    labels, label_map, rate, unit, channels, stream, jobs, scheduler, progress, show, warn
+    labels, label_map, rate, unit, channels, stream, encoding, jobs, scheduler, progress, show, warn
         As for `train_seizure`.
 
     Returns
@@ -149,7 +151,7 @@ def score_seizure(
         raise InputError(f"folds must be 2 or more, not {folds}")
     check_sensitivity(sensitivity)
     recipe, team = _recipe(classifier, preictal, hours, seed), _workers(jobs, scheduler, progress, warn)
-    loaded, told = _loaded(model), file_overrides(rate, unit, channels, stream)
+    loaded, told = _loaded(model), file_overrides(rate, unit, channels, stream, encoding)
     if not TASKS[loaded.task].finds_seizures:
         raise InputError(f"{loaded.name!r} is a {loaded.task} model; give a seizure model")
     pieces, unread = find_pieces(sources, told, Path(labels) if labels else None, team, label_map, show or _ignore)

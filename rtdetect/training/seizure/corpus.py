@@ -43,7 +43,7 @@ class Piece:
 
     The truth is known from `start` to `stop`. A detector may warm up on the `lead_in` seconds before `start`, which
     are neither scored nor learnt from. `held` is the recording itself, if there is no file to open it from.
-    `source` names the data set.
+    `source` names the data set. A relative path starts from `folder`, wherever the worker that opens it runs.
     """
 
     path: Path
@@ -55,12 +55,13 @@ class Piece:
     lead_in: float = 0.0
     held: Recording | None = field(default=None, compare=False, repr=False)
     source: str = ""
+    folder: Path = field(default_factory=Path.cwd, compare=False, repr=False)
 
     def __str__(self) -> str:
         return str(self.path)
 
     def open(self) -> Recording:
-        return self.held or open_recording(self.path, **vars(self.told))
+        return self.held or open_recording(self.folder / self.path, **vars(self.told))
 
     @property
     def duration(self) -> float:
@@ -119,7 +120,7 @@ def find_pieces(
     """
     given = _checked(sources)
     roots = [Path(source) for source in given if not isinstance(source, Recording)]
-    reader, contents = LabelReader(table, label_map), scan(roots)
+    reader, contents = LabelReader(table, label_map, vars(told).get("encoding")), scan(roots)
     items = list(enumerate([*contents.recordings, *(source for source in given if isinstance(source, Recording))], 1))
     read, errors = [], []
     for (done, _), result in map_files(partial(_read, reader, told, roots, workers), items):
