@@ -1,19 +1,24 @@
 """Running the user's command at each alarm, beside the detector and never in its way."""
 
 import os
+import re
 import shlex
 import shutil
 import subprocess
+import sys
 import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from datetime import datetime
+from pathlib import Path
 from tempfile import TemporaryFile
+from typing import IO, Any, cast
 
-from rtdetect.app.console import warn
+from rtdetect.app.console import note, warn
 from rtdetect.base.alarms import Alarm, Attention
 from rtdetect.base.errors import InputError
-from rtdetect.base.events import Event, as_json
+from rtdetect.base.events import Event, StatusEvent, as_json
 from rtdetect.base.signal import Chunk, Header
 from rtdetect.engine.run_loop import Sink
 
@@ -21,6 +26,9 @@ SLOW_S = 5.0
 _MOST_RUNNING = 16
 _CLOSE_S = 0.5
 _TAIL_BYTES = 200
+_NEW_PROCESS_GROUP, _NO_WINDOW = 0x200, 0x8000000  # Windows's; the second gives a hidden console of its own
+_INTERPRETER = re.compile(r"(python[\d.]*w?|py|(ba|z)?sh|node|perl|ruby|rscript)(\.exe)?$", re.IGNORECASE)
+_SCRIPTS = (".py", ".sh", ".js", ".pl", ".rb", ".r")
 
 
 def split_command(text: str) -> list[str]:
@@ -35,10 +43,62 @@ def split_command(text: str) -> list[str]:
         raise InputError(f"--on-alarm {text!r} cannot be split into words: {str(error).lower()}") from None
     if not words:
         raise InputError("--on-alarm needs a command")
-    program = shutil.which(os.path.expanduser(words[0]))  # noqa: PTH111 (never raises)
+    words = [os.path.expanduser(word) for word in words]  # noqa: PTH111 (never raises)
+    program = shutil.which(words[0])
     if program is None:
         raise InputError(f"--on-alarm: {words[0]!r} is no program that can be run; give its path, or correct PATH")
+    script = words[1] if len(words) > 1 and _INTERPRETER.match(Path(program).name) else ""
+    if script.lower().endswith(_SCRIPTS) and not os.path.isfile(script):  # noqa: PTH113 (never raises)
+        raise InputError(f"--on-alarm: there is no script {script!r}; check its path")
     return [program, *words[1:]]
+
+
+def try_command(text: str) -> None:
+    """Run the command once as an alarm would, with the status `test`, and wait for it."""
+    line = as_json(StatusEvent(0.0, "test", "this is a test of --on-alarm, and no alarm"), "rtdetect", datetime.now())
+    words = split_command(text)
+    note(f"running the --on-alarm command with {line}")
+    with _scratch() as said:
+        try:
+            process = _launch(words, line, said)
+        except OSError as error:
+            raise InputError(f"the --on-alarm command could not be started: {error.strerror or error}") from None
+        try:
+            code = process.wait()
+        finally:
+            process.kill()
+        if code:
+            raise InputError(f"the --on-alarm command {_failure(code, said)}")
+    note("the --on-alarm command succeeded")
+
+
+def _launch(words: list[str], line: str, said: IO[bytes]) -> subprocess.Popen[bytes]:
+    """The line goes through a pipe, not a file, since the alarm may be that the disk is full."""
+    process = subprocess.Popen(
+        words, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=said, **detached(sys.platform)
+    )
+    with suppress(OSError), cast(IO[bytes], process.stdin) as given:  # it need not read its input
+        given.write(f"{line}\n".encode())
+    return process
+
+
+def _scratch() -> IO[bytes]:
+    """For the command's standard error. A pipe would break when the command outlives the run."""
+    try:
+        return TemporaryFile()
+    except OSError:
+        return open(os.devnull, "w+b")  # noqa: PTH123
+
+
+def detached(platform: str) -> dict[str, Any]:
+    """How to start a process that Ctrl-C does not reach, nor the closing of the terminal."""
+    return {"creationflags": _NEW_PROCESS_GROUP | _NO_WINDOW} if platform == "win32" else {"start_new_session": True}
+
+
+def _failure(code: int, said: IO[bytes]) -> str:
+    said.seek(max(said.seek(0, os.SEEK_END) - _TAIL_BYTES, 0))
+    last = said.read().decode(errors="replace").strip().rpartition("\n")[2]
+    return f"failed with exit code {code}{': ' if last else ''}{last}"
 
 
 class AlarmCommandSink(Sink):
@@ -83,18 +143,11 @@ class AlarmCommandSink(Sink):
         thread.start()
 
     def _run(self, alarm: Alarm, give_up: threading.Event) -> None:
-        """Files stand in for pipes, so that the command can outlive the run. Ctrl-C is not passed on to it."""
         try:
-            with TemporaryFile() as given, TemporaryFile() as said:
-                given.write(f"{as_json(alarm.event, self._header.name, self._header.start)}\n".encode())
-                given.seek(0)
-                process = subprocess.Popen(
-                    self._words, stdin=given, stdout=subprocess.DEVNULL, stderr=said, start_new_session=True
-                )
+            with _scratch() as said:
+                process = _launch(self._words, as_json(alarm.event, self._header.name, self._header.start), said)
                 if code := self._wait(process, alarm, give_up):
-                    said.seek(max(said.seek(0, os.SEEK_END) - _TAIL_BYTES, 0))
-                    last = said.read().decode(errors="replace").strip().rpartition("\n")[2]
-                    self._tell(alarm, f"failed with exit code {code}{': ' if last else ''}{last}")
+                    self._tell(alarm, _failure(code, said))
         except OSError as error:
             self._tell(alarm, f"could not be started: {error.strerror or error}")
 

@@ -1,10 +1,12 @@
 """Results go to stdout; progress, warnings and errors to stderr. Nothing printed is read as markup."""
 
+import errno
 import os
 import signal
+import stat
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any, NoReturn, TextIO
 
 import typer
@@ -104,13 +106,21 @@ def run_app(app: typer.Typer, name: str) -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         app(prog_name=name)
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        sys.exit(1)
     except InputError as error:
         _fail(str(error))
     except OSError as error:
+        if reader_has_gone(error, sys.stdout):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            sys.exit(1)
         _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+
+
+def reader_has_gone(error: OSError, file: TextIO) -> bool:
+    """Whether writing to `file` failed because its pipe is closed, which Windows calls an invalid argument."""
+    if error.errno == errno.EINVAL and error.filename is None:
+        with suppress(OSError, ValueError):
+            return stat.S_ISFIFO(os.fstat(file.fileno()).st_mode)
+    return isinstance(error, BrokenPipeError)
 
 
 def _fail(message: str) -> NoReturn:

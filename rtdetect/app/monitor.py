@@ -1,5 +1,6 @@
 """A live run from start to end: the stream, the detector and the outputs."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
@@ -17,21 +18,24 @@ from rtdetect.engine import run_loop
 from rtdetect.engine.detector import Detector
 from rtdetect.engine.model import Model
 from rtdetect.engine.pipeline import Readings
-from rtdetect.engine.run_loop import Decider, Sink
+from rtdetect.engine.run_loop import Decider, RecorderState, Sink
 from rtdetect.engine.tasks import TASKS
 from rtdetect.outputs.edf.file import record_shape
 from rtdetect.outputs.edf.recorder import RecorderSink
+from rtdetect.outputs.edf.splitting import SplitFile, check_split
 from rtdetect.outputs.edf.writer import sample_width
 from rtdetect.outputs.lsl import MarkerSink, VelocitySink
 from rtdetect.outputs.szcore import SzcoreSink
+from rtdetect.outputs.udp import UdpSink
 from rtdetect.sources.caps import cap_advice
-from rtdetect.sources.labels.verdicts import verdicts_path
+from rtdetect.sources.labels.verdicts import NOTE, read_verdicts, verdicts_path, write_verdicts
 from rtdetect.sources.lsl.source import LiveSource
 
 if TYPE_CHECKING:
     from rtdetect.outputs.view.live import ViewSink
 
 _S = TypeVar("_S", bound=Sink)
+_VERDICT_STEP_S = 0.002  # a table holds milliseconds
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,8 @@ class Outputs:
     view_at: str | None = None
     overwrite: bool = False
     on_alarm: str | None = None
+    split: float | None = None
+    udp: str | None = None
 
     @property
     def verdicts(self) -> Path | None:
@@ -55,10 +61,15 @@ class Outputs:
 
     def check(self, model: Model | None = None) -> None:
         """Refuse what cannot be written or run, before any waiting."""
-        for path in filter(None, (self.table, self.recording)):
-            check_target(path, self.overwrite)
+        if self.table:
+            check_target(self.table, self.overwrite)
         if self.recording:
+            check_target(self.recording, self.overwrite or self.split is not None)
             sample_width(self.recording)
+        if self.split is not None:
+            check_split(self.split)
+            if not self.recording:
+                raise InputError("--split divides the recording into files, so it needs --record")
         if self.table and self.recording and self.table.resolve() == self.recording.resolve():
             raise InputError(f"--out and --record both name {self.table}; give each a file of its own")
         if self.table and not (model and TASKS[model.task].finds_seizures):
@@ -91,9 +102,12 @@ class LiveRun:
             note(f"events go out on the LSL marker stream {markers.name!r}")
             if velocity:
                 note(f"the velocity goes out on {self.add(VelocitySink(markers.name, local=local)).name!r}")
+        udp = None if self._outputs.udp is None else self.add(UdpSink(self._outputs.udp))
         self.source = self._closing.enter_context(find())
         if markers:
             markers.header = self.source.header
+        if udp:
+            udp.header = self.source.header
         return self.source
 
     def add(self, sink: _S) -> _S:
@@ -115,7 +129,7 @@ class LiveRun:
             threshold,
             at=outputs.view_at,
             verdicts=outputs.verdicts,
-            recording=outputs.recording,
+            recording=None if outputs.split else outputs.recording,
         )
         self._unused.callback(view.close, 0.0)
         note(f"live view: {view.url}")
@@ -132,10 +146,13 @@ class LiveRun:
         if outputs.on_alarm is not None:
             self.add(AlarmCommandSink(split_command(outputs.on_alarm), live.header, live.report))
         if outputs.recording:
-            self.add(_WholeRecorder(outputs.recording, live, outputs.overwrite))
+            show = (self._view or Sink()).recorder
+            recorder = self.add(_WholeRecorder(outputs.recording, live, outputs.overwrite, outputs.split, show))
+            if outputs.split and outputs.verdicts:
+                self._closing.callback(_deal_verdicts, outputs.verdicts, recorder.files)
         if outputs.table:
             record = record_shape(live.header.rate)[0] if outputs.recording else None
-            self._sinks.append(SzcoreSink(outputs.table, live.header, outputs.overwrite, live.report, record))
+            self._sinks.append(SzcoreSink(outputs.table, live.header, outputs.overwrite, live.report, record, warn))
         viewing = [self._view, _Latency(live, self._view)] if self._view else []
         self.stop.redirect(live.stop)
         self._unused.pop_all()
@@ -182,11 +199,41 @@ def watch(
     return not live.stop.asked
 
 
+def _deal_verdicts(table: Path, files: Sequence[SplitFile]) -> None:
+    """Move what was judged in the view into the tables of a split recording's files, where review looks for it."""
+    files = [file for file in files if file.path.exists()]
+    if not (files and table.exists()):
+        return
+    try:
+        verdicts = read_verdicts(table)
+        onsets = [file.onset for file in files]
+        for file, onset, end in zip(files, [0.0, *onsets[1:]], [*onsets[1:], math.inf], strict=True):
+            own = [
+                v._replace(onset=max(v.onset - file.onset, 0.0), end=max(min(v.end, end) - file.onset, 0.0))
+                for v in verdicts
+                if v.onset < end and (v.end - onset >= _VERDICT_STEP_S or v.onset >= onset)
+            ]
+            if own := [v for v in own if v.end - v.onset >= _VERDICT_STEP_S or v.kind == NOTE]:
+                beside = verdicts_path(file.path)
+                write_verdicts(beside, own + (read_verdicts(beside) if beside.exists() else []), file.path, file.start)
+        table.unlink()
+        note("the verdicts are now in a table beside each file of the recording")
+    except (InputError, OSError) as error:
+        warn(f"the verdicts stay in {table}, in seconds of the whole run: {error}")
+
+
 class _WholeRecorder(RecorderSink):
     """Records every column of the stream, where the run's chunks hold only those that are used."""
 
-    def __init__(self, path: Path, source: LiveSource, overwrite: bool) -> None:
-        super().__init__(path, source.tap(super().samples), overwrite, source.report, warn)
+    def __init__(
+        self,
+        path: Path,
+        source: LiveSource,
+        overwrite: bool,
+        split: float | None,
+        show: Callable[[RecorderState], None],
+    ) -> None:
+        super().__init__(path, source.tap(super().samples), overwrite, source.report, warn, split, show)
 
     def samples(self, chunk: Chunk) -> None:
         pass

@@ -9,7 +9,8 @@ from collections.abc import Callable
 from datetime import datetime
 from typing import TextIO
 
-from rtdetect.base.alarms import Alarm, Attention
+from rtdetect.app.console import reader_has_gone
+from rtdetect.base.alarms import Alarm, Attention, recording_news
 from rtdetect.base.events import CursorEvent, Event, StateEvent, as_json, clock_at
 from rtdetect.base.signal import Annotation, Chunk, Header
 from rtdetect.base.text import printable
@@ -85,6 +86,8 @@ class TerminalSink(Sink):
     def readings(self, readings: Readings) -> None:
         self._status.time = readings.times[-1]
         self._status.confidence = readings.confidence[-1]
+        if readings.velocity is not None:
+            self._status.steer(bool(readings.velocity[-1].any()))
 
     def annotation(self, annotation: Annotation) -> None:
         if self._printer and not self._json:
@@ -111,20 +114,27 @@ class _StatusLine:
         self._header = header
         self.time, self.confidence = 0.0, math.nan
         self._state = "waiting"
-        self._lost = False
+        self._lost = self._unrecorded = self._free = False
         self._aside: frozenset[str] = frozenset()
 
     def take(self, event: Event) -> None:
         if isinstance(event, StateEvent):
             self._state = event.state
         elif isinstance(event, CursorEvent):
-            self._state = event.direction
+            self._state, self._free = event.direction, event.cue is None
+        elif news := recording_news(event):
+            self._unrecorded = news == "stopped"
         elif event.status in ("lost", "connected"):
             self._lost = event.status == "lost"
         elif event.status == "bad_channel":
             self._aside |= set(event.channels)
         elif event.status == "good_channel":
             self._aside -= set(event.channels)
+
+    def steer(self, moving: bool) -> None:
+        """Free steering gives no event when the cursor stops."""
+        if self._free and not moving:
+            self._state = "still"
 
     def render(self, width: int, colour: bool) -> str:
         minutes, seconds = divmod(int(self.time), 60)
@@ -135,6 +145,7 @@ class _StatusLine:
         line = f"{clock:%H:%M:%S}  +" if clock else ""
         line += f"{minutes // 60}:{minutes % 60:02}:{seconds:02}  {state:<10}  [{'#' * filled:.<{_BAR}}] "
         line += f"{self.confidence:.2f}" if judged else "  - "
+        line += "  NOT RECORDING" * self._unrecorded
         line += printable(f"  set aside: {' '.join(sorted(self._aside))}") if self._aside else "  Ctrl-C stops"
         line = line[:width].ljust(width)
         return line.replace(state, f"\x1b[1;{_COLOURS.get(state, 39)}m{state}\x1b[0m", 1) if colour else line
@@ -204,9 +215,10 @@ class _Printer:
     def _write(self, file: TextIO, text: str) -> None:
         try:
             _write_unbuffered(file, text)
-        except BrokenPipeError:
-            self.reader_gone |= file is sys.stdout
         except OSError as error:
+            if reader_has_gone(error, file):
+                self.reader_gone |= file is sys.stdout
+                return
             if not self._dropped and file is sys.stdout:
                 self._write(sys.stderr, f"warning: events cannot be printed: {error.strerror}; detection goes on\n")
             self._drop(str(error.strerror))

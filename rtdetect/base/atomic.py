@@ -1,12 +1,31 @@
 """Files that appear whole or not at all, and never replace another unasked."""
 
 import os
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from itertools import count, islice
 from pathlib import Path
 from secrets import token_hex
 
 from rtdetect.base.errors import InputError
+
+_PAUSES_S = (0.02, 0.08, 0.3, 0.6)
+_rescued: dict[Path, int] = {}
+
+
+class OpenElsewhere(InputError):
+    """A file could not be replaced. What should have replaced it is in the file `kept`."""
+
+    def __init__(self, path: Path, kept: Path) -> None:
+        super().__init__(path, kept)
+        self.path, self.kept = path, kept
+
+    def __str__(self) -> str:
+        return (
+            f"{self.path} is open in another program, or is protected, and cannot be replaced; "
+            f"the new version is kept as {self.kept}"
+        )
 
 
 def check_target(path: Path, overwrite: bool) -> None:
@@ -21,8 +40,12 @@ def check_target(path: Path, overwrite: bool) -> None:
 
 
 @contextmanager
-def whole_file(path: Path, overwrite: bool) -> Iterator[Path]:
-    """Yield a hidden path beside `path`, with the same suffix, and move it into place if the block succeeds."""
+def whole_file(path: Path, overwrite: bool, *, rescue: bool = True) -> Iterator[Path]:
+    """Yield a hidden path beside `path`, with the same suffix, and move it into place if the block succeeds.
+
+    Windows replaces no file that another program has open. The result is then kept under another name, and
+    `OpenElsewhere` is raised; without `rescue` it is dropped, and the PermissionError stands.
+    """
     check_target(path, overwrite)
     if path.exists() and not path.is_file():  # a device or a pipe must be written to, not replaced
         yield path
@@ -32,6 +55,47 @@ def whole_file(path: Path, overwrite: bool) -> Iterator[Path]:
     try:
         yield partial
         check_target(path, overwrite)
-        partial.replace(path)
+        try:
+            _replace(partial, path)
+        except PermissionError:
+            if not (rescue and path.exists()):
+                raise
+            raise OpenElsewhere(path, _rescue(partial, path)) from None
+    except OSError as error:
+        if str(error.filename) == str(partial):  # a name that the user has never seen
+            error.filename = str(path)
+        raise
     finally:
         partial.unlink(missing_ok=True)
+
+
+def _replace(partial: Path, path: Path) -> None:
+    """A virus scanner or a backup program lets go of a file in a moment."""
+    for pause in _PAUSES_S:
+        with suppress(PermissionError):
+            partial.replace(path)
+            return
+        time.sleep(pause)
+    partial.replace(path)
+
+
+def _rescue(partial: Path, path: Path) -> Path:
+    """Move to `night.new.tsv`, `night.new2.tsv` or the like. Only what this process put there is replaced."""
+    names = (path.with_name(f"{path.stem}.new{number if number > 1 else ''}{path.suffix}") for number in count(1))
+    for spare in islice((name for name in names if not name.exists() or _is_as_rescued(name)), 3):
+        with suppress(PermissionError):
+            partial.replace(spare)
+            _rescued[spare.absolute()] = spare.stat().st_mtime_ns
+            return spare
+    raise InputError(f"cannot replace {path}, nor keep the result beside it; close the program that has it open")
+
+
+def _is_as_rescued(path: Path) -> bool:
+    return _rescued.get(path.absolute()) == path.stat().st_mtime_ns
+
+
+def discard_rescued(kept: Path) -> None:
+    """Remove the copy that an `OpenElsewhere` named, unless somebody has changed it or has it open."""
+    with suppress(OSError):
+        if _is_as_rescued(kept):
+            kept.unlink()

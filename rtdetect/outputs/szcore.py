@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from datetime import datetime
 from pathlib import Path
 
-from rtdetect.base.atomic import check_target, whole_file
+from rtdetect.base.atomic import OpenElsewhere, check_target, discard_rescued, whole_file
 from rtdetect.base.errors import InputError
 from rtdetect.base.events import CursorEvent, Event, StateEvent
 from rtdetect.base.signal import Chunk, Header
@@ -20,7 +20,8 @@ _REWRITE_S = 1.0
 class SzcoreSink(Sink):
     """Keeps the file current during a live run, on a thread of its own, so that a crash keeps the seizures so far.
 
-    `report(status, detail)` hears when it cannot be written. A device or a pipe is written to once, at the close.
+    `report(status, detail)` hears when it cannot be written. While another program holds it, a copy is kept current,
+    and `warn(message)` names that at the close. A device or a pipe is written to once, at the close.
     `record` is the samples in a record of the run's EDF file, whose padded length the scorers expect in the table.
     """
 
@@ -31,10 +32,12 @@ class SzcoreSink(Sink):
         overwrite: bool,
         report: Callable[[str, str], None] = lambda *news: None,
         record: int | None = None,
+        warn: Callable[[str], None] = lambda message: None,
     ) -> None:
         check_target(path, overwrite)
         self._path, self._header, self._overwrite = path, header, overwrite
-        self._report = report
+        self._report, self._warn = report, warn
+        self._kept: set[Path] = set()
         self._record = record
         self._states: list[StateEvent] = []
         self._duration = 0.0
@@ -58,7 +61,10 @@ class SzcoreSink(Sink):
         self._news.set()
         self._thread.join()
         self._duration = duration
-        self._write()
+        try:
+            self._write()
+        except OpenElsewhere as error:
+            self._warn(str(error))
 
     def _work(self) -> None:
         failing = False
@@ -72,7 +78,8 @@ class SzcoreSink(Sink):
             except (OSError, InputError) as error:
                 if not failing:
                     cause = error.strerror if isinstance(error, OSError) else error
-                    self._report("output", f"cannot keep {self._path} current: {cause}; detection goes on")
+                    news = error if isinstance(error, OpenElsewhere) else f"cannot keep {self._path} current: {cause}"
+                    self._report("output", f"{news}; detection goes on")
                 failing = True
 
     def _write(self) -> None:
@@ -81,9 +88,15 @@ class SzcoreSink(Sink):
             duration += -round(duration * rate) % self._record / rate
         table = szcore_table(states, self._header.start, duration)
         if table != self._written or not self._path.exists():
-            with whole_file(self._path, self._overwrite or bool(self._written)) as partial:
-                partial.write_bytes(table)
+            try:
+                with whole_file(self._path, self._overwrite or bool(self._written)) as partial:
+                    partial.write_bytes(table)
+            except OpenElsewhere as error:
+                self._kept.add(error.kept)
+                raise
             self._written = table
+            while self._kept:
+                discard_rescued(self._kept.pop())
 
     @property
     def _in_seizure(self) -> bool:

@@ -1,15 +1,19 @@
+import errno
 import io
 import json
 import os
+import signal
 import sys
 import threading
 from datetime import datetime
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 
 from rtdetect import CursorEvent, StateEvent, StatusEvent
 from rtdetect.app import terminal
+from rtdetect.app.console import run_app
 from rtdetect.app.terminal import TerminalSink, event_line
 from rtdetect.base.signal import Chunk, Header
 from rtdetect.engine.pipeline import Readings
@@ -62,8 +66,13 @@ def test_a_reader_that_stalls_holds_up_nobody_and_the_loss_is_reported(monkeypat
     assert f"{100 - printed} lines could not be printed" in capsys.readouterr().err
 
 
-@pytest.mark.skipif(os.name != "posix", reason="needs POSIX pipes")
-def test_a_closed_pipe_ends_the_run(monkeypatch):
+@pytest.mark.parametrize("as_on_windows", [False, True])
+def test_a_closed_pipe_ends_the_run(monkeypatch, as_on_windows):
+    def invalid(file, text):
+        raise OSError(errno.EINVAL, "Invalid argument")
+
+    if as_on_windows:
+        monkeypatch.setattr(terminal, "_write_unbuffered", invalid)
     reading, writing = os.pipe()
     os.close(reading)
     with os.fdopen(writing, "w") as pipe:
@@ -73,6 +82,10 @@ def test_a_closed_pipe_ends_the_run(monkeypatch):
         sink.close(0.0)
         with pytest.raises(BrokenPipeError):
             sink.samples(Chunk(0, np.zeros((1, 1))))
+        for error, code in [(OSError(errno.EINVAL, "Invalid argument"), 1), (OSError(errno.EINVAL, "Invalid", "a"), 2)]:
+            monkeypatch.setattr(signal, "signal", lambda *how: None)
+            with pytest.raises(SystemExit, match=str(code)):
+                run_app(Mock(side_effect=error), "rtdetect")
 
 
 @pytest.mark.parametrize("is_terminal", [True, False])
@@ -86,12 +99,15 @@ def test_only_a_terminal_rings_and_at_each_kind_of_alarm(monkeypatch, capsys, is
         StatusEvent(15, "lost", ""),
         StateEvent(15, "unknown", 15, 0),
         StatusEvent(20, "connected", ""),
+        StatusEvent(20, "burden", ""),
+        StatusEvent(20, "recording", "stopped: full"),
+        StatusEvent(20, "recording", "resumed: "),
     ):
         sink.event(event)
     sink.samples(Chunk(20, np.zeros((60, 1))))
     sink.close(80.0)
     out = capsys.readouterr().out
-    assert (screen.getvalue().count("\a"), "\a" in out, "08:00:12" in out) == (3 * is_terminal, False, True)
+    assert (screen.getvalue().count("\a"), "\a" in out, "08:00:12" in out) == (5 * is_terminal, False, True)
 
 
 def test_a_terminal_gets_a_status_line_that_is_wiped_at_the_end(monkeypatch):
@@ -106,3 +122,13 @@ def test_a_terminal_gets_a_status_line_that_is_wiped_at_the_end(monkeypatch):
     until(lambda: all(part in screen.getvalue() for part in ("00:32:05", "+1:02:05", "ictal", "0.50", "set aside: O1")))
     sink.close(0.0)
     assert screen.getvalue().split("\r")[-2].isspace()
+
+
+@pytest.mark.parametrize(("cue", "shown"), [(None, "still"), (0.5, "left")])
+def test_the_status_line_tells_when_a_free_cursor_stops_and_when_nothing_is_recorded(cue, shown):
+    sink = TerminalSink("amp", json=True, live=False)
+    sink.event(CursorEvent(1.0, "left", 0.9, cue))
+    sink.event(StatusEvent(1.0, "recording", "stopped: full"))
+    sink.readings(Readings(np.array([2.0]), np.array([0.1]), np.zeros((1, 2))))
+    line = sink._status.render(100, False)
+    assert (line.split()[1], "NOT RECORDING" in line) == (shown, True)

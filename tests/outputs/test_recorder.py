@@ -1,16 +1,19 @@
 import errno
+import os
+import shutil
 import threading
 from datetime import datetime
+from types import SimpleNamespace
 
 import edfio
 import mne
 import numpy as np
-import pyedflib
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rtdetect import StateEvent, open_recording
+from rtdetect import StateEvent, StatusEvent, open_recording
+from rtdetect.base.alarms import recording_news
 from rtdetect.base.signal import Annotation, Chunk, Header
 from rtdetect.outputs.edf import recorder
 from rtdetect.outputs.edf.file import EdfFile
@@ -150,26 +153,30 @@ def test_a_flood_of_odd_markers_is_all_kept_as_text(tmp_path):
     assert [signal.physical_dimension for signal in file.signals] == ["uV", "m/s2"]
 
 
-def test_writing_resumes_after_a_full_disk_and_keeps_the_gap(tmp_path, monkeypatch):
+def test_writing_resumes_after_a_full_disk_and_loses_nothing(tmp_path, monkeypatch):
     path, samples, reports, put = tmp_path / "a.edf", eeg(1536), [], EdfFile._put
+
+    shown = []
 
     def full(self, offset, data):
         put(self, offset, data[: len(data) // 2])
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    sink = RecorderSink(path, HEADER, False, lambda status, detail: reports.append(detail), print)
+    sink = RecorderSink(path, HEADER, False, lambda status, detail: reports.append(detail), print, show=shown.append)
     sink.samples(Chunk(0, samples[:512]))
-    until(lambda: path.exists() and path.read_bytes()[236:244].strip() == b"8")
+    until(lambda: path.exists() and path.read_bytes()[236:244].strip() == b"8" and shown)
+    assert shown[0] == (path, "", pytest.approx(shutil.disk_usage(tmp_path).free / (4 * (256 + 240)), rel=0.2))
     with monkeypatch.context() as patch:
         patch.setattr(EdfFile, "_put", full)
         sink.samples(Chunk(512, samples[512:1024]))
-        until(lambda: reports)
+        until(lambda: shown[-1].problem == "No space left on device")
     assert len(read(path)[1]) == 512
     sink.event(StateEvent(3.0, "ictal", 2.5, 0.9, ("C3-C4",)))
     sink.samples(Chunk(1024, samples[1024:]))
     sink.close(6.0)
-    assert ["No space" in reports[0], "again" in reports[1]] == [True, True]
-    assert open_recording(path).read(4) == pytest.approx(samples[1024:], abs=0.051)
+    assert [recording_news(StatusEvent(0, "recording", detail)) for detail in reports] == ["stopped", "resumed"]
+    assert "No space" in reports[0]
+    assert open_recording(path).read() == pytest.approx(samples, abs=0.051)
     assert edfio.EdfAnnotation(2.5, None, "rtdetect: ictal C3-C4") in read(path)[0].annotations
 
 
@@ -182,12 +189,13 @@ def test_a_disk_that_hangs_holds_up_nobody_and_is_reported(tmp_path, monkeypatch
         sink.samples(Chunk(256 * second, eeg(256)))
     free.set()
     sink.close(100.0)
-    assert ["too slow" in report for report in reports] == [True]
+    assert [report.startswith("stopped: ") and "too slow" in report for report in reports] == [True]
     assert len(read(tmp_path / "a.edf")[1]) == 5 * 256
 
 
 @pytest.mark.parametrize("suffix", [".edf", ".bdf"])
 def test_pyedflib_opens_a_recording_unless_a_gap_is_over_ten_minutes(tmp_path, suffix):
+    pyedflib = pytest.importorskip("pyedflib")
     path = tmp_path / f"a{suffix}"
     write(path, [Chunk(0, eeg(256)), Chunk(600 * 256, eeg(256))])
     with pyedflib.EdfReader(str(path)) as file:
@@ -205,6 +213,28 @@ def test_a_start_between_two_seconds_is_kept_and_moves_no_annotation(tmp_path):
     )
     ours, theirs, raw = open_recording(path), edfio.read_edf(path), mne.io.read_raw_edf(path, verbose="warning")
     assert ours.header.start == theirs.startdatetime == start
-    with pyedflib.EdfReader(str(path)) as file:
+    with pytest.importorskip("pyedflib").EdfReader(str(path)) as file:
         onsets = [file.readAnnotations()[0][0], raw.annotations.onset[0]]
     assert [*onsets, ours.annotations[0].onset, theirs.annotations[0].onset] == pytest.approx([0.5] * 4, abs=1e-5)
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows deletes no open file")
+def test_a_file_that_is_deleted_during_the_run_comes_back_whole(tmp_path):
+    path, samples, warnings = tmp_path / "a.edf", eeg(1024), []
+    writer = EdfWriter(path, HEADER, False, warnings.append)
+    writer.samples(Chunk(0, samples[:500]))
+    path.unlink()
+    writer.samples(Chunk(500, samples[500:]))
+    writer.close()
+    assert read(path)[1] == pytest.approx(samples, abs=0.051)
+    assert ["was deleted" in warning for warning in warnings] == [True]
+
+
+def test_a_disk_that_is_nearly_full_is_announced_once(tmp_path, monkeypatch):
+    reports, shown = [], []
+    monkeypatch.setattr(shutil, "disk_usage", lambda folder: SimpleNamespace(free=600 * 4 * (256 + 240)))
+    monkeypatch.setattr(recorder, "_STATE_S", 0.0)
+    sink = RecorderSink(tmp_path / "a.edf", HEADER, False, lambda *news: reports.append(news), print, show=shown.append)
+    until(lambda: len(shown) > 1)
+    sink.close(0.0)
+    assert ["only 10 min" in detail for _, detail in reports] == [True]

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from rtdetect.app.console import note
+from rtdetect.base.errors import InputError
 from rtdetect.cli import options
 
 Stream = Annotated[
@@ -24,6 +25,10 @@ Out = Annotated[Path | None, typer.Option("--out", metavar="TSV", help="Keep the
 Record = Annotated[
     Path | None, typer.Option("--record", metavar="EDF", help="Record signal, markers and events to .edf or .bdf.")
 ]
+Split = Annotated[
+    float | None,
+    typer.Option("--split", metavar="SECONDS", help="Record to a new file, named for its start, after so much signal."),
+]
 Markers = Annotated[
     list[str] | None,
     typer.Option(
@@ -41,9 +46,10 @@ OnAlarm = Annotated[
     typer.Option(
         "--on-alarm",
         metavar="COMMAND",
-        help="Run this at a seizure, a lost stream or a lasting unknown, with the event's JSON line as its input.",
+        help="Run this at each alarm, such as a seizure or a lost stream, with the event's JSON line as its input.",
     ),
 ]
+TestAlarm = Annotated[bool, typer.Option("--test-alarm", help="Run the --on-alarm command once now, and exit.")]
 Publish = Annotated[bool, typer.Option("--publish/--no-publish", help="Send the events as an LSL marker stream.")]
 
 
@@ -53,6 +59,7 @@ def monitor(
     duration: Duration = None,
     out: Out = None,
     record: Record = None,
+    split: Split = None,
     view: options.View = False,
     view_at: options.ViewAt = None,
     sensitivity: options.Sensitivity = options.Level.default,
@@ -61,7 +68,9 @@ def monitor(
     markers: Markers = None,
     labels: Labels = None,
     on_alarm: OnAlarm = None,
+    test_alarm: TestAlarm = False,
     publish: Publish = True,
+    udp: options.Udp = None,
     timeout: Timeout = 20.0,
     local: options.Local = False,
     overwrite: options.Overwrite = False,
@@ -70,6 +79,13 @@ def monitor(
     channels: options.Channels = None,
 ) -> None:
     """Run a model on a live LSL stream, until Ctrl-C."""
+    if test_alarm:
+        from rtdetect.app.alarm_command import try_command
+
+        if on_alarm is None:
+            raise InputError("--test-alarm runs the --on-alarm command, so it needs one")
+        try_command(on_alarm)
+        return
     with suppress(KeyboardInterrupt):
         from rtdetect.app.monitor import Outputs, watch
         from rtdetect.engine.model import load_model
@@ -99,7 +115,7 @@ def monitor(
         watch(
             connect,
             chosen,
-            Outputs(as_json, publish, out, record, view, view_at, overwrite, on_alarm),
+            Outputs(as_json, publish, out, record, view, view_at, overwrite, on_alarm, split, udp),
             stream=stream,
             local=local,
             sensitivity=sensitivity.value,

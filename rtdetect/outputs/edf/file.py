@@ -1,9 +1,12 @@
 """An EDF+ or BDF+ file that is valid after every record. edfio writes only whole recordings, from memory."""
 
+import errno
 import os
+import sys
 import unicodedata
 from collections import deque
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import datetime
 from decimal import ROUND_HALF_EVEN, Decimal
 from io import FileIO
@@ -13,6 +16,7 @@ import numpy as np
 
 from rtdetect.base.arrays import Floats
 from rtdetect.base.atomic import whole_file
+from rtdetect.base.errors import InputError
 from rtdetect.base.signal import Annotation, Header
 from rtdetect.base.text import printable
 from rtdetect.outputs.edf.ranges import Ranges, number_field
@@ -29,6 +33,11 @@ def record_shape(rate: float) -> tuple[int, Decimal]:
     counts = range(max(int(rate / 5), 1), max(int(rate), 1) + 1)[:4000]
     count = min(counts, key=lambda n: (round(abs(round(n / rate, 6) * rate / n - 1), 12), rate % n != 0))
     return count, Decimal(number_field(count / rate, ROUND_HALF_EVEN))
+
+
+def bytes_a_second(header: Header, width: int) -> float:
+    count, seconds = record_shape(header.rate)
+    return (count * len(header.labels) * width + _NOTE_BYTES) / float(seconds)
 
 
 class EdfFile:
@@ -48,39 +57,44 @@ class EdfFile:
         self._origin = header.start.microsecond / 1e6 if header.start else 0.0  # the header holds whole seconds
         self._end = (0, Decimal(f"{self._origin:.6f}"))
         self._room: deque[list[int]] = deque(maxlen=_OPEN_RECORDS)
-        path.parent.mkdir(parents=True, exist_ok=True)
-        self._file = FileIO(path, "w" if overwrite else "x")
+        self._last_stamp = b""
+        self._converting: tuple[Ranges, int] | None = None
+        self._overwrite = overwrite
+        self._file: FileIO | None = None
 
-    def append(self, start: int, samples: Floats) -> None:
-        """Add a record that begins at sample `start`. If that fails, the file is left as it was."""
+    def append(self, start: int, samples: Floats, filler: Annotation | None = None) -> None:
+        """Add a record that begins at sample `start`. If that fails, the file is left as it was.
+
+        A record whose end is `filler` is unfinished, and holds no other annotation until `replace_last` finishes it.
+        """
         index, onset = self._end
         onset += round(Decimal(start - index) * self._seconds / self._count, 6)
-        timekeeping = f"+{onset.normalize():f}\x14\x14\x00".encode()
-        at = self._offset(self.records)
-        try:
-            if not self.records:
-                self._put(0, self._head(self.ranges))
-            self._put(at, self._packed(self.ranges.digital(samples)) + timekeeping.ljust(_NOTE_BYTES, b"\0"))
-            if self._continuous and start != index and self.records:
-                self._put(_KIND_AT, f"{self._family}+D".encode())
-                self._continuous = False
-            self._put(_COUNT_AT, _field(self.records + 1, 8))
-        except OSError:
-            if self._path.is_file():
-                self._file.truncate(at)
-            raise
+        stamp = f"+{onset.normalize():f}\x14\x14\x00".encode()
+        record = self._record(samples, stamp, filler)
+        if not self.records:
+            self._begin(record)
+        else:
+            at = self._offset(self.records)
+            try:
+                self._put(at, record)
+                if self._continuous and start != index:
+                    self._put(_KIND_AT, f"{self._family}+D".encode())
+                    self._continuous = False
+                self._put(_COUNT_AT, _field(self.records + 1, 8))
+            except OSError:
+                self._cut(at)
+                raise
         self.records += 1
-        self._end = (start + self._count, onset + self._seconds)
-        self._room.append([at + self._signal_bytes + len(timekeeping), _NOTE_BYTES - len(timekeeping)])
+        self._end, self._last_stamp = (start + self._count, onset + self._seconds), stamp
+        self._open_notes(filler)
 
-    def replace_last(self, samples: Floats) -> None:
-        self._put(self._offset(self.records - 1), self._packed(self.ranges.digital(samples)))
+    def replace_last(self, samples: Floats, filler: Annotation | None = None) -> None:
+        self._put(self._offset(self.records - 1), self._record(samples, self._last_stamp, filler))
+        self._open_notes(filler)
 
     def annotate(self, annotation: Annotation) -> bool:
         """Write into the latest record that has room, as any record may hold any time. False if none has."""
-        text = printable(annotation.text).encode()[:_TEXT_BYTES].decode(errors="ignore")
-        length = f"\x15{_seconds(annotation.duration)}" if annotation.duration > 0 else ""
-        entry = f"+{_seconds(max(annotation.onset, 0.0) + self._origin)}{length}\x14{text}\x14\x00".encode()
+        entry = self._entry(annotation)
         for room in reversed(self._room):
             if len(entry) <= room[1]:
                 self._put(room[0], entry)
@@ -88,38 +102,131 @@ class EdfFile:
                 return True
         return False
 
-    def rescale(self, ranges: Ranges) -> None:
-        """Write the file anew with wider ranges, and put it in the place of the old one."""
+    def rescale(self, ranges: Ranges) -> str | None:
+        """Give the file wider ranges. Return the cause, if that could not be done on a copy, which a crash cannot harm.
+
+        Windows replaces no file that another program has open, and the disk may have no room for a copy.
+        """
+        cause = None
+        if self.records:
+            try:
+                if not self._is_at_its_path():
+                    raise OSError(errno.ENOENT, "it has been moved")
+                self._rewrite(ranges, overwrite=True)
+            except (OSError, InputError) as error:
+                held = isinstance(error, PermissionError)
+                cause = "it is open in another program" if held else getattr(error, "strerror", None) or str(error)
+                self._converting = ranges, 0
+                self.finish_rescaling()
+        self.ranges = ranges
+        return cause
+
+    def finish_rescaling(self) -> None:
+        """Convert the records where they lie. After an OSError, the next call goes on from the record that failed."""
+        if self._converting:
+            ranges, done = self._converting
+            for record in range(done, self.records):
+                self._put(self._offset(record), self._converted(record, ranges))
+                self._converting = ranges, record + 1
+            self._put(0, self._head(ranges, self.records))
+            self.ranges, self._converting = ranges, None
+
+    def restore(self) -> bool:
+        """Write the file anew if it has been deleted, which would otherwise go unnoticed. True if it had."""
+        if not self.records or os.fstat(self._handle.fileno()).st_nlink or self._is_at_its_path():
+            return False
         try:
-            with whole_file(self._path.resolve(), True) as partial:
-                with self._path.open("rb") as old, partial.open("wb") as new:
-                    new.write(self._head(ranges))
-                    old.seek(self._head_bytes)
-                    for _ in range(self.records):
-                        samples = self.ranges.physical(self._unpacked(old.read(self._signal_bytes)))
-                        new.write(self._packed(ranges.digital(samples)) + old.read(_NOTE_BYTES))
-                self._file.close()  # Windows cannot replace an open file
-            self.ranges = ranges
-        finally:
-            if self._file.closed:
-                self._file = FileIO(self._path, "r+")
+            self._rewrite(self.ranges, overwrite=False)
+        except InputError:
+            raise OSError(errno.EEXIST, "it was deleted, and cannot be put back") from None
+        return True
 
     def sync(self) -> None:
-        if self._path.is_file():
-            os.fsync(self._file.fileno())
+        if self.records and self._path.is_file():
+            os.fsync(self._handle.fileno())
 
     def close(self) -> None:
-        self._file.close()
-        if not self.records and self._path.is_file():
-            self._path.unlink()
+        if self._file:
+            self._file.close()
+            if not self.records and self._path.is_file():
+                self._path.unlink()
+
+    @property
+    def _handle(self) -> FileIO:
+        if self._file is None or self._file.closed:
+            self._file = FileIO(self._path, "r+")
+        return self._file
+
+    def _is_at_its_path(self) -> bool:
+        with suppress(OSError):
+            return os.path.samestat(os.fstat(self._handle.fileno()), self._path.stat())
+        return False
+
+    def _begin(self, record: bytes) -> None:
+        """A new file appears with its first record, so that a crash leaves none that cannot be read."""
+        content = self._head(self.ranges, 1) + record
+        if self._file is None and not os.path.lexists(self._path):
+            try:
+                with whole_file(self._path, overwrite=False, rescue=False) as partial:
+                    partial.write_bytes(content)
+            except InputError as error:
+                raise OSError(errno.EACCES, str(error)) from None
+            with suppress(OSError):
+                self._file = FileIO(self._path, "r+")
+            return
+        self._file = self._file or FileIO(self._path, "w+" if self._overwrite else "x+")
+        try:
+            self._put(0, content)
+        except OSError:
+            self._cut(0)
+            raise
+
+    def _rewrite(self, ranges: Ranges, overwrite: bool) -> None:
+        with whole_file(self._path.resolve(), overwrite, rescue=False) as partial:
+            with partial.open("wb") as new:
+                new.write(self._head(ranges, self.records))
+                for record in range(self.records):
+                    new.write(self._converted(record, ranges))
+            if sys.platform == "win32":  # where an open file cannot be replaced
+                self._handle.close()
+        if self._file:
+            self._file.close()
+
+    def _converted(self, record: int, ranges: Ranges) -> bytes:
+        self._handle.seek(self._offset(record))
+        data = self._handle.read(self._signal_bytes + _NOTE_BYTES)
+        if len(data) < self._signal_bytes + _NOTE_BYTES:
+            raise OSError(errno.EIO, "another program has cut it short")
+        samples = self.ranges.physical(self._unpacked(data[: self._signal_bytes]))
+        return self._packed(ranges.digital(samples)) + data[self._signal_bytes :]
+
+    def _record(self, samples: Floats, stamp: bytes, filler: Annotation | None) -> bytes:
+        notes = stamp + (self._entry(filler) if filler else b"")
+        return self._packed(self.ranges.digital(samples)) + notes.ljust(_NOTE_BYTES, b"\0")
+
+    def _open_notes(self, filler: Annotation | None) -> None:
+        if not filler:
+            room = _NOTE_BYTES - len(self._last_stamp)
+            self._room.append([self._offset(self.records) - room, room])
+
+    def _entry(self, annotation: Annotation) -> bytes:
+        text = printable(annotation.text).encode()[:_TEXT_BYTES].decode(errors="ignore")
+        length = f"\x15{_seconds(annotation.duration)}" if annotation.duration > 0 else ""
+        onset = annotation.onset + self._origin
+        return f"{'-' if onset < 0 else '+'}{_seconds(abs(onset))}{length}\x14{text}\x14\x00".encode()
+
+    def _cut(self, size: int) -> None:
+        if self._path.is_file():
+            self._handle.truncate(size)
 
     def _offset(self, record: int) -> int:
         return self._head_bytes + record * (self._signal_bytes + _NOTE_BYTES)
 
     def _put(self, offset: int, data: bytes) -> None:
-        self._file.seek(offset)
+        file = self._handle
+        file.seek(offset)
         while data:
-            data = data[self._file.write(data) or 0 :]
+            data = data[file.write(data) or 0 :]
 
     def _packed(self, digital: np.ndarray) -> bytes:
         by_channel = np.ascontiguousarray(digital.T)
@@ -130,7 +237,7 @@ class EdfFile:
         words[:, 4 - self._width :] = np.frombuffer(data, np.uint8).reshape(-1, self._width)
         return (words.view("<i4") >> 8 * (4 - self._width)).reshape(-1, self._count).T
 
-    def _head(self, ranges: Ranges) -> bytes:
+    def _head(self, ranges: Ranges, records: int) -> bytes:
         header, count = self._header, len(self._header.labels)
         known = header.start if header.start and 1985 <= header.start.year <= 2084 else None
         start = known or datetime(1985, 1, 1)
@@ -140,7 +247,7 @@ class EdfFile:
             (80, ["X X X X", f"Startdate {date} X X rtdetect"]),
             (8, [f"{start:%d.%m.%y}", f"{start:%H.%M.%S}", self._head_bytes]),
             (44, [f"{self._family}+{'C' if self._continuous else 'D'}"]),
-            (8, [self.records, f"{self._seconds:f}"]),
+            (8, [records, f"{self._seconds:f}"]),
             (4, [count + 1]),
             (16, [*header.labels, f"{self._family} Annotations"]),
             (80, [""] * (count + 1)),

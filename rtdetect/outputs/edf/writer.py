@@ -1,6 +1,7 @@
 """Chunks and annotations of any size into the fixed records of EDF+ or BDF+."""
 
 import heapq
+from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -16,7 +17,8 @@ from rtdetect.outputs.edf.file import EdfFile, record_shape
 from rtdetect.outputs.edf.ranges import first_ranges
 
 _WIDTHS = {".edf": 2, ".bdf": 3}
-_MOST_WAITING = 100_000
+MOST_WAITING_NOTES = 100_000
+FILLED_GAP_S = 600.0
 
 
 def sample_width(path: Path) -> int:
@@ -32,14 +34,19 @@ class EdfWriter:
     The formats have no NaN and no short record, so a value is repeated in their place, under an annotation.
     Gaps that the detector bridges are bridged alike. Those of up to `filled_gap_s` are filled under MNE's
     annotation `BAD_ACQ_SKIP`, as most readers ignore or refuse what longer ones need: a discontinuous file.
-    After an OSError the record in hand is lost, and writing may go on. `warn` hears of clipping.
+    An OSError loses nothing: the next call tries again. `warn` hears of clipping, and of what befell the file.
     """
 
     def __init__(
-        self, path: Path, header: Header, overwrite: bool, warn: Callable[[str], None], filled_gap_s: float = 600.0
+        self,
+        path: Path,
+        header: Header,
+        overwrite: bool,
+        warn: Callable[[str], None],
+        filled_gap_s: float = FILLED_GAP_S,
     ) -> None:
         self._width = sample_width(path)
-        self._path = path
+        self.path = path
         self._overwrite = overwrite
         self._warn = warn
         self._longest_filled = filled_gap_s * header.rate
@@ -50,9 +57,10 @@ class EdfWriter:
         self._header = replace(header, units=units)
         self._record = np.zeros((record_shape(header.rate)[0], len(scales)))
         self._file: EdfFile | None = None
-        self._start = self._filled = 0
+        self._queue: deque[Chunk] = deque()
+        self._next = self._aligned = 0  # of the samples taken: the index after them, and one that begins a record
+        self._start = self._filled = 0  # of the record in hand
         self._provisional = False
-        self._rescalable = True
         self._last: Floats | None = None
         self._missing = np.zeros(len(scales), bool)
         self._clipped = np.zeros(len(scales), bool)
@@ -68,42 +76,66 @@ class EdfWriter:
         if self._last is None and self._file is None and self._beyond_belief(chunk.samples):
             self._header, self._scale = self._as_sent, np.ones_like(self._scale)
         samples = self._finite(chunk)
-        missing = chunk.start - self._start - self._filled
-        room = -self._filled % len(self._record)
+        missing = chunk.start - self._next
         if missing and (whole := bridged(self._last, samples, missing, self._header.rate)) is not None:
-            self._note(chunk.start - missing, missing, "rtdetect: bridged")
+            self._note(self._next, missing, "rtdetect: bridged")
             samples = whole
-        elif missing and self._last is not None and missing <= max(self._longest_filled, room):
-            self._skip(missing, self._last)
+        elif missing and self._last is not None and missing <= max(self._longest_filled, self._room):
+            self._skip(missing)
         elif missing:
-            self._pad()
-            self._start = chunk.start
+            self._skip(self._room)
+            self._next = self._aligned = chunk.start
         self._last = samples[-1]
-        self._fill(samples)
+        self._queue_up(samples)
+        self._work_off()
 
-    def annotation(self, annotation: Annotation) -> None:
-        if annotation.text and len(self._waiting) < _MOST_WAITING:
-            heapq.heappush(self._waiting, annotation)
+    def annotation(self, annotation: Annotation, *, early: bool = False) -> None:
+        """One from before the first sample is moved there, unless it is meant to be `early`."""
+        if annotation.text and len(self._waiting) < MOST_WAITING_NOTES:
+            heapq.heappush(self._waiting, annotation if early else annotation._replace(onset=max(annotation.onset, 0)))
 
     def flush(self) -> None:
         """Put everything so far on disk. An unfinished record is padded there, until more samples come."""
+        self._work_off()
         if self._filled:
             self._record[self._filled :] = self._record[self._filled - 1]
-            self._write()
+            self._write(self._filler(self._next, self._room))
             self._provisional = True
-        self._annotate((self._start + self._filled + 1) / self._header.rate)
+        self._annotate((self._next + 1) / self._header.rate)
         if self._file:
             self._file.sync()
 
+    def finish(self) -> None:
+        """Fill the last record, and write every annotation that there is room for."""
+        self._skip(self._room)
+        self._work_off()
+        self._annotate(np.inf)
+
+    def give_up_annotations(self) -> list[Annotation]:
+        """Those that are not written, for another file to take."""
+        left, self._waiting = self._waiting, []
+        return left
+
     def close(self) -> None:
         try:
-            self._pad()
-            while self.records and not self._annotate(np.inf):
-                self._fill(np.tile(self._record[-1], (len(self._record), 1)))  # a record just for its annotations
+            self.finish()
+            end = self._next
+            while self._file and self._waiting:  # records just for their annotations
+                self._hold(len(self._record))
+                self._work_off()
+                self._annotate(np.inf)
+            while self._file and self._next > end and not self._file.annotate(self._filler(end, self._next - end)):
+                self._hold(len(self._record))
+                self._work_off()
             self.flush()
         finally:
             if self._file:
                 self._file.close()
+
+    @property
+    def _room(self) -> int:
+        """The samples that the last record lacks."""
+        return (self._aligned - self._next) % len(self._record)
 
     def _beyond_belief(self, samples: Floats) -> bool:
         """Whether most values are over a volt. Then the unit is wrong, and in µV they would not fit the header."""
@@ -125,49 +157,61 @@ class EdfWriter:
         self._missing = ~good[-1]
         return samples
 
-    def _pad(self) -> None:
-        if self._filled:
-            self._skip(len(self._record) - self._filled, self._record[self._filled - 1].copy())
+    def _skip(self, count: int) -> None:
+        if count:
+            self.annotation(self._filler(self._next, count))
+            self._hold(count)
 
-    def _skip(self, count: int, values: Floats) -> None:
-        self._note(self._start + self._filled, count - 0.01, "BAD_ACQ_SKIP")  # rounded, it must not pass the end
-        self._fill(np.broadcast_to(values, (count, len(values))))
+    def _filler(self, start: int, count: int) -> Annotation:
+        rate = self._header.rate
+        return Annotation(start / rate, (count - 0.01) / rate, "BAD_ACQ_SKIP")  # rounded, it must not pass the end
 
-    def _fill(self, samples: Floats) -> None:
-        while len(samples):
-            part = samples[: len(self._record) - self._filled]
+    def _hold(self, count: int) -> None:
+        assert self._last is not None
+        self._queue_up(np.broadcast_to(self._last, (count, len(self._last))))
+
+    def _queue_up(self, samples: Floats) -> None:
+        self._queue.append(Chunk(self._next, samples))
+        self._next += len(samples)
+
+    def _work_off(self) -> None:
+        """Whatever fails is tried again at the next call."""
+        while self._queue or self._filled == len(self._record):
+            if self._filled == len(self._record):
+                self._write()
+                self._start, self._filled, self._provisional = self._start + self._filled, 0, False
+                self._annotate(self._start / self._header.rate)
+                continue
+            start, samples = self._queue.popleft()
+            part, rest = samples[: len(self._record) - self._filled], samples[len(self._record) - self._filled :]
+            self._start = start - self._filled
             self._record[self._filled : self._filled + len(part)] = part
             self._filled += len(part)
-            samples = samples[len(part) :]
-            if self._filled == len(self._record):
-                try:
-                    self._write()
-                except OSError:
-                    self._last = None  # what could not be written cannot be filled either
-                    raise
-                finally:
-                    self._start, self._filled, self._provisional = self._start + self._filled, 0, False
-                self._annotate(self._start / self._header.rate)
+            if len(rest):
+                self._queue.appendleft(Chunk(start + len(part), rest))
 
-    def _write(self) -> None:
+    def _write(self, filler: Annotation | None = None) -> None:
         if self._file is None:
             ranges = first_ranges(self._record[: self._filled], self._width)
             header = replace(self._header, start=self._as_sent.start)  # a stream's is known only by now
-            self._file = EdfFile(self._path, header, ranges, self._width, self._overwrite)
+            self._file = EdfFile(self.path, header, ranges, self._width, self._overwrite)
+        self._file.finish_rescaling()
+        if self._file.restore():
+            self._warn(f"{self.path} was deleted, and has been written anew with all its samples")
         if self._file.ranges.exceeded(self._record).any():
             self._make_room(self._file)
         if self._provisional:
-            self._file.replace_last(self._record)
+            self._file.replace_last(self._record, filler)
         else:
-            self._file.append(self._start, self._record)
+            self._file.append(self._start, self._record, filler)
 
     def _make_room(self, file: EdfFile) -> None:
         wider = file.ranges.widened(self._record)
-        if wider is not file.ranges and self._path.is_file() and self._rescalable:
-            try:
-                file.rescale(wider)
-            except (OSError, InputError):
-                self._rescalable = False  # no room for a copy, say: better to clip than to lose every record
+        if wider is not file.ranges and (cause := file.rescale(wider)):
+            self._warn(
+                f"a channel left its range, and {self.path} was rescaled in place, as it could not be replaced: "
+                f"{cause}; no sample is lost, but a program that shows the file must open it again"
+            )
         clipped = file.ranges.exceeded(self._record) & ~self._clipped
         self._clipped |= clipped
         if clipped.any():
