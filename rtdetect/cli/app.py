@@ -10,6 +10,7 @@ from rtdetect.cli.commands.cursor import cursor
 from rtdetect.cli.commands.demo import demo
 from rtdetect.cli.commands.detect import detect
 from rtdetect.cli.commands.evaluate import evaluate
+from rtdetect.cli.commands.export import export
 from rtdetect.cli.commands.info import info
 from rtdetect.cli.commands.models import models
 from rtdetect.cli.commands.monitor import monitor
@@ -22,7 +23,7 @@ from rtdetect.cli.commands.train_seizure import train_seizure
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 train = typer.Typer(help="Train a model on your own recordings.", no_args_is_help=True)
 
-for _command in (demo, streams, monitor, detect, review, info, evaluate, cursor, models):
+for _command in (demo, streams, monitor, detect, review, export, info, evaluate, cursor, models):
     app.command()(_command)
 train.command("seizure")(train_seizure)
 train.command("cursor")(train_cursor)

@@ -39,7 +39,7 @@ class Span:
         self.length = round(self.stop * self.rate) - round(start * self.rate)
         self.warn = warn
         self.seconds = np.zeros(len(self.labels))
-        self._recording = recording
+        self.recording = recording
         self._faults: dict[int, str] = {}
         self._longest = 0
         self._end = start
@@ -59,7 +59,7 @@ class Span:
 
     def pieces(self, length: int, least: int) -> Iterator[UnbrokenSpan]:
         """Pieces of `length` samples; before a gap or the end, of `least` or more."""
-        scale = np.array([microvolts_per_unit(unit) for unit in self._recording.header.units])
+        scale = np.array([microvolts_per_unit(unit) for unit in self.recording.header.units])
         for first, raw in self._runs(max(length, least)):
             self._longest = max(self._longest, len(raw))
             if len(raw) < least:
@@ -118,7 +118,7 @@ class Span:
     def _runs(self, length: int) -> Iterator[tuple[int, Floats]]:
         parts: list[Floats] = []
         first = held = 0
-        for start, samples in self._recording.chunks(self.start, self.stop):
+        for start, samples in self.recording.chunks(self.start, self.stop):
             if held and start != first + held:
                 yield first, np.concatenate(parts)
                 parts, held = [], 0

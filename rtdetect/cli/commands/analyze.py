@@ -14,9 +14,14 @@ if TYPE_CHECKING:
     from rtdetect.app.analyze.output import Survey
     from rtdetect.app.analyze.pieces import Span
 
-analyze = typer.Typer(help="Spectra, model order, phase coupling and synchrony of a recording.", no_args_is_help=True)
+analyze = typer.Typer(
+    help="Trends, spectra, model order, phase coupling and synchrony of a recording.", no_args_is_help=True
+)
 
 File = Annotated[str, typer.Argument(metavar="FILE", help="A recording in any format that rtdetect reads.")]
+Files = Annotated[
+    list[str], typer.Argument(metavar="FILE...", help="A recording, or one person's files to be joined in time.")
+]
 Plot = Annotated[Path | None, typer.Option("--plot", metavar="PNG", help="Draw a figure there; SVG and PDF work too.")]
 Start = Annotated[float, typer.Option("--start", metavar="S", help="Begin this far into the recording.")]
 Duration = Annotated[float | None, typer.Option("--duration", metavar="S", help="Analyse no more than this.")]
@@ -31,7 +36,7 @@ def _seconds(name: str, text: str) -> typer.models.OptionInfo:
 
 
 class _Job(NamedTuple):
-    file: str
+    file: str | list[str]
     start: float
     duration: float | None
     plot: Path | None
@@ -52,7 +57,7 @@ class _Job(NamedTuple):
         channels = options.split_channels(self.channels)
         recording = open_recording(self.file, rate=self.rate, unit=self.unit, channels=channels, stream=self.stream)
         for warning in recording.warnings:
-            warn(f"{self.file}: {warning}")
+            warn(f"{recording.header.name}: {warning}")
         result = survey(Span(recording, self.start, self.duration, warn))
         if self.plot:
             output.save_figure(result, self.plot, self.overwrite)
@@ -71,6 +76,34 @@ def _methods(text: str, names: Sequence[str]) -> tuple[str, ...]:
 
     chosen = [choose(name, (*names, "all")) for name in text.split(",")]
     return tuple(names if "all" in chosen else dict.fromkeys(chosen))
+
+
+@analyze.command()
+def trends(
+    files: Files,
+    start: Start = 0.0,
+    duration: Duration = None,
+    plot: Plot = None,
+    as_json: options.Json = False,
+    labels: Annotated[
+        Path | None,
+        typer.Option("--labels", metavar="FOLDER", help="Where the verdicts are, if not beside the recording."),
+    ] = None,
+    model: options.Model = "seizure",
+    sensitivity: options.Sensitivity = options.Level.default,
+    overwrite: options.Overwrite = False,
+    rate: options.Rate = None,
+    unit: options.Unit = None,
+    channels: options.Channels = None,
+    stream: options.FileStream = None,
+) -> None:
+    """Clinical trends: aEEG, asymmetry, suppression, the alpha-delta ratio, rhythmicity and seizure burden."""
+    from rtdetect.app.analyze.trends import TrendSurvey
+
+    source = files[0] if len(files) == 1 else files
+    _Job(source, start, duration, plot, as_json, overwrite, rate, unit, channels, stream).run(
+        lambda span: TrendSurvey(span, model, sensitivity.value, labels)
+    )
 
 
 @analyze.command()

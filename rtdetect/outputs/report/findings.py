@@ -10,35 +10,69 @@ from rtdetect.engine.alarm_matching import Matching
 from rtdetect.outputs.report.excerpt import Episode
 from rtdetect.outputs.report.page import TimeFormat, short
 from rtdetect.outputs.report.run_log import StateSpan
+from rtdetect.sources.labels.outcomes import ADDED, CONFIRMED, REJECTED, UNJUDGED, UNSURE, Outcome
+from rtdetect.sources.labels.provocations import Provocation, under_way
 
 _DECISION_S = 4.0
+_NOTE_ROOM = 100_000  # characters, for all findings together
+_RANKS = {CONFIRMED: 2, ADDED: 2, UNSURE: 1, REJECTED: -1}
+_TITLES = {
+    CONFIRMED: "Confirmed seizure",
+    ADDED: "Added seizure",
+    UNSURE: "Unsure event",
+    UNJUDGED: "Detection",
+    REJECTED: "Rejected alarm",
+}
 
 
 class Finding(NamedTuple):
-    """If there is no room to draw them all, those of the highest `rank` are drawn."""
+    """If there is no room to draw them all, those of the highest `rank` are drawn. `status` is that of its outcome."""
 
     title: str
     cells: tuple[str, ...]
     episode: Episode
     rank: float
+    status: str = UNJUDGED
 
 
-def detections(ictal: Sequence[StateSpan], matching: Matching, when: TimeFormat) -> tuple[list[str], list[Finding]]:
-    """The columns of the table, and the findings."""
+def detections(
+    ictal: Sequence[StateSpan],
+    outcomes: Sequence[Outcome],
+    matching: Matching,
+    provoked: Sequence[Provocation],
+    when: TimeFormat,
+) -> tuple[list[str], list[Finding]]:
+    """The columns of the table, and a finding for each outcome. A confirmed seizure has the reviewer's times."""
     findings, seizures = [], matching.seizures
-    for number, stretch in enumerate(ictal, 1):
-        start, end, event = stretch
-        channels = short(", ".join(event.channels), 80)
-        cells = [when(start, 1), f"{end - start:.1f} s", when(event.time, 1), f"{event.confidence:.2f}", channels]
-        marks = [(start, "onset"), (event.time, "alarm"), (end, "end")]
+    reviewed, longest_note = any(outcome.verdict for outcome in outcomes), _NOTE_ROOM // max(len(outcomes), 1)
+    for number, (start, end, status, alarm, verdict) in enumerate(outcomes, 1):
+        if verdict and status == CONFIRMED:
+            start, end = verdict.onset, verdict.end
+        marks, event = [(start, "onset"), (end, "end")], None if alarm is None else ictal[alarm].event
+        cells = [when(start, 1), f"{end - start:.1f} s", "", "", ""]
+        if event:
+            cells[2:] = when(event.time, 1), f"{event.confidence:.2f}", short(", ".join(event.channels), 80)
+            marks.append((event.time, "alarm"))
         if seizures:
-            nearest = min(matching.seizures_of(number - 1), key=lambda i: abs(seizures[i].onset - start), default=None)
+            caught = (
+                [i for i, s in enumerate(seizures) if s.onset < end and s.end > start]
+                if alarm is None
+                else matching.seizures_of(alarm)
+            )
+            nearest = min(caught, key=lambda i: abs(seizures[i].onset - start), default=None)
             cells.append("none" if nearest is None else f"seizure {nearest + 1}")
             marks += [] if nearest is None else [(seizures[nearest].onset, "reference")]
-        title = f"Detection {number}: {when(start, 1)} to {when(end, 1)}"
-        episode = Episode(start, end, tuple(marks), event.channels)
-        findings.append(Finding(title, tuple(cells), episode, event.confidence))
-    return ["Onset", "Length", "Alarm", "Confidence", "Channels", *["Reference"] * bool(seizures)], findings
+        during = under_way(provoked, start, end)
+        cells += [during] * bool(provoked)
+        if reviewed:
+            cells += [verdict.initials, short(verdict.note, max(longest_note, 20))] if verdict else ["", ""]
+        title = f"{_TITLES[status]} {number}: {when(start, 1)} to {when(end, 1)}" + f", during {during}" * bool(during)
+        episode = Episode(start, end, tuple(marks), event.channels if event else ())
+        findings.append(
+            Finding(title, tuple(cells), episode, _RANKS.get(status, 0) + (event.confidence if event else 1), status)
+        )
+    extras = [*["Reference"] * bool(seizures), *["During"] * bool(provoked), *["By", "Note"] * reviewed]
+    return ["Onset", "Length", "Alarm", "Confidence", "Channels", *extras], findings
 
 
 def references(

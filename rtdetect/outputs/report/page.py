@@ -29,6 +29,13 @@ path.hot{stroke:#b3202c}text.hot{fill:#b3202c;font-weight:700}.before{stroke:#77
 path.area{fill:#9db4d0;stroke:none}.track{fill:#f3f5f8}.reference{fill:#1557a0}.decision{fill:#39424f}
 .interictal{fill:#cfe3d6}.preictal{fill:#e3a008}.ictal{fill:#b3202c}.postictal{fill:#a892d0}.unknown{fill:#868e9a}
 .key svg{display:inline;width:12px;height:12px;margin:0 4px -1px 14px}.strip{width:300px;height:18px}
+.confirmed{fill:#6d0f18}.added{fill:#c026a3}.unsure{fill:#a86400}.rejected{fill:#0b7a75}.background{fill:#a9c7b4}
+.provocation{fill:#0891b2}.s{font-size:10px}image{image-rendering:pixelated}.verdict+.verdict{font-size:15px}
+@page{size:landscape;margin:12mm}
+@media print{body{font-size:10pt;max-width:none;padding:0;print-color-adjust:exact;-webkit-print-color-adjust:exact}
+h2,h3,h2+.note{break-after:avoid}h2{margin-top:16px}tr,svg{break-inside:avoid}.wide{overflow:visible}td{overflow-wrap:anywhere}
+a{color:inherit;text-decoration:none}.pair{flex-wrap:nowrap}.eeg{flex:1 1 0;min-width:0;max-height:160mm}
+.spectrum{flex-basis:60mm}}
 """
 
 

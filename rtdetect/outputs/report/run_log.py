@@ -41,7 +41,7 @@ class RunLog:
             self._states.append(event)
         elif isinstance(event, CursorEvent):
             self.decisions.append(event)
-        else:
+        elif event.status != "burden":  # a report works that out anew, as verdicts change it
             self.statuses[event.status] += 1
             if len(self.notices) < _NOTICES:
                 self.notices.append(event)

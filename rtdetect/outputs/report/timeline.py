@@ -9,10 +9,10 @@ from rtdetect.outputs.report.page import Markup, TimeFormat, join, tag
 from rtdetect.outputs.report.run_log import Span, coarse
 
 STRIP_PARTS = 300
-_LEFT, _WIDTH = 90, 1100
+LEFT, WIDTH = 90, 1100
 _TRACK, _PLOT = 26, 80
 _TICKS_S = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400)
-_MEANINGS = {"unknown": "not judged"}
+_MEANINGS = {"unknown": "not judged", "background": "marked free of seizures"}
 
 
 def timeline(
@@ -26,18 +26,30 @@ def timeline(
     parts = []
     for row, (name, kinds) in enumerate(tracks.items()):
         top = row * _TRACK
-        parts += [_label(name, top + 15), _boxes("track", [(0, _WIDTH)], top, 20, _LEFT)]
-        parts += [_boxes(kind, coarse(spans, duration, _WIDTH), top, 20, _LEFT) for kind, spans in kinds.items()]
+        parts += [_label(name, top + 15), _boxes("track", [(0, WIDTH)], top, 20, LEFT)]
+        parts += [_boxes(kind, coarse(spans, duration, WIDTH), top, 20, LEFT) for kind, spans in kinds.items()]
     bottom = len(tracks) * _TRACK
     if np.isfinite(peaks).any():
         bottom += _PLOT + 6
         parts += _confidence(peaks, threshold, bottom)
-    step = next((step for step in _TICKS_S if duration <= 12 * step), duration / 8)
-    for time in np.arange(0, duration + 1e-9, step).tolist():
-        x = _LEFT + time / max(duration, 1e-9) * _WIDTH
+    parts += time_axis(duration, bottom, when)
+    figure = tag("svg", *parts, viewBox=f"0 0 {LEFT + WIDTH + 30} {bottom + 24}", role="img", aria_label="Timeline")
+    shown = dict.fromkeys(kind for kinds in tracks.values() for kind, spans in kinds.items() if spans)
+    return join([figure, key(shown)])
+
+
+def time_axis(duration: float, bottom: int, when: TimeFormat) -> list[Markup]:
+    parts = []
+    for time in ticks(duration):
+        x = LEFT + time / max(duration, 1e-9) * WIDTH
         parts += [tag("path", d=f"M{x:.1f} {bottom}v5"), tag("text", when(time), x=x, y=bottom + 18, class_="m")]
-    figure = tag("svg", *parts, viewBox=f"0 0 {_LEFT + _WIDTH + 30} {bottom + 24}", role="img", aria_label="Timeline")
-    return join([figure, key(kind for kinds in tracks.values() for kind, spans in kinds.items() if spans)])
+    return parts
+
+
+def ticks(duration: float) -> list[float]:
+    """A dozen round times at most."""
+    step = next((step for step in _TICKS_S if duration <= 12 * step), duration / 8)
+    return [i * step for i in range(int(duration / step + 1e-9) + 1)]
 
 
 def key(kinds: Iterable[str]) -> Markup:
@@ -54,7 +66,7 @@ def strip(kinds: Mapping[str, Iterable[Sequence[int]]]) -> Markup:
 
 
 def _label(text: str, y: int) -> Markup:
-    return tag("text", text, x=_LEFT - 8, y=y, class_="r")
+    return tag("text", text, x=LEFT - 8, y=y, class_="r")
 
 
 def _boxes(kind: str, runs: Iterable[Sequence[int]], top: int, height: int, left: int = 0) -> Markup:
@@ -63,16 +75,16 @@ def _boxes(kind: str, runs: Iterable[Sequence[int]], top: int, height: int, left
 
 
 def _confidence(peaks: Floats, threshold: float | None, bottom: int) -> list[Markup]:
-    step = _WIDTH / len(peaks)
+    step = WIDTH / len(peaks)
     heights = np.nan_to_num(peaks).clip(0, 1) * _PLOT
-    outline = "".join(f"V{bottom - height:.1f}H{_LEFT + (i + 1) * step:.1f}" for i, height in enumerate(heights))
+    outline = "".join(f"V{bottom - height:.1f}H{LEFT + (i + 1) * step:.1f}" for i, height in enumerate(heights))
     parts = [
-        _boxes("track", [(0, _WIDTH)], bottom - _PLOT, _PLOT, _LEFT),
-        tag("path", d=Markup(f"M{_LEFT} {bottom}{outline}V{bottom}z"), class_="area"),
+        _boxes("track", [(0, WIDTH)], bottom - _PLOT, _PLOT, LEFT),
+        tag("path", d=Markup(f"M{LEFT} {bottom}{outline}V{bottom}z"), class_="area"),
         *(_label(text, bottom - up) for text, up in (("1", _PLOT - 9), ("Confidence", _PLOT // 2 - 4), ("0", 0))),
     ]
     if threshold is not None:
         y = bottom - threshold * _PLOT
-        parts += [tag("path", d=f"M{_LEFT} {y:.1f}h{_WIDTH}", class_="mark")]
-        parts += [tag("text", f"{threshold:.2f}", x=_LEFT + _WIDTH + 3, y=y + 4)]
+        parts += [tag("path", d=f"M{LEFT} {y:.1f}h{WIDTH}", class_="mark")]
+        parts += [tag("text", f"{threshold:.2f}", x=LEFT + WIDTH + 3, y=y + 4)]
     return parts

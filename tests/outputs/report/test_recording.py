@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from rtdetect import Detector, load_model, open_recording
 from rtdetect.base.electrodes import TEN_TWENTY
 from rtdetect.base.errors import InputError
 from rtdetect.base.events import STATES, CursorEvent, StateEvent, StatusEvent
@@ -15,10 +16,12 @@ from rtdetect.base.signal import Annotation, Chunk
 from rtdetect.engine.pipeline import Readings
 from rtdetect.outputs.report.index import write_index
 from rtdetect.outputs.report.page import clock
-from rtdetect.outputs.report.recording import FIGURE_BYTES, ReportSink
+from rtdetect.outputs.report.recording import FIGURE_BYTES, ReportSink, write_report
 from rtdetect.outputs.report.run_log import RunLog
+from rtdetect.sources.labels.verdicts import Verdict
 from rtdetect.sources.recording import Recording
 from tests.outputs.report.pages import Page
+from tests.outputs.test_clips import write
 from tests.outputs.view.browser import chromium, new_page, why_no_browser
 from tests.outputs.view.signals import MARKUP, RATE, described, header_of, noise, sine
 
@@ -221,3 +224,79 @@ def test_in_a_browser_a_trace_is_negative_up_to_scale_and_on_time(tmp_path):
         microvolts = float(page.get_by_text("µV, negative up").text_content().split()[0])
     assert (level - top) / bar * microvolts == pytest.approx(80, rel=0.1)
     assert x == pytest.approx(onset, abs=2)
+
+
+def sections(path):
+    """The rows of the tables, by the heading above them."""
+    found = {}
+    for part in path.read_text(encoding="utf-8").split("<h2>")[1:]:
+        (piece := path.with_suffix(".part")).write_text(part, encoding="utf-8")
+        found[part.partition("</h2>")[0]] = Page(piece).rows[1:]
+    return found
+
+
+def test_verdicts_set_the_alarms_apart_and_decide_the_burden(tmp_path):
+    events = [StateEvent(4, "interictal", 2, 0.9), *seizure(100, 130), *seizure(400, 1300), *seizure(3000, 3060)]
+    events += [StatusEvent(1000, "burden", "one seizure has lasted 10 minutes")]
+    rows = [
+        *(Verdict(90, 150, "seizure", MARKUP, "JL"), Verdict(400, 1300, "false_alarm", "chewing", "AO")),
+        *(Verdict(3540, 3720, "seizure", "", "JL"), Verdict(200, 200, "note", "Lorazepam 2 mg", "JL")),
+    ]
+    recording = looped(noise(10), 4000, annotations=(Annotation(2950, 0, "HV start"), Annotation(3130, 0, "HV end")))
+    summary = report(tmp_path / "r.html", recording, events, verdicts=rows)
+    tables, page = sections(tmp_path / "r.html"), Page(tmp_path / "r.html")
+    assert tables["Confirmed seizures"] == [
+        ["1", "0:01:30.0", "60.0 s", "0:01:43.0", "0.90", "F7-T7", "", "JL", MARKUP]
+    ]
+    assert [(row[0], *row[-2:]) for row in tables["Rejected alarms"]] == [("2", "AO", "chewing")]
+    assert [(row[0], row[6]) for row in tables["Unjudged alarms"]] == [("3", "hyperventilation")]
+    assert tables["Seizures added by the reviewer"] == [["4", "0:59:00.0", "180.0 s", "", "", "", "", "JL", ""]]
+    assert tables["Notes"] == [["0:03:20.0", "0.0 s", "JL", "Lorazepam 2 mg"]]
+    assert tables["Seizure burden"] == [["0:00:00", "1:00:00", "3.0", "60"], ["1:00:00", "1:06:40", "2.0", "7"]]
+    for text in ("2 seizures by the reviewer's verdicts", "1 alarm rejected; 1 unjudged", "4.5 minutes an hour"):
+        assert text in page.text
+    assert "Burden:" not in page.text
+    assert "10 minutes" not in page.text
+    assert (page.figures("EEG traces"), len(summary["strip"]["ictal"]), len(summary["strip"]["rejected"])) == (4, 2, 1)
+
+    unreviewed = report(tmp_path / "u.html", recording, events)
+    assert "Burden: the seizure at 0:06:40 lasts 15 minutes" in Page(tmp_path / "u.html").text
+    write_index(tmp_path / "i.html", [("r.html", summary), ("u.html", unreviewed)], [], overwrite=False)
+    assert [row[4:9] for row in Page(tmp_path / "i.html").rows[:3]] == [
+        ["Confirmed", "Added", "Unsure", "Unjudged", "Rejected"],
+        ["1", "1", "0", "1", "1"],
+        ["0", "0", "0", "3", "0"],
+    ]
+
+
+def test_a_seizure_that_raised_two_alarms_counts_once(tmp_path):
+    events, rows = [*seizure(20, 30), *seizure(40, 50)], [Verdict(20, 50, "seizure")]
+    assert report(tmp_path / "r.html", looped(noise(10), 90), events, verdicts=rows)["verdicts"] == {"confirmed": 1}
+
+
+@pytest.mark.skipif(why_no_browser() is not None, reason=str(why_no_browser()))
+def test_on_paper_the_trends_line_up_with_the_timeline_and_are_blank_in_a_gap(tmp_path):
+    files = [write(tmp_path / "a.edf", 1, 30), write(tmp_path / "b.edf", 2, 60)]
+    recording, rows = (
+        open_recording(files, channels=["C3", "-", "C4", "-", "-", "-"]),
+        [Verdict(5, 9, "seizure", "x" * 999)],
+    )
+    detector = Detector(load_model("bonn"), recording.header.rate, recording.header.labels)
+    write_report(tmp_path / "r.html", recording, detector, verdicts=rows)
+    assert ["b.edf", "0:01:00", "0:02:00"] in Page(tmp_path / "r.html").rows
+    with chromium() as browser:
+        page = new_page(browser)
+        page.set_viewport_size({"width": 1030, "height": 700})  # A4, on its side
+        page.emulate_media(media="print")
+        page.goto((tmp_path / "r.html").as_uri())
+        timeline, trends = (
+            page.get_by_label(name).locator(".track rect, rect.track").first for name in ("Timeline", "Trends")
+        )
+        assert [trends.bounding_box()[key] for key in ("x", "width")] == pytest.approx(
+            [timeline.bounding_box()[key] for key in ("x", "width")], abs=1
+        )
+        assert page.evaluate("document.documentElement.scrollWidth") <= 1030
+        assert max(box.bounding_box()["height"] for box in page.locator("section, body > svg").all()) < 700
+        outline = page.get_by_label("Trends").locator("path[style]").first.get_attribute("d")
+    starts = [float(piece.split()[0]) / 1100 * 120 for piece in outline.split("M")[1:]]
+    assert starts == pytest.approx([4, 64], abs=0.1)
