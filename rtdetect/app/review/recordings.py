@@ -6,12 +6,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from rtdetect.app.review.kept_scans import KeptScans
 from rtdetect.app.review.open_file import OpenedRecording
 from rtdetect.app.review.scan import ReviewSettings, ScanResult, scan
 from rtdetect.app.review.worker import BackgroundProcess
 from rtdetect.base.errors import InputError
 from rtdetect.outputs.view.montages import shortened
-from rtdetect.sources.labels.verdicts import BACKGROUND, NOTE, Verdict, read_verdicts, verdicts_path
+from rtdetect.outputs.view.verdict_editing import Book, VerdictBook
+from rtdetect.sources.labels.people import by_person, person_of
+from rtdetect.sources.labels.spans import Span
+from rtdetect.sources.labels.verdicts import BACKGROUND, NOTE, Verdict, verdicts_path
 
 _KEPT_OPEN = 4
 _NEWS_BEFORE_GIVING_UP = 4  # about a second, in which a short recording is through and its process is spared
@@ -19,46 +23,71 @@ _NEWS_BEFORE_GIVING_UP = 4  # about a second, in which a short recording is thro
 
 @dataclass
 class ListedRecording:
-    """`alarms` has their spans, once detection has been through it."""
+    """One file, or a person's joined. `tables` has each file's table of verdicts.
 
-    path: Path
+    `alarms` has their spans, once detection has been through it. Joined files have a `book` once they were opened.
+    """
+
     name: str
-    table: Path
-    alarms: list[tuple[float, float]] | None = None
+    person: str
+    tables: dict[Path, Path]
+    book: Book | None = None
+    alarms: list[Span] | None = None
     error: str | None = None
+
+    @property
+    def paths(self) -> list[Path]:
+        return list(self.tables)
+
+    @property
+    def has_verdicts(self) -> bool:
+        return any(table.is_file() for table in self.tables.values())
+
+
+def listed_recordings(root: Path, paths: list[Path], out: Path | None, join: bool) -> list[ListedRecording]:
+    names = {path: Path(path.name) if path == root else path.relative_to(root) for path in paths}
+    entries = []
+    for group in by_person(paths, [root]) if join else [[path] for path in paths]:
+        person, tables = (
+            person_of(group[0], [root]),
+            {p: verdicts_path(p, out and out / names[p].parent) for p in group},
+        )
+        if len(group) > 1:
+            entries.append(ListedRecording(f"{person}, {len(group)} files", person, tables))
+        else:
+            entries.append(ListedRecording(names[group[0]].as_posix(), person, tables, VerdictBook(tables[group[0]])))
+    return entries
 
 
 class RecordingList:
-    def __init__(self, root: Path, paths: list[Path], settings: ReviewSettings) -> None:
-        names = [Path(path.name) if path == root else path.relative_to(root) for path in paths]
-        self.entries = [
-            ListedRecording(path, name.as_posix(), verdicts_path(path, settings.out and settings.out / name.parent))
-            for path, name in zip(paths, names, strict=True)
-        ]
+    def __init__(self, entries: list[ListedRecording], settings: ReviewSettings) -> None:
+        self.entries = entries
         self._settings = settings
+        self._kept = KeptScans(settings)
         self._open: dict[int, OpenedRecording] = {}  # the latest used comes last
         self._opening = asyncio.Lock()
         self._news = asyncio.Event()
-        self._growing: ScanResult | None = None
+        self._on_screen = 0
+        self._growing: dict[int, ScanResult] = {}
 
     async def opened(self, index: int) -> OpenedRecording:
         if index not in self._open:
             async with self._opening:
                 if index not in self._open:
-                    entry = self.entries[index]
-                    self._open[index] = await asyncio.to_thread(
-                        OpenedRecording, entry.path, entry.table, self._settings
-                    )
+                    growing = self._growing.get(index)
+                    recording = await asyncio.to_thread(self._read, self.entries[index])
+                    recording.scan = self._growing.get(index) or growing or recording.scan
+                    self._open[index] = recording
                     self._news.set()
         recording = self._open[index] = self._open.pop(index)
         while len(self._open) > _KEPT_OPEN:
             del self._open[next(iter(self._open))]
         return recording
 
-    def put_first(self, recording: OpenedRecording) -> None:
-        """Have detection turn to the recording that was last opened."""
-        if not recording.scan.done and recording.scan is not self._growing:
-            self._news.set()
+    def put_first(self, index: int) -> None:
+        """Have detection turn to this recording, if it has not been through it."""
+        self._on_screen = index
+        self._news.set()
 
     def listing(self) -> list[dict[str, Any]]:
         return [
@@ -75,46 +104,64 @@ class RecordingList:
         """Runs until it is cancelled. The process is ended whenever there is nothing left to do."""
         process = BackgroundProcess()
         try:
+            await asyncio.to_thread(self._recall_alarms)
             while True:
                 self._news.clear()
-                waiting = [index for index, recording in self._open.items() if not recording.scan.done][::-1]
-                waiting += [i for i, entry in enumerate(self.entries) if entry.alarms is None and not entry.error]
-                if waiting:
+                if waiting := self._waiting():
                     await self._detect_in(waiting[0], process)
                 else:
                     await process.stop()
                     await self._news.wait()
         finally:
             await process.stop()
+            self._kept.close()
+
+    def _read(self, entry: ListedRecording) -> OpenedRecording:
+        kept = self._kept.load(self._kept.key(entry.paths))
+        recording = OpenedRecording(entry.tables, self._settings)
+        recording.scan, entry.book = kept or recording.scan, recording.book
+        return recording
+
+    def _recall_alarms(self) -> None:
+        for entry in self.entries:
+            entry.alarms = self._kept.alarms(self._kept.key(entry.paths))
+
+    def _waiting(self) -> list[int]:
+        unfinished = [index for index, recording in reversed(self._open.items()) if not recording.scan.done]
+        unfinished.sort(key=lambda index: index != self._on_screen)
+        return unfinished + [i for i, entry in enumerate(self.entries) if entry.alarms is None and not entry.error]
 
     async def _detect_in(self, index: int, process: BackgroundProcess) -> None:
-        """Gives up, to start again later, soon after another recording is opened."""
-        entry, recording = self.entries[index], self._open.get(index)
-        result = self._growing = ScanResult()
-        patience = _NEWS_BEFORE_GIVING_UP
-        if recording:
-            recording.scan = result
+        """Gives up, to start again later, soon after the page has turned to another recording that needs it."""
+        entry, result, patience = self.entries[index], ScanResult(), _NEWS_BEFORE_GIVING_UP
+        self._growing[index] = result
+        if index in self._open:
+            self._open[index].scan = result
         try:
-            async with aclosing(process.run(scan, entry.path, self._settings)) as all_news:
+            key = await asyncio.to_thread(self._kept.key, entry.paths)
+            async with aclosing(process.run(scan, entry.paths, self._settings)) as all_news:
                 async for news in all_news:
                     result.take(news)
-                    patience -= self._news.is_set()
-                    if patience < 0 and not result.done:
+                    shown = self._open.get(self._on_screen)
+                    patience -= bool(shown and shown.scan is not result and not shown.scan.done)
+                    if patience < 0 and not news.is_last:
                         return
+            await asyncio.to_thread(self._kept.keep, key, result)
+            entry.alarms, result.done = result.alarm_spans(), True
         except InputError as error:
             entry.error = result.error = str(error)
             result.done = True
-        else:
-            entry.alarms = [(start, end) for start, end, _ in result.alarms()]
+        finally:
+            del self._growing[index]
 
 
 def _unjudged(entry: ListedRecording) -> int | None:
-    """How many of its alarms have no verdict."""
-    if entry.alarms is None:
+    """How many of its alarms have no verdict, if that is known."""
+    if entry.alarms is None or (entry.book is None and entry.has_verdicts):
         return None
     verdicts = []
     with suppress(InputError):
-        verdicts = [row for row in read_verdicts(entry.table) if row.kind != NOTE] if entry.alarms else []
+        verdicts = [row for row in entry.book.read() if row.kind != NOTE] if entry.alarms and entry.book else []
     return sum(not any(_judges(row, *alarm) for row in verdicts) for alarm in entry.alarms)
 
 

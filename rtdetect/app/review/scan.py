@@ -2,18 +2,19 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rtdetect.base.errors import InputError
 from rtdetect.base.events import Event, StateEvent, StatusEvent
-from rtdetect.base.signal import Chunk
 from rtdetect.outputs.report.run_log import StateSpan, stretches_of
-from rtdetect.outputs.view.trend import INVOLVED_S, Column, TrendColumns
+from rtdetect.outputs.view.montages import OwnMontage
+from rtdetect.outputs.view.trend import INVOLVED_S, ROW_S, Column, TrendColumns
 from rtdetect.sources.columns import Overrides
 from rtdetect.sources.files.opening import open_recording
+from rtdetect.sources.labels.spans import Span
 from rtdetect.sources.recording import Recording
 
 if TYPE_CHECKING:
@@ -21,8 +22,9 @@ if TYPE_CHECKING:
     from rtdetect.engine.model import Model
 
 _MOST_COLUMNS = 8640
-_FINEST_COLUMN_S = 0.5
+_COARSEST_COLUMN_S = 20.0
 _NEWS_EVERY_S = 0.25
+_PLAIN_FIELDS = ("reached", "threshold", "columns", "involved", "warnings", "_faults")
 
 
 @dataclass(frozen=True)
@@ -35,9 +37,10 @@ class ReviewSettings:
     out: Path | None = None
     labels: Path | None = None
     label_map: str | None = None
+    montages: tuple[OwnMontage, ...] = ()
 
-    def open(self, path: Path) -> Recording:
-        return open_recording(path, **vars(self.told))
+    def open(self, paths: Sequence[Path]) -> Recording:
+        return open_recording(list(paths), **vars(self.told))
 
     def detector(self, model: "Model", recording: Recording) -> "Detector":
         from rtdetect.engine.detector import Detector
@@ -59,7 +62,7 @@ class ScanNews:
 
 
 def column_seconds(duration: float) -> float:
-    return _FINEST_COLUMN_S * max(math.ceil(duration / _MOST_COLUMNS / _FINEST_COLUMN_S), 1)
+    return min(ROW_S * max(math.ceil(duration / _MOST_COLUMNS / ROW_S), 1), _COARSEST_COLUMN_S)
 
 
 def seizure_model(name: str) -> "Model":
@@ -76,15 +79,13 @@ def check_model(tell: Callable[[str], None], name: str) -> None:
     tell(seizure_model(name).name)
 
 
-def scan(tell: Callable[[ScanNews], None], path: Path, settings: ReviewSettings) -> None:
-    from rtdetect.outputs.view.measures import Spectrogram
-    from rtdetect.outputs.view.montages import layout_of
-    from rtdetect.outputs.view.traces import in_microvolts
+def scan(tell: Callable[[ScanNews], None], paths: Sequence[Path], settings: ReviewSettings) -> None:
+    from rtdetect.analysis.trends import TrendStream
 
-    recording = settings.open(path)
+    recording = settings.open(paths)
     header, trend = recording.header, TrendColumns(column_seconds(recording.duration))
     detector = settings.detector(seizure_model(settings.model), recording)
-    spectrogram = Spectrogram(header.rate, header.labels, layout_of(header.labels).montage)
+    stream = TrendStream(header.rate, header.labels, header.units)
     piece, news, due = math.ceil(INVOLVED_S * header.rate), ScanNews(), 0.0
     for start, samples in recording.chunks():
         for offset in range(0, len(samples), piece):  # as the channels are named only at the end of a push
@@ -93,18 +94,17 @@ def scan(tell: Callable[[ScanNews], None], path: Path, settings: ReviewSettings)
             trend.readings(readings.times, readings.confidence)
             if readings.channels:
                 news.involved.append((readings.times[-1] - INVOLVED_S, readings.times[-1], readings.channels))
-        if len(samples):
-            times, densities = spectrogram.push(Chunk(start, in_microvolts(header, samples)))
-            trend.spectra(times, densities[:, 1:])
+        trend.trends(stream.push(samples, start))
         if time.monotonic() >= due:
-            tell(replace(news, reached=detector.time, threshold=detector.threshold, columns=trend.take(detector.time)))
+            columns = trend.take(detector.time - ROW_S)
+            tell(replace(news, reached=detector.time, threshold=detector.threshold, columns=columns))
             news, due = ScanNews(), time.monotonic() + _NEWS_EVERY_S
     news.events += detector.finish()
     tell(replace(news, reached=detector.time, threshold=detector.threshold, columns=trend.take(), is_last=True))
 
 
 class ScanResult:
-    """Grows as news comes. It is `done` at the recording's end, or at an `error`."""
+    """Grows as news comes. It is `done` once it is whole and kept, or at an `error`."""
 
     def __init__(self) -> None:
         self.reached = 0.0
@@ -127,13 +127,27 @@ class ScanResult:
                 self._states.append(event)
             elif isinstance(event, StatusEvent):
                 self._heed(event)
-        self.done = news.is_last
+
+    def record(self) -> dict[str, Any]:
+        """A whole result, as JSON can hold it."""
+        plain = {name: getattr(self, name) for name in _PLAIN_FIELDS}
+        return plain | {"states": list(map(vars, self._states))}
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any]) -> "ScanResult":
+        result = cls()
+        vars(result).update({name: record[name] for name in _PLAIN_FIELDS}, done=True)
+        result._states = [StateEvent(**state | {"channels": tuple(state["channels"])}) for state in record["states"]]
+        return result
 
     def stretches(self) -> list[StateSpan]:
         return stretches_of(self._states, self.reached, self.reached)
 
     def alarms(self) -> list[StateSpan]:
         return [stretch for stretch in self.stretches() if stretch.event.state == "ictal"]
+
+    def alarm_spans(self) -> list[Span]:
+        return [(start, end) for start, end, _ in self.alarms()]
 
     def faults(self, start: float, stop: float) -> list[tuple[float, float, str]]:
         """When, within that time, which channel was set aside."""

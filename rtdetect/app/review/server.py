@@ -2,38 +2,58 @@
 
 import asyncio
 import socket
+from collections.abc import Callable
 from contextlib import aclosing, suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
+from urllib.parse import quote
 
 from aiohttp import web
 
 from rtdetect.app.console import note
 from rtdetect.app.review.adapting import adapt
-from rtdetect.app.review.recordings import RecordingList
+from rtdetect.app.review.handing_on import clip, file_stem, report
+from rtdetect.app.review.recordings import ListedRecording, RecordingList
 from rtdetect.app.review.scan import ReviewSettings, check_model
 from rtdetect.app.review.worker import BackgroundProcess
 from rtdetect.base.atomic import check_target
 from rtdetect.base.errors import InputError
 from rtdetect.outputs.view.access import Access
 from rtdetect.outputs.view.montages import shortened
-from rtdetect.outputs.view.server import Route, answer, answer_verdicts, frame, serving
-from rtdetect.sources.labels.people import person_of
+from rtdetect.outputs.view.server import Route, answer, answer_verdicts, body_of, frame, serving
 
 _RECORDING = "recordings/{index:[0-9]{1,9}}"
 
 
-class ReviewServer:
-    def __init__(self, root: Path, paths: list[Path], settings: ReviewSettings, access: Access) -> None:
-        self._root = root
+async def serve(
+    listener: socket.socket, entries: list[ListedRecording], settings: ReviewSettings, access: Access
+) -> None:
+    """Print the address, and serve until cancelled."""
+    if settings.model != ReviewSettings.model:  # loading the default one would delay the first page
+        await _in_a_process(check_model, settings.model)
+    await _ReviewServer(entries, settings, access).run(listener)
+
+
+async def _in_a_process(work: Callable[..., None], *arguments: Any) -> None:
+    process = BackgroundProcess()
+    try:
+        async for _ in process.run(work, *arguments):
+            pass
+    finally:
+        await process.stop()
+
+
+class _ReviewServer:
+    def __init__(self, entries: list[ListedRecording], settings: ReviewSettings, access: Access) -> None:
         self._settings = settings
         self._access = access
-        self._list = RecordingList(root, paths, settings)
+        self._list = RecordingList(entries, settings)
+        self._reporting = asyncio.Lock()
         self._adaptation: dict[str, Any] = {"running": False}
         self._adapting: asyncio.Task[None] | None = None
 
     async def run(self, listener: socket.socket) -> None:
-        """Print the address, and serve until cancelled."""
         await self._check()
         routes: list[Route] = [
             ("GET", "recordings", self._recordings),
@@ -43,6 +63,8 @@ class ReviewServer:
             ("GET", f"{_RECORDING}/verdicts", self._verdicts),
             ("POST", f"{_RECORDING}/verdicts", self._verdicts),
             ("POST", f"{_RECORDING}/adapt", self._adapt),
+            ("POST", f"{_RECORDING}/clip", self._clip),
+            ("POST", f"{_RECORDING}/report", self._report),
             ("GET", "adaptation", self._adapted),
         ]
         async with serving(listener, self._access, "review.html", routes):
@@ -56,21 +78,14 @@ class ReviewServer:
                     await asyncio.wait([self._adapting])
 
     async def _check(self) -> None:
-        """Refuse at the start what would only show in the page. Loading the default model would delay that."""
-        if self._settings.model != ReviewSettings.model:
-            process = BackgroundProcess()
-            try:
-                async for _ in process.run(check_model, self._settings.model):
-                    pass
-            finally:
-                await process.stop()
+        """Refuse at the start what would only show in the page."""
         try:
             await self._list.opened(0)
         except InputError:
             if len(self._list.entries) == 1:
                 raise
         try:
-            check_target(self._list.entries[0].table, overwrite=True)
+            check_target(next(iter(self._list.entries[0].tables.values())), overwrite=True)
         except InputError as error:
             raise InputError(f"{error}; give a folder for the verdicts as --out") from None
 
@@ -87,7 +102,7 @@ class ReviewServer:
 
     async def _description(self, request: web.Request) -> web.Response:
         recording = await self._list.opened(self._index(request))
-        self._list.put_first(recording)
+        self._list.put_first(self._index(request))
         return answer(recording.description())
 
     async def _eeg(self, request: web.Request) -> web.Response:
@@ -102,28 +117,53 @@ class ReviewServer:
     async def _verdicts(self, request: web.Request) -> web.Response:
         return await answer_verdicts(request, (await self._list.opened(self._index(request))).book)
 
+    async def _clip(self, request: web.Request) -> web.Response:
+        recording = await self._list.opened(self._index(request))
+        match await body_of(request):
+            case {"from": int() | float() as start, "to": int() | float() as stop, "anonymise": bool(anonymise)} if (
+                0 <= start < stop < 1e12
+            ):
+                stem = file_stem(self._list.entries[self._index(request)].name)
+                return _download(*await asyncio.to_thread(clip, recording, stem, start, stop, anonymise))
+        raise InputError("give the seconds `from` and `to` of a clip, and whether to `anonymise` it")
+
+    async def _report(self, request: web.Request) -> web.Response:
+        entry, recording = self._list.entries[self._index(request)], await self._list.opened(self._index(request))
+        match await body_of(request):
+            case {"clock": bool(clock)}:
+                async with self._reporting:
+                    verdicts = await asyncio.to_thread(recording.book.read)
+                    with TemporaryDirectory(prefix="rtdetect-report-") as folder:
+                        path = Path(folder) / "report.html"
+                        await _in_a_process(
+                            report, path, entry.paths, self._settings, recording.labelled, verdicts, clock
+                        )
+                        return _download(f"{file_stem(entry.name)}-report.html", path.read_bytes())
+        raise InputError("say whether the report is to show the `clock`")
+
     async def _adapt(self, request: web.Request) -> web.Response:
         """To the verdicts on this recording and on the same person's others."""
         if self._adaptation["running"]:
             raise InputError("the model is already being adapted")
-        people = [person_of(entry.path, [self._root]) for entry in self._list.entries]
-        person = people[self._index(request)]
-        indices = [i for i, entry in enumerate(self._list.entries) if people[i] == person and entry.table.is_file()]
+        shown, entries = self._index(request), self._list.entries
+        own = [i for i, entry in enumerate(entries) if entry.person == entries[shown].person]
+        indices = [i for i in own if entries[i].has_verdicts]
         if not indices:
             raise InputError("there are no verdicts yet; mark an alarm as false or as a seizure first")
-        self._adaptation = {"running": True, "stage": "Starting", "warnings": [], "indices": indices}
-        self._adapting = asyncio.create_task(self._follow_adaptation(indices, person))
+        unjudged = sorted((i for i in own if i not in indices), key=lambda i: (i < shown, abs(i - shown)))
+        self._adaptation = {"running": True, "stage": "Starting", "warnings": [], "indices": indices + unjudged}
+        judged, others = ([entries[i] for i in group] for group in (indices, unjudged))
+        self._adapting = asyncio.create_task(self._follow_adaptation(judged, others))
         return answer(self._adaptation)
 
-    async def _follow_adaptation(self, indices: list[int], person: str) -> None:
+    async def _follow_adaptation(self, judged: list[ListedRecording], others: list[ListedRecording]) -> None:
         process, state = BackgroundProcess(), self._adaptation
-        judged = [(self._list.entries[i].path, self._list.entries[i].table) for i in indices]
         try:
-            async with aclosing(process.run(adapt, judged, person, self._settings)) as all_news:
+            async with aclosing(process.run(adapt, judged, others, self._settings)) as all_news:
                 async for news in all_news:
                     state["warnings"] += [shortened(news.pop("warning"))] if "warning" in news else []
                     state |= news
-            note(f"wrote {state['result']['model']}")
+            note(f"wrote {state['result']['model']}. {state['result']['judgement']}")
         except (InputError, OSError) as error:
             state["error"] = shortened(str(error))
         finally:
@@ -132,6 +172,11 @@ class ReviewServer:
 
     async def _adapted(self, request: web.Request) -> web.Response:
         return answer(self._adaptation)
+
+
+def _download(name: str, content: bytes) -> web.Response:
+    headers = {"Content-Disposition": f"attachment; filename*=UTF-8''{quote(name, safe='')}"}
+    return web.Response(body=content, content_type="application/octet-stream", headers=headers)
 
 
 def _number(request: web.Request, name: str) -> float:

@@ -22,6 +22,11 @@ def review(
     sensitivity: options.Sensitivity = options.Level.default,
     labels: Annotated[Path | None, typer.Option(metavar="TABLE", help="A table of the seizures' times.")] = None,
     label_map: options.LabelMeanings = None,
+    join: options.Join = False,
+    montage: Annotated[
+        list[Path] | None,
+        typer.Option("--montage", metavar="FILE", help="Also offer this montage: a trace a line, such as Fp1-F7."),
+    ] = None,
     view_at: options.ViewAt = None,
     rate: options.Rate = None,
     unit: options.Unit = None,
@@ -36,15 +41,18 @@ def review(
     require_server("the review page")
     host, port = parse_address(view_at)
 
+    from rtdetect.app.review.recordings import listed_recordings
     from rtdetect.app.review.scan import ReviewSettings
-    from rtdetect.app.review.server import ReviewServer
+    from rtdetect.app.review.server import serve
+    from rtdetect.outputs.view.montages import read_montage
     from rtdetect.sources.files.opening import file_overrides, find_recordings
     from rtdetect.sources.labels.seizures import LabelReader
 
     if LabelReader(labels, label_map).gives_verdicts:
         raise InputError(f"--labels {labels} holds verdicts; to go on with those, give their folder as --out")
     told = file_overrides(rate, unit, options.split_channels(channels), stream)
-    settings = ReviewSettings(model, sensitivity.value, told, out, labels, label_map)
-    server = ReviewServer(path, find_recordings([path]), settings, Access.at(host, private=True))
+    montages = tuple(map(read_montage, montage or ()))
+    settings = ReviewSettings(model, sensitivity.value, told, out, labels, label_map, montages)
+    entries = listed_recordings(path, find_recordings([path]), out, join)
     with listen(host, port) as listener, suppress(KeyboardInterrupt):
-        asyncio.run(server.run(listener))
+        asyncio.run(serve(listener, entries, settings, Access.at(host, private=True)))

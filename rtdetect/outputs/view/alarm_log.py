@@ -4,8 +4,9 @@ from collections import Counter, deque
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from rtdetect.base.alarms import Alarm, Attention
+from rtdetect.base.alarms import Alarm, Attention, recording_news
 from rtdetect.base.events import Event, StateEvent, StatusEvent
+from rtdetect.outputs.view.montages import shortened
 
 _KEPT = 300  # of each kind
 
@@ -16,6 +17,7 @@ class _LoggedAlarm:
     kind: str
     onset: float
     end: float | None = None
+    detail: str = ""
 
 
 class AlarmLog:
@@ -36,6 +38,8 @@ class AlarmLog:
                     self._end(kind, event.onset)
         elif isinstance(event, StatusEvent) and event.status == "connected":
             self._end("lost", event.time)
+        elif recording_news(event) == "resumed":
+            self._end("recording", event.time)
         self._begin(self._attention.take(event))
 
     def advance(self, time: float) -> None:
@@ -57,7 +61,9 @@ class AlarmLog:
             onset = event.onset if isinstance(event, StateEvent) else event.time
             self._end(kind, onset)
             self._totals[kind] += 1
-            self._alarms.setdefault(kind, deque(maxlen=_KEPT)).append(_LoggedAlarm(self._totals.total(), kind, onset))
+            detail = shortened(event.detail) if isinstance(event, StatusEvent) else ""
+            logged = _LoggedAlarm(self._totals.total(), kind, onset, detail=detail)
+            self._alarms.setdefault(kind, deque(maxlen=_KEPT)).append(logged)
             self.version += 1
 
     def _end(self, kind: str, time: float) -> None:

@@ -7,7 +7,7 @@ import sys
 import threading
 import time
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
@@ -19,11 +19,13 @@ from rtdetect.base.arrays import Floats
 from rtdetect.base.errors import InputError
 from rtdetect.base.events import Event
 from rtdetect.base.signal import Annotation, Chunk, Header
+from rtdetect.base.text import printable
 from rtdetect.engine.model import Model
 from rtdetect.engine.pipeline import Readings
-from rtdetect.engine.run_loop import Sink
+from rtdetect.engine.run_loop import RecorderState, Sink
 from rtdetect.engine.tasks import CURSOR, TASKS
 from rtdetect.outputs.view.access import Access, parse_address, require_server
+from rtdetect.outputs.view.montages import LIVE_BANKS, Leads, OwnMontage
 from rtdetect.outputs.view.pipe_messages import Delivery, Health, RunDescription, send
 from rtdetect.outputs.view.process import helper_options
 from rtdetect.sources.labels.verdicts import verdicts_path
@@ -57,8 +59,11 @@ class ViewSink(Sink):
         at: str | None = None,
         verdicts: Path | None = None,
         recording: Path | None = None,
+        montages: Sequence[OwnMontage] = (),
     ) -> None:
         require_server("the live view")
+        for warning in Leads(header.labels, LIVE_BANKS, montages).warnings if montages else ():
+            print(f"warning: {printable(warning)}", file=sys.stderr, flush=True)
         task = TASKS[model.task] if model else CURSOR
         self.verdicts = (verdicts or _named_table(header.name)) if task.finds_seizures else None
         self._header = header  # a live one learns its start from the first sample
@@ -75,10 +80,12 @@ class ViewSink(Sink):
         self._heard: float | None = None
         self._latency: float | None = None
         self._task: dict[str, Any] | None = None
+        self._recorder = RecorderState(recording) if recording else None
         self._ended = False
         self._due = 0.0
         self._wake = threading.Event()
-        run = RunDescription(header, model.name if model else None, task.name, threshold, self.verdicts, recording)
+        name = model.name if model else None
+        run = RunDescription(header, name, task.name, threshold, self.verdicts, recording, tuple(montages))
         self._courier = threading.Thread(target=self._deliver, args=(access, run), name="view", daemon=True)
         self._courier.start()
         self._watched = threading.Event()
@@ -115,6 +122,9 @@ class ViewSink(Sink):
         if now >= self._due:
             self._due = now + (_TASK_BATCH_S if self._task else _BATCH_S)
             self._wake.set()
+
+    def recorder(self, state: RecorderState) -> None:
+        self._recorder = state
 
     def wait_for_browser(self, seconds: float) -> bool:
         """Before a run that someone must see from its start: wait that long at most for the page to be opened."""
@@ -175,7 +185,8 @@ class ViewSink(Sink):
         with self._lock:
             chunks, self._chunks, self._bytes = self._chunks, deque(), 0
             health = Health(self._heard, self._received, self._gaps, self._missing, self._skipped, self._latency)
-        return Delivery(news, _joined(chunks), _drain(self._readings), health, self._task, ended, self._header.start)
+        readings, start = _drain(self._readings), self._header.start
+        return Delivery(news, _joined(chunks), readings, health, self._task, ended, start, self._recorder)
 
 
 def _named_table(stream: str) -> Path:

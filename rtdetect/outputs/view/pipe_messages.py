@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from rtdetect.base.arrays import Floats
     from rtdetect.base.events import Event
     from rtdetect.base.signal import Annotation, Chunk, Header
+    from rtdetect.engine.run_loop import RecorderState
+    from rtdetect.outputs.view.montages import OwnMontage
 
 SIZE_BYTES = 8
 
@@ -26,6 +28,7 @@ class RunDescription(NamedTuple):
     threshold: float | None
     verdicts: "Path | None" = None
     recording: "Path | None" = None
+    montages: "tuple[OwnMontage, ...]" = ()
 
 
 class Health(NamedTuple):
@@ -55,6 +58,7 @@ class Delivery(NamedTuple):
     task: dict[str, Any] | None = None
     ended: bool = False
     start: "datetime | None" = None
+    recorder: "RecorderState | None" = None
 
 
 def packed(message: object) -> bytes:

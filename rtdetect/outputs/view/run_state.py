@@ -5,6 +5,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Container
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import count
 from typing import TYPE_CHECKING, Any
@@ -13,18 +14,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtdetect.base.arrays import Floats
+from rtdetect.base.errors import InputError
 from rtdetect.base.events import CursorEvent, Event, StateEvent, StatusEvent
 from rtdetect.base.limits import fast_enough
 from rtdetect.base.signal import Annotation, Chunk
+from rtdetect.engine.run_loop import RecorderState
 from rtdetect.engine.tasks import TASKS
 from rtdetect.outputs.view.alarm_log import AlarmLog
 from rtdetect.outputs.view.history import Clips, EventTraces, Log, Tape
-from rtdetect.outputs.view.montages import Leads, layout_of, shortened, sides_of
+from rtdetect.outputs.view.montages import LIVE_BANKS, Leads, layout_of, shortened, sides_of
 from rtdetect.outputs.view.pipe_messages import Delivery, Health, RunDescription
 from rtdetect.outputs.view.traces import TraceFilter, in_microvolts, lead_filter
-from rtdetect.outputs.view.trend import INVOLVED_S, TrendColumns
+from rtdetect.outputs.view.trend import INVOLVED_S, ROW_S, TrendColumns
 
 if TYPE_CHECKING:
+    from rtdetect.analysis.trends import TrendStream
     from rtdetect.outputs.view.measures import BandCoupling, Spectrogram, Synchrony
 
 TAPE_S = 300.0
@@ -36,9 +40,9 @@ _PIECE_S = 10.0  # taken at a time, so that no event leaves the tape before its 
 _EVENTS = 300  # of seizures, and as many of all else
 _WAITING_BYTES = 16 << 20
 _RATE_OVER_S = 10.0
-_TREND_LAG_S = 0.25
+_TREND_LAG_S = 0.5
 _STATES = 20_000
-_TRENDS = {"recent": (0.5, TREND_S), "whole": (10.0, WHOLE_RUN_S)}  # the seconds of a column, and of all
+_TRENDS = {"recent": (ROW_S, TREND_S), "whole": (10.0, WHOLE_RUN_S)}  # the seconds of a column, and of all
 _LOGS_WITH_TRACES = ("states", "seizures", "others", "readings", "spectra")
 _LOGS_WITH_LEADS = ("states", "seizures", "others", "involved", *_TRENDS)
 
@@ -61,7 +65,7 @@ class RunState:
         self._run = run
         self._layout = layout_of(run.header.labels)
         self._filter = TraceFilter(run.header.rate, self._layout.montage)
-        self._leads = Leads(run.header.labels)
+        self._leads = Leads(run.header.labels, LIVE_BANKS, run.montages, run.header.units)
         self._lead_filter = lead_filter(run.header.rate, self._leads.selection)
         width = len(self._layout.chains) + len(self._leads.selection.names)
         self._tape = Tape(math.ceil(TAPE_S * self._filter.rate), width)  # the traces, then the leads
@@ -80,6 +84,8 @@ class RunState:
         self._task: dict[str, Any] | None = None
         self._waiting: deque[Chunk] = deque()
         self._measures: tuple[Spectrogram, BandCoupling, Synchrony] | None = None
+        self._trend_stream: TrendStream | None = None
+        self._recorder: RecorderState | None = None
         self.preparing = threading.Thread(target=self._prepare_measures, daemon=True)
         self.preparing.start()
 
@@ -103,6 +109,7 @@ class RunState:
                 self._waiting.append(chunk)
         self._measure()
         self._count(batch.health)
+        self._recorder = batch.recorder
         self._task, self.ended, self.start = batch.task, batch.ended, batch.start or self.start
         for name, trend in self._trends.items():
             for column in trend.take(math.inf if self.ended else self._tape.end / self._filter.rate - _TREND_LAG_S):
@@ -122,6 +129,11 @@ class RunState:
         message["start"] = self.start and self.start.isoformat(timespec="milliseconds")
         message |= {"first": clip.first, "signal": self._signal(), "state": self._state, "task": self._task}
         message |= {"health": self._health_now(), "seizure_count": self._logs["seizures"].count}
+        message["recorder"] = self._recorder and {
+            "name": shortened(self._recorder.path.name),
+            "problem": shortened(self._recorder.problem),
+            "seconds_left": self._recorder.seconds_left,
+        }
         if self._measures:
             _, coupling, synchrony = self._measures
             message |= {"qpc": coupling.latest, "icpc": synchrony.latest, "icpc_basis": synchrony.basis}
@@ -137,7 +149,7 @@ class RunState:
         return EventTraces(clip.first, clip.samples[:, traces:] if leads else clip.samples[:, :traces])
 
     def _description(self) -> dict[str, Any]:
-        header, model, task, threshold, verdicts, _ = self._run
+        header, model, task, threshold, verdicts, *_ = self._run
         return {
             "source": shortened(header.name),
             "source_rate": header.rate,
@@ -207,6 +219,7 @@ class RunState:
 
     def _prepare_measures(self) -> None:
         """Load the kernels, or compile them on a first run, while the traces and the state are already shown."""
+        from rtdetect.analysis.trends import TrendStream
         from rtdetect.outputs.view.measures import BandCoupling, Spectrogram, Synchrony
 
         rate, labels = self._run.header.rate, self._run.header.labels
@@ -214,6 +227,9 @@ class RunState:
             signal = (rate, labels, self._layout.montage)
             for kind in (Spectrogram, BandCoupling, Synchrony):
                 kind(*signal).push(Chunk(0, np.zeros((round(rate), len(labels)))))
+            with suppress(InputError):  # for a signal that has no EEG
+                TrendStream(rate, labels).push(np.zeros((round(rate), len(labels))))
+                self._trend_stream = TrendStream(rate, labels)
             self._measures = Spectrogram(*signal), BandCoupling(*signal), Synchrony(*signal)
 
     def _measure(self) -> None:
@@ -227,9 +243,11 @@ class RunState:
             chunk = self._waiting.popleft()
             coupling.push(chunk)
             synchrony.push(chunk)
+            if self._trend_stream:
+                rows = self._trend_stream.push(chunk.samples, chunk.start)
+                for trend in self._trends.values():
+                    trend.trends(rows)
             times, densities = spectrogram.push(chunk)
-            for trend in self._trends.values():
-                trend.spectra(times, densities[:, 1:])
             for end, density in zip(times.tolist(), densities[:, 0], strict=True):
                 if np.isfinite(density).all():
                     self._logs["spectra"].append((end, np.rint(10 * np.log10(density)).astype(int)))

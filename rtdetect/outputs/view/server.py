@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from rtdetect.base.errors import InputError
 from rtdetect.outputs.view.access import KEY_HEADER, Access
-from rtdetect.outputs.view.verdict_editing import VerdictBook
+from rtdetect.outputs.view.verdict_editing import Book
 
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 Route = tuple[str, str, Handler]
@@ -55,7 +55,7 @@ async def body_of(request: web.Request) -> Any:
         raise InputError("the request is not JSON") from None
 
 
-async def answer_verdicts(request: web.Request, book: VerdictBook) -> web.Response:
+async def answer_verdicts(request: web.Request, book: Book) -> web.Response:
     """The table's rows, after the change that a POST holds. A row has a fifth cell only if it has initials."""
     if request.method == "POST":
         rows = await asyncio.to_thread(book.edit, await body_of(request))

@@ -1,6 +1,5 @@
 """The table of what a reviewer decided about a recording. Time that no row covers was not reviewed."""
 
-import codecs
 import csv
 import io
 import math
@@ -13,6 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from rtdetect.base.atomic import whole_file
+from rtdetect.base.code_pages import decode_file
 from rtdetect.base.errors import InputError
 
 VERDICTS_ENDING = ".verdicts.tsv"
@@ -112,7 +112,7 @@ def write_verdicts(
     `start` is the time of the first sample, if it is known.
     """
     rows = sorted(map(checked, verdicts))
-    held = _rows(table) if table.exists() else []
+    remarks, held = _parsed(table) if table.exists() else ([], [])
     if foreign := [name for _, row in held for name, cell in row.items() if cell and name not in _COLUMNS]:
         raise InputError(f"{table}: saving would lose its column {foreign[0]!r}; move that text to the column `note`")
     if not rows:
@@ -120,7 +120,7 @@ def write_verdicts(
         return
     record = _to_cell(_relative(recording, table)) if recording else ""
     width = len(_COLUMNS) - (not any(row.initials for row in rows))
-    lines = ["\t".join(_COLUMNS[:width])]
+    lines = [*remarks, "\t".join(_COLUMNS[:width])]
     for onset, end, kind, note, initials in rows:
         clock = (start + timedelta(seconds=onset)).isoformat(timespec="milliseconds") if start else "n/a"
         cells = [f"{onset:.3f}", f"{end:.3f}", kind, clock, record, _to_cell(note), _to_cell(initials)]
@@ -170,22 +170,25 @@ def _seconds(cell: str, name: str) -> float:
 
 def _rows(table: Path) -> list[tuple[int, dict[str, str]]]:
     """Each row's line number, and its cells by column."""
+    return _parsed(table)[1]
+
+
+def _parsed(table: Path) -> tuple[list[str], list[tuple[int, dict[str, str]]]]:
+    """What an editor has put above the header or in comments, and the rows."""
     try:
-        text = _decoded(table.read_bytes())
-        delimiter = max("\t;,", key=text.partition("\n")[0].count)
-        reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, strict=True)
-        names = [name.strip().lower() for name in next(reader, [])]
-        if not {"onset", "end", "verdict"} <= set(names):
-            raise InputError(f"{table}: its first line must name the columns `onset`, `end` and `verdict`")
-        return [(reader.line_num, dict(zip(names, cells, strict=False))) for cells in reader if any(cells)]
-    except (csv.Error, UnicodeError, OSError) as error:
+        lines = io.StringIO(decode_file(table.read_bytes()).rstrip("\x1a"), newline="").readlines()
+        for above, line in enumerate(lines):
+            delimiter = max("\t;,", key=line.count)
+            names = [name.strip(' "\r\n').lower() for name in line.split(delimiter)]
+            if {"onset", "end", "verdict"} <= set(names):
+                remarks, rows = [line.strip() for line in lines[:above]], []
+                reader = csv.reader(lines[above + 1 :], delimiter=delimiter, strict=True)
+                for cells in reader:
+                    if cells and cells[0].lstrip().startswith("#"):
+                        remarks.append(" ".join(" ".join(cells).split()))
+                    elif "".join(cells).strip():
+                        rows.append((above + 1 + reader.line_num, dict(zip(names, cells, strict=False))))
+                return [line for line in remarks if line.strip(";,") and not line.startswith("sep=")], rows
+    except (csv.Error, OSError) as error:
         raise InputError(f"{table}: cannot be read: {getattr(error, 'strerror', None) or error}") from None
-
-
-def _decoded(data: bytes) -> str:
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16")
-    try:
-        return data.decode("utf-8-sig")
-    except UnicodeError:
-        return data.decode("cp1252")
+    raise InputError(f"{table}: its first line, below any title, must name the columns `onset`, `end` and `verdict`")

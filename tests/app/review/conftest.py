@@ -31,8 +31,9 @@ def night(tmp_path, two_seizures):
 
 
 @pytest.fixture
-def review():
+def review(tmp_path_factory, monkeypatch):
     """Start `rtdetect review ...`. The process has the address that it printed as `url`."""
+    monkeypatch.setenv("RTDETECT_CACHE", str(tmp_path_factory.mktemp("cache")))
     with ExitStack() as closing:
 
         def start(*arguments):

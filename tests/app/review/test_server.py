@@ -96,9 +96,9 @@ def test_a_page_holds_the_samples_as_recorded_and_an_ecg_of_another_rate_in_step
         edfio.EdfSignal(eeg[:, i], 256, label=name, physical_dimension="uV") for i, name in enumerate(["C3", "C4"])
     ]
     edfio.Edf([edfio.EdfSignal(ecg, 100, label="EKG", physical_dimension="mV"), *signals]).write(tmp_path / "a.edf")
-    recording = OpenedRecording(tmp_path / "a.edf", tmp_path / "table", ReviewSettings())
+    recording = OpenedRecording({tmp_path / "a.edf": tmp_path / "table"}, ReviewSettings())
     message, leads = recording.page(5, 15)
     assert (message["first"], recording.description()["ecg"]) == (5 * 256, 2)
     np.testing.assert_allclose(leads[:, :2], eeg[5 * 256 : 15 * 256], atol=0.01)
-    np.testing.assert_allclose(leads[:, 2], sine(2, 10, 1), atol=0.01)
+    np.testing.assert_allclose(leads[:, 2], sine(2, 10, 1000), atol=10)
     assert [len(recording.page(*span)[1]) for span in ((-5, 1), (19, 30), (40, 50))] == [256, 256, 0]

@@ -53,7 +53,7 @@ def test_an_alarm_stays_through_a_lost_stream_and_a_reload_and_is_judged_live(pa
     page.reload()
     expect(page.locator("#events mark:not(:empty)")).to_have_text("false alarm")
     expect(page).to_have_title("STREAM LOST · bed 4 · rtdetect")
-    expect(page.locator("#alarm-count")).to_have_text("2 seizures")
+    expect(page.locator("#alarm-count")).to_have_text("1 seizure, 1 false alarm")
     assert page.locator("img").count() == 0
 
     page.check("#sound")

@@ -118,16 +118,16 @@ def test_the_released_frame_keeps_its_traces_and_a_page_gets_the_leads():
 
 def test_the_trend_covers_a_day_and_no_more_and_tells_left_from_right():
     board, samples = board_of(), noise(30)
-    samples[:, TEN_TWENTY.index("T8")] += sine(6, 30, 200)
+    samples[:, TEN_TWENTY.index("T8")] += sine(6, 30, 60)
     give(board, Chunk(0, samples))
     column = board.since(Seen(leads=True))[0]["whole"][1]
     left, right = np.frombuffer(b64decode(column[2]), np.uint8).astype(int).reshape(2, -1)
-    assert ((right - left).argmax(), (right - left).max() > 8) == (5, True)
+    assert ((right - left).argmax(), (right - left).max() > 8) == (11, True)  # 6 Hz
     times = np.arange(31.0, 30 * 3600)
     board.take(Delivery([], [Chunk(30 * 3600 * RATE, noise(1))], [(times, (times == 70_001) * 0.9, ())], Health()))
     message = board.since(Seen(leads=True))[0]
-    assert (len(message["whole"]), message["whole"][0][0], len(message["recent"])) == (8640, 6 * 3600, 1200)
-    assert [time for time, peak, _ in message["whole"] if peak] == [70_000]
+    assert (len(message["whole"]), message["whole"][0][0], len(message["recent"])) == (8640, 6 * 3600, 300)
+    assert [time for time, peak, *_ in message["whole"] if peak] == [70_000]
 
 
 def test_an_alarm_that_rings_while_another_is_acknowledged_stays():

@@ -96,3 +96,12 @@ def test_initials_get_a_column_only_when_a_row_has_some(tmp_path):
     assert read_verdicts(table) == signed
     with pytest.raises(InputError, match="initials"):
         write_verdicts(table, [Verdict(1, 2, "seizure", "", "A\nB")])
+
+
+def test_a_title_and_comments_that_an_editor_added_are_read_around_and_kept(tmp_path):
+    table = tmp_path / "a.edf.verdicts.tsv"
+    table.write_text("Night of 14 March\n\nonset\tend\tverdict\n  \n1\t9\tseizure\n# checked\n \t \t\n")
+    assert read_verdicts(table) == [Verdict(1, 9, "seizure")]
+    write_verdicts(table, ONE)
+    assert read_verdicts(table) == ONE
+    assert table.read_text("utf-8-sig").startswith("Night of 14 March\n# checked\nonset")

@@ -46,8 +46,12 @@ function show(next) {
   host.refresh();
 }
 
-function showResult({ model, recordings }) {
-  const total = (read) => recordings.reduce((sum, recording) => sum + read(recording), 0);
+function showResult({ model, recordings, judgement, advice, usable, unseen }) {
+  setText($("adapt-judgement"), judgement);
+  $("adapt-judgement").classList.toggle("failure", !usable);
+  setText($("adapt-advice"), advice);
+  [`Alarms ${unseen[0]}`, ...unseen.slice(1)].forEach((text, i) => setText($("adapt-unseen").children[i], String(text)));
+  const total = (read) => recordings.reduce((sum, recording) => sum + (recording ? read(recording) : 0), 0);
   const seizures = total((recording) => recording.seizures);
   for (const name of ["caught", "false", "others"]) {
     const cells = $(`adapt-${name}`).querySelectorAll("td");
@@ -56,7 +60,7 @@ function showResult({ model, recordings }) {
     );
   }
   $("adapt-caught").hidden = !seizures;
-  const changes = recordings.flatMap(({ changes }, i) => changes.map((change) => [state.indices[i], ...change]));
+  const changes = recordings.flatMap((one, i) => one?.changes.map((change) => [state.indices[i], ...change]) ?? []);
   const items = changes.slice(0, LISTED).map(([index, onset, , what]) => {
     const button = element("button", `${what}: ${host.name(index)}, ${elapsed(onset)} from the start`);
     button.classList.toggle("failure", /no longer|New/.test(what));

@@ -1,5 +1,6 @@
 // The run's alarms, which stand out until acknowledged, and the sound. The server keeps them through a reload.
 
+import { isFalse } from "./burden.js";
 import { $, element, setText } from "./dom.js";
 import { ask } from "./link.js";
 import { keep } from "./settings.js";
@@ -7,7 +8,7 @@ import { clock, lasting } from "./times.js";
 
 const TUNES = { ictal: [880, 880, 880], trouble: [440, 330], ended: [440, 330], ready: [660] };
 const REPEAT_MS = 5000;
-const WORDS = { seizure: "Seizure", lost: "Stream lost", unknown: "Not judged" };
+const WORDS = { seizure: "Seizure", lost: "Stream lost", unknown: "Not judged", burden: "Seizure burden", recording: "Recording stopped" };
 const LISTED = 30;
 let audio = null;
 let sounded = { tune: null, at: 0 };
@@ -23,22 +24,29 @@ export function seizures(now) {
   return log.kept.filter(({ kind }) => kind === "seizure").map(({ onset, end }) => ({ onset, end: end ?? now }));
 }
 
-/** Returns what the tab's title is to say of them. `onPick` gets an alarm that is clicked. */
-export function showAlarms(now, over, onPick) {
+/** Returns what the tab's title is to say of them. `onPick` gets one that is clicked. Those that the `table` calls false do not count. */
+export function showAlarms(now, over, onPick, table) {
   const alarms = waiting();
-  const count = alarms.filter(({ kind }) => kind === "seizure").length;
-  const total = log.totals.seizure ?? 0;
-  $("alarms").dataset.kind = count ? "seizure" : alarms.length ? "trouble" : "calm";
+  const isRejected = ({ kind, onset, end }) => kind === "seizure" && isFalse(table?.on({ onset, end: end ?? now }));
+  const count = alarms.filter((alarm) => alarm.kind === "seizure" && !isRejected(alarm)).length;
+  const rejected = log.kept.filter(isRejected).length;
+  const total = (log.totals.seizure ?? 0) - rejected;
+  const isGrave = count || alarms.some(({ kind }) => kind === "burden");
+  $("alarms").dataset.kind = isGrave ? "seizure" : alarms.length ? "trouble" : "calm";
   $("acknowledge").hidden = !alarms.length;
-  setText(
-    $("alarm-count"),
-    total ? counted(total) + (count && count < total ? `, ${count} new` : "") : "No seizure alarm",
-  );
+  const counts = [
+    total ? counted(total) : rejected ? "No seizure" : "No seizure alarm",
+    count && count < total && `${count} new`,
+    rejected && `${rejected} false alarm${rejected === 1 ? "" : "s"}`,
+  ];
+  setText($("alarm-count"), counts.filter(Boolean).join(", "));
   const shown = log.kept.filter(({ id, kind }) => id > log.acknowledged || kind === "seizure");
   const latest = shown.slice(-LISTED).reverse();
-  const texts = latest.map(({ kind, onset, end }) => {
-    const open = kind === "lost" ? "still" : `${lasting(Math.max(now - onset, 0))}${over ? "" : " so far"}`;
-    return `${WORDS[kind]} ${clock(onset)} · ${end === null ? open : lasting(end - onset)}`;
+  const texts = latest.map(({ kind, onset, end, detail }) => {
+    if (kind === "burden") return `${WORDS[kind]} ${clock(onset)} · ${detail}`;
+    const word = isRejected({ kind, onset, end }) ? "False alarm" : WORDS[kind];
+    const open = kind === "lost" || kind === "recording" ? "still" : `${lasting(Math.max(now - onset, 0))}${over ? "" : " so far"}`;
+    return `${word} ${clock(onset)} · ${end === null ? open : lasting(end - onset)}`;
   });
   const ids = `${shown.length} ${log.acknowledged} ${latest.map(({ id }) => id)}`;
   if (ids !== listed) {
@@ -66,7 +74,7 @@ export async function acknowledge(serverIsGone) {
 /** An alarm sounds until it is acknowledged; silence from the stream or the server, for as long as it lasts. */
 export function sound({ word, tone }) {
   const kinds = waiting().map(({ kind }) => kind);
-  const unheard = kinds.includes("seizure") ? "ictal" : kinds.length ? "trouble" : null;
+  const unheard = kinds.includes("seizure") || kinds.includes("burden") ? "ictal" : kinds.length ? "trouble" : null;
   const known = word === "stream lost" && log.totals.lost; // it has an alarm of its own
   const tune = unheard ?? (word === "ended" ? word : tone === "trouble" && !known ? tone : null);
   if (tune !== sounded.tune || (tune !== "ended" && performance.now() - sounded.at > REPEAT_MS)) {

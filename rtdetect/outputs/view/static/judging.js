@@ -1,6 +1,7 @@
 // Judging, in both pages: what is selected, the keys and buttons that act on it, and dragging its ends.
 
 import { $, element, setText } from "./dom.js";
+import { keep } from "./settings.js";
 import { clock, lasting } from "./times.js";
 import { KINDS, overlap, same } from "./verdicts.js";
 
@@ -32,6 +33,10 @@ export class Judge {
       t: () => this.openNote(),
       i: () => this.moveEdge("onset", this.here()),
       o: () => this.moveEdge("end", this.here()),
+      w: () => {
+        $("initials").focus();
+        $("initials").select();
+      },
       z: () => this.travel(true),
       y: () => this.travel(false),
       Delete: () => this.remove(),
@@ -46,6 +51,8 @@ export class Judge {
     $("note").onkeydown = ({ key, isComposing }) => {
       if (!isComposing && (key === "Enter" || key === "Escape")) this.closeNote(key === "Enter");
     };
+    keep($("initials"), () => {});
+    $("initials").onkeydown = ({ key, target }) => void ((key === "Enter" || key === "Escape") && target.blur());
     $("note").onblur = () => document.hasFocus() && this.closeNote(true);
     $("traces").onpointerdown = (event) => this.press(event);
     $("traces").onpointermove = (event) => this.move(event);
@@ -110,6 +117,7 @@ export class Judge {
 
   /** Put `make(old row, span)` in the place of a selection's row. */
   rewrite(selection, make) {
+    this.isHinting = false;
     this.host.table.change(() => {
       const old = this.rowOf(selection);
       const row = make(old, this.spanOf(selection));
@@ -144,6 +152,7 @@ export class Judge {
   }
 
   remove() {
+    this.isHinting = false;
     const selection = this.target();
     this.host.table.change(() => {
       const old = this.rowOf(selection);
@@ -153,6 +162,7 @@ export class Judge {
 
   /** Keys pressed while this is being saved hold the selection as it was, so that same object follows the row. */
   travel(back) {
+    this.isHinting = false;
     const held = (this.selected ??= { onset: -1, end: -1 });
     const travelled = this.host.table.travel(back, (row) => {
       if (this.selected !== held) return;
@@ -169,6 +179,7 @@ export class Judge {
 
   /** The note of the selected verdict, or else a new one. */
   openNote() {
+    this.isHinting = false;
     const own =
       this.cursor === null && this.selected && this.isShown(this.spanOf(this.selected)) ? this.selected : null;
     const onset = own ? this.spanOf(own).onset : (this.host.now?.() ?? this.here());
@@ -186,7 +197,7 @@ export class Judge {
     table
       .change(() => {
         const old = this.rowOf(noting.own);
-        const row = old ? [...old.slice(0, 3), text] : [noting.onset, noting.onset, "note", text];
+        const row = old ? [...old.slice(0, 3), text, old[4] || undefined] : [noting.onset, noting.onset, "note", text];
         const add = text || row[2] !== "note" ? [row] : [];
         return { remove: old ? [old] : [], add, then: ([saved]) => old && (noting.own.row = saved) };
       })
@@ -195,7 +206,9 @@ export class Judge {
       });
   }
 
+  /** It stays until the next step of judging. */
   hint(text) {
+    this.isHinting = Boolean(text);
     setText($("saved"), text);
   }
 
@@ -267,7 +280,10 @@ export class Judge {
     if (this.selected) {
       const { onset, end } = this.spanOf(this.selected);
       const what = row ? KINDS[row[2]].word : this.selected.alarm === undefined ? "selection" : "alarm, not judged";
-      text = [`${clock(onset)} ${what}`, end > onset && lasting(end - onset), row?.[3]].filter(Boolean).join(" · ");
+      const during = this.alarmOf(this.selected)?.during;
+      text = [`${clock(onset)} ${what}`, during && `during ${during}`, end > onset && lasting(end - onset), row?.[4], row?.[3]]
+        .filter(Boolean)
+        .join(" · ");
     }
     setText($("selected"), text);
     for (const [key, kind] of [
@@ -278,7 +294,7 @@ export class Judge {
       $(`key-${key}`).ariaPressed = String(row?.[2] === kind);
     }
     $("key-z").disabled = !table.past.length;
-    if (this.status !== table.status || table.failed) setText($("saved"), table.status);
+    if (table.failed || (this.status !== table.status && !this.isHinting)) setText($("saved"), table.status);
     this.status = table.status;
     $("saved").classList.toggle("failure", table.failed);
   }

@@ -53,7 +53,7 @@ export function connect(onFrame, onDown) {
 async function request(route, options) {
   let response;
   try {
-    response = await fetch(route, { ...options, signal: AbortSignal.timeout(PATIENCE_MS) });
+    response = await fetch(route, { signal: AbortSignal.timeout(PATIENCE_MS), ...options });
   } catch {
     throw new Error("no answer from rtdetect");
   }
@@ -63,10 +63,19 @@ async function request(route, options) {
   throw Object.assign(new Error(message), { refused: response.status === 400 });
 }
 
-/** Get JSON, or post a `body` and get the answer. */
-export async function ask(route, body) {
+function posting(body) {
   const headers = { "Content-Type": "application/json", "X-Rtdetect-Token": key };
-  return (await request(route, body && { method: "POST", headers, body: JSON.stringify(body) })).json();
+  return body && { method: "POST", headers, body: JSON.stringify(body) };
+}
+
+/** Get JSON, or post a `body` and get the answer. */
+export const ask = async (route, body) => (await request(route, posting(body))).json();
+
+/** Post a `body`, and get a file's content and name, however long it takes to make. */
+export async function fetchFile(route, body) {
+  const response = await request(route, { ...posting(body), signal: null });
+  const name = response.headers.get("Content-Disposition").split("''").at(-1);
+  return [await response.blob(), decodeURIComponent(name)];
 }
 
 export const fetchFrame = async (route) => decode(await (await request(route)).arrayBuffer());

@@ -2,45 +2,52 @@
 
 import { acknowledge, seizures, showAlarms, sound, takeAlarms } from "./alarms.js";
 import { showVerdict, verdictOf } from "./banner.js";
-import { $, fillSelect, setText } from "./dom.js";
+import { minutesBefore, seizureSpans } from "./burden.js";
+import { $, setText } from "./dom.js";
 import { Judge } from "./judging.js";
 import { listenForKeys } from "./keys.js";
 import { connect, fetchClip, useKey } from "./link.js";
 import { rowEntries, selectedKey, showList } from "./list.js";
-import { showHealth, showMeasures } from "./panels.js";
+import { Overview, showBurden } from "./overview.js";
+import { showHealth, showMeasures, showRecorder } from "./panels.js";
+import { Ruler } from "./ruler.js";
+import { saveImage } from "./saving.js";
 import { DISPLAY_KEYS, buildControls, display, keep, offer } from "./settings.js";
 import { Tape } from "./tape.js";
 import { showTask, taskIsShown, wireTask } from "./task.js";
 import { clock, inFull, lasting, setStart } from "./times.js";
 import { caption, drawTraces } from "./traces.js";
-import { drawTrend, unpack, verdictTrack } from "./trend.js";
+import { unpack, verdictTrack } from "./trend.js";
 import { VerdictTable } from "./verdicts.js";
 
 const SLOW_PARTS_MS = 500;
 const LEAD_IN_S = 15; // what the server keeps before an event
 const INVOLVED_KEPT = 2400;
 
-let run, tape, history, frame, timeOnTrend;
+let run, tape, history, frame;
 let down = false;
 let review = null; // while not live: { tape, end, label, event, faulty }
 let drawing = false;
 let slowPartsAt = -Infinity;
 
 const isLive = () => frame.signal === "live" && !down;
-const newest = () => tape.end / run.rate;
+const newest = () => (run ? tape.end / run.rate : 0);
 const pageEnd = () => review?.end ?? Math.max(newest(), display().span);
 const page = {
   table: null,
   plot: null,
-  alarms: () => seizures(newest()),
+  alarms: () => (run ? seizures(newest()) : []),
   shown: () => [pageEnd() - display().span, pageEnd()],
   limit: newest,
   now: () => (review ? null : newest()),
   reveal: (onset) => showMoment({ word: "verdict", onset }),
+  open: (onset, alarm) => (alarm ? showAlarm({ kind: "seizure", onset: alarm.onset }) : showMoment({ word: "EEG", onset })),
   hold: () => review || togglePause(),
   refresh,
 };
 const judge = new Judge(page);
+const ruler = new Ruler(page, () => Boolean(judge.drag?.selection));
+const overview = new Overview(page, 86400);
 
 function onFrame(next) {
   setStart(next.start);
@@ -75,7 +82,7 @@ function begin(description, key) {
   page.table = run.table ? new VerdictTable("verdicts", key, refresh) : null;
   setText($("source"), run.source);
   setText($("model"), run.model ? `Model: ${run.model}` : "");
-  $("only").hidden = $("alarms").hidden = !run.finds_seizures;
+  $("only").hidden = $("alarms").hidden = $("burden").hidden = !run.finds_seizures;
   $("judging").hidden = !run.table;
   $("judging").title = `Saved in ${run.table}`;
   offer(run);
@@ -84,10 +91,11 @@ function begin(description, key) {
 /** Words change at once, also in a hidden tab. Pictures wait for the browser's next paint. */
 function refresh(everything = true) {
   const verdict = verdictOf(frame, down);
-  const alarms = run?.finds_seizures ? showAlarms(newest(), frame.signal === "ended", showAlarm) : "";
+  const alarms = run?.finds_seizures ? showAlarms(newest(), frame.signal === "ended", showAlarm, page.table) : "";
   showVerdict(verdict, alarms, run?.source);
   sound(verdict);
   if (!frame) return;
+  showRecorder(frame.recorder, !down && frame.signal !== "ended");
   showTask(frame.task, verdict, frame.health.faults);
   document.body.classList.toggle("stale", !isLive());
   $("not-live").hidden = verdict.tone !== "trouble" || review !== null;
@@ -121,10 +129,11 @@ function draw(now) {
       states: history.states,
       ...judge.overlay(),
     });
+    ruler.draw();
   }
   if (!slowParts) return;
   slowPartsAt = now;
-  setText($("filters"), `${caption(run, settings)} · ${inFull(review ? page.shown()[0] : newest())}`);
+  setText($("filters"), `${caption(run, settings, page.plot)} · ${inFull(review ? page.shown()[0] : newest())}`);
   showTrend();
   showEvents();
   if (page.table) judge.showPanel();
@@ -140,17 +149,22 @@ function involvedNow() {
 }
 
 function showTrend() {
-  const longest = Number($("trend-span").value);
   const roomy = [60, 120, 300, 600].find((seconds) => seconds >= newest()) ?? 300 * Math.ceil(newest() / 300);
-  const span = Math.min(roomy, longest);
+  const span = Math.min(roomy, overview.span);
   const finer = history.recent[0]?.time ?? Infinity;
-  timeOnTrend = drawTrend($("trend"), {
-    start: Math.max(newest() - span, 0),
+  const ictal = history.states.flatMap(([onset, state], i) =>
+    state === "ictal" ? [{ onset, end: history.states[i + 1]?.[0] ?? newest() }] : [],
+  );
+  const spans = run.finds_seizures ? seizureSpans(ictal, page.table) : null;
+  if (spans) showBurden(minutesBefore(spans, newest()), "in the last hour");
+  const latest = Math.max(newest() - span, 0);
+  overview.draw({
+    start: overview.isWide && overview.focus < latest ? Math.floor(overview.focus / span) * span : latest,
+    seizures: spans,
     span,
     reached: newest(),
     columns: [...history.whole.filter(({ time }) => time < finer), ...history.recent],
     states: history.states,
-    sides: run.sides,
     threshold: run.threshold,
     tracks: page.table ? [verdictTrack(page.table.rows)] : [],
     shown: review && page.shown(),
@@ -240,34 +254,33 @@ async function showMoment(event, alarm) {
   else judge.select(null);
 }
 
-/** On a day's trend a pixel is a minute, so a click beside a seizure means that seizure. */
-function clickTrend({ offsetX }) {
-  if (!timeOnTrend) return;
-  const [from, onset, to] = [-4, 0, 4].map((pixels) => Math.min(timeOnTrend(offsetX + pixels), newest()));
-  const alarm = page.alarms().find((one) => one.onset >= from && one.onset <= to);
-  if (alarm) showAlarm({ kind: "seizure", onset: alarm.onset });
-  else showMoment({ word: "EEG", onset });
-}
-
+const ANYWHERE = {
+  a: () => acknowledge(down || frame?.signal === "ended").then(refresh),
+  c: () => run && saveImage(`${run.source}-${clock(page.shown()[0])}`, $("filters").textContent),
+  "?": () => $("help").showModal(),
+};
 const KEYS = {
   ...DISPLAY_KEYS,
   " ": togglePause,
   ArrowLeft: () => turnPage(-1),
   ArrowRight: () => turnPage(1),
-  a: () => acknowledge(down || frame?.signal === "ended").then(refresh),
 };
 
+function keys() {
+  if (taskIsShown()) return {};
+  const reading = overview.isWide ? {} : { ...KEYS, ...(page.table && judge.keys), ...ruler.keys() };
+  return { ...ANYWHERE, ...reading, ...overview.keys() };
+}
+
 buildControls(refresh);
-const spans = { 86400: "whole", 3600: "1 h", 600: "10 min" };
-fillSelect($("trend-span"), [86400, 3600, 600], (seconds) => spans[seconds], 86400);
-for (const id of ["band", "trend-span"]) keep($(id), refresh);
+keep($("band"), refresh);
 $("only-seizures").onchange = ({ target }) => $("events").classList.toggle("only-seizures", target.checked);
 $("pause").onclick = togglePause;
 $("back").onclick = KEYS.ArrowLeft;
 $("forward").onclick = KEYS.ArrowRight;
-$("acknowledge").onclick = KEYS.a;
-$("trend").onclick = clickTrend;
-listenForKeys(() => (taskIsShown() ? {} : { ...KEYS, ...(page.table && judge.keys) }));
+$("acknowledge").onclick = ANYWHERE.a;
+$("show-help").onclick = ANYWHERE["?"];
+listenForKeys(keys);
 new ResizeObserver(() => refresh()).observe($("traces"));
 setInterval(() => (down || frame?.signal === "ended") && refresh(false), 1000); // so that the sound repeats
 wireTask(refresh);

@@ -4,7 +4,7 @@ import { design, filter, settlingSeconds } from "./filters.js";
 
 /**
  * `count` filtered samples from `first` on. Each trace has its `name`, `chain` and `values`, and is `faulty` if it
- * uses one of `faultyLeads`. The ECG comes last.
+ * uses one of `faultyLeads`. One that is `fitted` has no scale in µV. The ECG comes last.
  */
 export function deriveTraces(run, tape, settings, first, count, faultyLeads) {
   const { kind, names, chains, terms } = run.montages[settings.montage];
@@ -20,9 +20,10 @@ export function deriveTraces(run, tape, settings, first, count, faultyLeads) {
       const source = read(lead);
       for (let i = 0; i < values.length; i++) values[i] += weight * source[i];
     }
-    return { name, chain: chains[row], values, faulty: terms[row].some(([lead]) => faultyLeads.includes(lead)) };
+    const uses = (list) => terms[row].some(([lead]) => list.includes(lead));
+    return { name, chain: chains[row], values, faulty: uses(faultyLeads), fitted: uses(run.fitted) };
   });
-  if (run.ecg !== null) traces.push({ name: "ECG", chain: -1, values: read(run.ecg).slice(), ecg: true });
+  if (run.ecg !== null) traces.push({ name: "ECG", chain: -1, values: read(run.ecg).slice(), ecg: true, fitted: true });
   const sections = design(settings, run.rate);
   for (const trace of traces) {
     filter(trace.values, sections);

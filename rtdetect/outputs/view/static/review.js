@@ -1,23 +1,28 @@
 // The review page: one recording at a time, its EEG page by page, and what the detector finds in it.
 
 import { adaptedAlarms, wireAdapting } from "./adapting.js";
+import { seizureSpans, worstHour } from "./burden.js";
 import { $, fillSelect, setText } from "./dom.js";
 import { settlingSeconds } from "./filters.js";
 import { entriesOf, summaryOf } from "./findings.js";
 import { Judge } from "./judging.js";
 import { listenForKeys } from "./keys.js";
-import { ask, fetchFrame, useKey } from "./link.js";
+import { ask, fetchFile, fetchFrame, useKey } from "./link.js";
 import { selectedKey, showList } from "./list.js";
+import { Overview, showBurden } from "./overview.js";
+import { Ruler } from "./ruler.js";
+import { download, saveImage } from "./saving.js";
 import { DISPLAY_KEYS, buildControls, display, keep, offer } from "./settings.js";
 import { Tape } from "./tape.js";
-import { inFull, setStart } from "./times.js";
+import { clock, inFull, setStart, showsTimeOfDay } from "./times.js";
 import { LABEL_COLOUR, caption, drawTraces } from "./traces.js";
-import { drawTrend, unpack, verdictTrack } from "./trend.js";
-import { VerdictTable } from "./verdicts.js";
+import { unpack, verdictTrack } from "./trend.js";
+import { VerdictTable, overlap } from "./verdicts.js";
 
 const POLL_MS = 400;
 const LIST_POLL_MS = 2000;
 const LEAD_SHARE = 0.3; // of the page, before what is jumped to
+const CLIP_MARGIN_S = 30;
 
 let listing = [];
 let index = 0;
@@ -25,18 +30,23 @@ let recording = null; // its description, with `found`, `columns` and the `eeg` 
 let start = 0;
 let trouble = "";
 let [drawing, fetching] = [false, false];
-let timeOnStrip = null;
+let dismissed = "";
+let isReporting = false;
 
 const page = {
   table: null,
   plot: null,
   alarms: () => recording?.found.alarms ?? [],
   shown: () => [start, start + display().span],
-  limit: () => recording.duration,
+  limit: () => recording?.duration ?? 0,
+  open: (time, alarm) => (alarm ? show({ alarm }) : goTo(Math.round(time - display().span / 2))),
   reveal: (time) => goTo(Math.floor(time - LEAD_SHARE * display().span)),
   refresh,
 };
 const judge = new Judge(page);
+const ruler = new Ruler(page, () => Boolean(judge.drag?.selection));
+const overview = new Overview(page, Infinity);
+const stride = () => Math.max(Math.floor(display().span), 1);
 const pause = (ms) => new Promise((done) => setTimeout(done, ms));
 
 async function open(next, time = 0) {
@@ -65,16 +75,19 @@ async function open(next, time = 0) {
 
 /** Take what the detector finds, until it is through. */
 async function follow(own) {
-  while (recording === own && !own.found.done) {
+  const isWhole = () => own.found.done && own.columns.length >= own.found.column_count;
+  while (recording === own && !isWhole()) {
+    let isBehind = false;
     try {
       own.found = await ask(`${own.route}/findings?columns=${own.columns.length}`);
       own.columns.push(...unpack(own.found.columns, own.step));
+      isBehind = own.columns.length < own.found.column_count;
       if (own.eeg && !own.eeg.scanned && own.found.reached > start) own.eeg.stale = true;
       refresh();
     } catch {
       // `followList` says when the server is gone.
     }
-    if (!own.found.done) await pause(POLL_MS);
+    if (!isWhole() && !isBehind) await pause(POLL_MS);
   }
 }
 
@@ -86,7 +99,7 @@ async function followList() {
     setText($("model"), `Model: ${model}, ${sensitivity} sensitivity`);
     if ($("recordings").length !== listing.length) fillSelect($("recordings"), [...listing.keys()], String, index);
     listing.forEach(({ name, alarms, unjudged, failed }, i) => {
-      const count = alarms ? `${unjudged} of ${alarms} to judge` : "no alarms";
+      const count = alarms && unjudged !== null ? `${unjudged} of ${alarms} to judge` : `${alarms || "no"} alarms`;
       const state = failed ? " (no detection)" : alarms === null || listing.length === 1 ? "" : ` (${count})`;
       setText($("recordings").options[i], name + state);
     });
@@ -130,7 +143,7 @@ function refresh() {
 function draw() {
   drawing = false;
   const warnings = [trouble, recording?.found.error, ...(recording?.found.warnings ?? [])].filter(Boolean);
-  $("warnings").hidden = !warnings.length;
+  $("warnings").hidden = !warnings.length || warnings.join(" · ") === dismissed;
   setText($("warnings"), warnings.join(" · "));
   document.body.classList.toggle("empty", !recording);
   setText($("summary"), recording ? summaryOf(recording, page.table) : trouble ? "" : "Opening…");
@@ -154,26 +167,37 @@ function drawPage(settings, eeg, found) {
     events: [
       ...found.alarms.map((alarm) => ({ ...alarm, kind: "state", word: "ictal" })),
       ...recording.annotations.map(([onset, detail]) => ({ kind: "marker", onset, detail })),
+      ...recording.files.slice(1).map(([onset, detail]) => ({ kind: "file", onset, detail })),
     ],
     states: found.states,
     labelled: recording.labelled,
     ...judge.overlay(),
   });
-  setText($("filters"), caption(recording, settings));
-  setText($("position"), inFull(eeg.start));
+  ruler.draw();
+  const isAsRecorded = recording.montages[settings.montage].kind.startsWith("recorded");
+  const unshown = isAsRecorded && recording.unshown && `not shown: ${recording.unshown}`;
+  setText($("filters"), [unshown, caption(recording, settings, page.plot)].filter(Boolean).join(" · "));
+  const file = recording.files.findLast(([onset]) => onset <= eeg.start)?.[1];
+  setText($("position"), [inFull(eeg.start), file].filter(Boolean).join(" · "));
 }
 
 function drawStrip(found) {
-  const span = Math.min(Number($("trend-span").value), recording.duration);
+  const span = Math.min(overview.span, recording.duration);
   const adapted = adaptedAlarms(index);
   const track = (name, spans, colour) => ({ name, spans: spans.map(([from, to]) => [from, to, colour]) });
-  timeOnStrip = drawTrend($("trend"), {
-    start: Math.min(Math.floor(start / span) * span, recording.duration - span),
+  const source = [found, page.table.rows];
+  if (!recording.burden?.source.every((part, i) => part === source[i])) {
+    const seizures = seizureSpans(found.alarms, page.table);
+    recording.burden = { source, seizures, worst: worstHour(seizures) };
+  }
+  showBurden(recording.burden.worst, `in the worst hour${found.done && !found.error ? "" : " so far"}`);
+  overview.draw({
+    start: Math.min(Math.floor(overview.focus / span) * span, recording.duration - span),
+    seizures: recording.burden.seizures,
     span,
     reached: found.reached,
     columns: recording.columns,
     states: found.states,
-    sides: recording.sides,
     threshold: found.threshold,
     tracks: [
       ...(adapted ? [track("Adapted", adapted, "#c01525")] : []),
@@ -212,29 +236,74 @@ async function jump(direction, unjudgedOnly) {
   if (isLeftAlone()) jump(direction, unjudgedOnly);
 }
 
-/** Mark the page as read and free of seizures, joined to what was so marked beside it, and turn it. */
+/**
+ * Mark the page as read and free of seizures, joined to what was so marked beside it, and turn it. Known seizures are
+ * left out, and a page that lies wholly in one is refused.
+ */
 function clearPage() {
-  const [onset, end] = [start, Math.min(start + display().span, recording.duration)];
-  if (recording.eeg?.start !== start || trouble) return; // it has not been seen yet
   const { table } = page;
+  const [own, shown] = [recording, { onset: start, end: Math.min(start + display().span, recording.duration) }];
+  if (recording.eeg?.start !== start || trouble) return; // it has not been seen yet
+  const outside = () => {
+    const denied = (span) => table.rows.some((row) => row[2] === "false_alarm" && overlap(row, span) > 0);
+    const labelled = own.labelled.filter(([onset, end]) => !denied({ onset, end }));
+    const seizures = [...table.rows.filter((row) => row[2] === "seizure"), ...labelled].filter((one) => overlap(one, shown) > 0);
+    const cut = (spans, [from, to]) => spans.flatMap(([a, b]) => [[a, Math.min(b, from)], [Math.max(a, to), b]]);
+    return [seizures.reduce(cut, [[shown.onset, shown.end]]).filter(([a, b]) => b - a > 0.01), seizures.length];
+  };
+  const [free, seizures] = outside();
+  if (!free.length) return judge.hint("Not marked: this page is in a seizure. If it is none, select it and press F.");
+  judge.hint(seizures ? "The seizure on that page was left out of the mark." : "");
   table.change(() => {
-    const remove = table.rows.filter((row) => row[2] === "background" && !row[3] && row[0] <= end && row[1] >= onset);
-    const joined = [Math.min(onset, ...remove.map((row) => row[0])), Math.max(end, ...remove.map((row) => row[1]))];
-    return { remove, add: [[...joined, "background", ""]] };
+    const [spans] = outside();
+    const touches = (row, [onset, end]) => row[2] === "background" && !row[3] && row[0] <= end && row[1] >= onset;
+    const mine = table.rows.filter((row) => row[4] === $("initials").value.trim());
+    const add = spans.map((span) => {
+      const joined = [span, ...mine.filter((row) => touches(row, span))];
+      return [Math.min(...joined.map((one) => one[0])), Math.max(...joined.map((one) => one[1])), "background", ""];
+    });
+    return { remove: mine.filter((row) => spans.some((span) => touches(row, span))), add };
   });
-  goTo(end);
+  goTo(start + stride());
 }
 
-/** On a day's strip a pixel is a minute, so a click beside an alarm means that alarm. */
-function pointOnStrip({ offsetX, buttons, type }) {
-  if (buttons !== 1 || !recording || !timeOnStrip) return;
-  const [from, time, to] = [-3, 0, 3].map((pixels) => timeOnStrip(offsetX + pixels));
-  const alarm = type === "pointerdown" && page.alarms().find(({ onset }) => onset >= from && onset <= to);
-  if (alarm) show({ alarm });
-  else goTo(Math.round(time - display().span / 2));
+/** Have the server make a file, once all verdicts are saved. */
+async function saveFile(what, body) {
+  const { route } = recording;
+  judge.hint(`Making the ${what}…`);
+  try {
+    await page.table.queue;
+    const [content, name] = await fetchFile(`${route}/${what}`, body);
+    download(content, name);
+    judge.hint(`Downloaded ${name}`);
+  } catch (error) {
+    judge.hint(`No ${what}: ${error.message}`);
+  }
 }
 
-const turn = (direction) => (press) => goTo(start + direction * (press?.shiftKey ? 1 : display().span));
+/** What is selected on the page, or else the page. An alarm or a verdict gets a margin. */
+function saveClip({ shiftKey }) {
+  const selection = judge.selected && judge.isShown(judge.spanOf(judge.selected)) ? judge.selected : null;
+  const { onset, end } = selection ? judge.spanOf(selection) : { onset: start, end: start + display().span };
+  const isDragged = selection?.moved && selection.alarm === undefined && !judge.rowOf(selection);
+  const margin = selection && !isDragged ? CLIP_MARGIN_S : 0;
+  saveFile("clip", { from: Math.max(onset - margin, 0), to: end + margin, anonymise: shiftKey });
+}
+
+async function saveReport() {
+  if (isReporting) return;
+  isReporting = true;
+  await saveFile("report", { clock: showsTimeOfDay() });
+  isReporting = false;
+}
+
+async function savePage() {
+  const said = overview.isWide ? [$("trend-reading"), $("burden")] : [$("position"), $("filters")];
+  const stem = `${listing[index].name.replace(/\.\w+$/, "")}-${overview.isWide ? "trends" : clock(start)}`;
+  judge.hint(`Downloaded ${await saveImage(stem, said.map((node) => node.textContent).join(" · "))}`);
+}
+
+const turn = (direction) => (press) => goTo(start + direction * (press?.shiftKey ? 1 : stride()));
 const ANYWHERE = { "[": () => open(index - 1), "]": () => open(index + 1), "?": () => $("help").showModal() };
 const KEYS = {
   ...ANYWHERE,
@@ -251,22 +320,32 @@ const KEYS = {
   p: (press) => jump(-1, press.shiftKey),
   e: () => judge.selected && goTo(Math.floor(judge.spanOf(judge.selected).end - display().span / 2)),
   b: clearPage,
+  x: saveClip,
   a: () => $("adapt").click(),
 };
 
 buildControls(() => (recording ? goTo(start) : refresh()));
-const spans = { Infinity: "whole", 3600: "1 h", 600: "10 min" };
-fillSelect($("trend-span"), [Infinity, 3600, 600], (seconds) => spans[seconds], Infinity);
-for (const id of ["trend-span", "marks"]) keep($(id), refresh);
+const keys = () => {
+  if (!recording) return ANYWHERE;
+  const reading = overview.isWide ? ANYWHERE : { ...KEYS, ...ruler.keys() };
+  return { c: savePage, r: saveReport, ...reading, ...overview.keys() };
+};
+keep($("marks"), refresh);
+$("warnings").onclick = () => {
+  dismissed = $("warnings").textContent;
+  refresh();
+};
 for (const button of document.querySelectorAll("button[data-key]")) {
-  button.onclick = (click) => (recording ? KEYS : ANYWHERE)[button.dataset.key]?.(click);
+  button.onclick = (click) => keys()[button.dataset.key]?.(click);
 }
 $("recordings").onchange = ({ target }) => {
   target.blur();
   open(target.selectedIndex);
 };
-$("trend").onpointerdown = $("trend").onpointermove = pointOnStrip;
-listenForKeys(() => (recording ? KEYS : ANYWHERE));
+$("trend").addEventListener("pointermove", ({ buttons, offsetX }) => {
+  if (buttons === 1 && recording && overview.plot && overview.isDragging) page.open(overview.plot.time(offsetX));
+});
+listenForKeys(keys);
 new ResizeObserver(refresh).observe($("traces"));
 addEventListener("pagehide", () => sessionStorage.setItem(location.pathname, JSON.stringify([index, start])));
 await followList();

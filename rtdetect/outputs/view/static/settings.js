@@ -1,9 +1,11 @@
 // How the EEG is shown. The choices are kept in a cookie, which unlike local storage outlasts a change of port.
 
-import { $, element, fillSelect } from "./dom.js";
+import { $, LEFT, RIGHT, darkScheme, element, fillSelect } from "./dom.js";
 import { knowsTimeOfDay, preferTimeOfDay } from "./times.js";
 
 const COOKIE = "rtdetect-display";
+const SCREEN_LINE_PX = (50 * 96) / 25.4;
+const LONGEST_SPAN_S = 60;
 const hertz = (value) => (value ? `${value} Hz` : "off");
 const CONTROLS = {
   montage: { name: "Montage", usual: null },
@@ -11,10 +13,18 @@ const CONTROLS = {
     name: "Scale",
     values: [10, 20, 30, 50, 70, 100, 150, 200, 300, 500, 1000, 2000],
     text: (microvolts) => `${microvolts} µV`,
+    onPaper: [1, 2, 3, 5, 7, 10, 15, 20, 30, 50, 70, 100].map((value) => `${value} µV/mm`),
     usual: 150,
-    hint: "Between two traces (up and down arrows)",
+    hint: "Between two traces, or as a sensitivity (up and down arrows)",
   },
-  span: { name: "Span", values: [5, 10, 15, 20, 30, 60], text: (seconds) => `${seconds} s`, usual: 10 },
+  span: {
+    name: "Span",
+    values: [5, 10, 15, 20, 30, 60],
+    text: (seconds) => `${seconds} s`,
+    onPaper: [120, 60, 30, 20, 15, 10].map((value) => `${value} mm/s`),
+    usual: 10,
+    hint: "The seconds on a page, or a paper speed (+ and −)",
+  },
   highpass: { name: "High-pass", values: [0.1, 0.3, 0.5, 1, 1.6, 3, 5], text: hertz, usual: 0.5 },
   lowpass: { name: "Low-pass", values: [15, 30, 35, 40, 70, 0], text: hertz, usual: 70 },
   notch: { name: "Notch", values: [0, 50, 60], text: hertz, usual: 0 },
@@ -38,11 +48,11 @@ export function remember(name, value) {
   document.cookie = `${COOKIE}=${text}; path=/; max-age=31536000; samesite=strict`;
 }
 
-/** Have a select or a checkbox keep its value. */
+/** Have a select or an input keep its value. */
 export function keep(control, onChange) {
   const field = control.type === "checkbox" ? "checked" : "value";
   const value = recall(control.id);
-  if (value !== undefined && (field === "checked" || [...control.options].some((option) => option.value === value))) {
+  if (value !== undefined && (!control.options || [...control.options].some((option) => option.value === value))) {
     control[field] = value;
   }
   control.addEventListener("change", () => {
@@ -53,9 +63,10 @@ export function keep(control, onChange) {
 }
 
 export function buildControls(onChange) {
-  for (const [id, { name, values, text, usual, hint }] of Object.entries(CONTROLS)) {
+  for (const [id, { name, values, text, onPaper = [], usual, hint }] of Object.entries(CONTROLS)) {
     const select = Object.assign(element("select"), { id, title: hint ?? "" });
     fillSelect(select, values ?? [], text, usual);
+    select.append(...onPaper.map((value) => new Option(value, value)));
     const label = element("label");
     label.append(element("span", name), select);
     $("controls").append(label);
@@ -65,28 +76,44 @@ export function buildControls(onChange) {
     });
   }
   preferTimeOfDay($("times").value === "1");
+  keep($("screen"), onChange);
+  darkScheme.onchange = () => onChange();
 }
 
 /** Offer what this signal allows. */
 export function offer(run) {
   montages = run.montages;
   const kinds = montages.map(({ kind }) => kind);
-  const name = (kind) => montages[kinds.indexOf(kind)].title.replace(/ bipolar.*| of \d+.*/, "");
+  const name = (kind) => montages[kinds.indexOf(kind)].title.replace(/ bipolar.*| of \d+.*/, "").slice(0, 24);
   fillSelect($("montage"), kinds, name, recall("montage"));
   $("times").parentNode.hidden = !knowsTimeOfDay();
   for (const option of $("notch").options) option.disabled = Number(option.value) >= run.rate / 2;
 }
 
-/** The choices, with `montage` as its place among the run's. */
+/**
+ * The choices, with `montage` as its place among the run's, and the pixels of a `millimetre` on this screen.
+ * If a `sensitivity` in µV/mm is chosen, that holds and `gain` is no number.
+ */
 export function display() {
   const numbers = ["gain", "span", "highpass", "lowpass", "notch"].map((id) => [id, Number($(id).value)]);
-  return { ...Object.fromEntries(numbers), montage: Math.max($("montage").selectedIndex, 0) };
+  const choices = { ...Object.fromEntries(numbers), montage: Math.max($("montage").selectedIndex, 0) };
+  const millimetre = SCREEN_LINE_PX / ($("screen").validity.valid && $("screen").valueAsNumber || 50);
+  const paper = (id) => (Number.isNaN(choices[id]) ? Number.parseFloat($(id).value) : null);
+  const [sensitivity, speed] = [paper("gain"), paper("span")];
+  if (speed) {
+    const seconds = ($("traces").clientWidth - LEFT - RIGHT) / millimetre / speed;
+    choices.span = Math.min(Math.max(seconds, 0.5), LONGEST_SPAN_S);
+  }
+  return { ...choices, sensitivity, millimetre };
 }
 
+/** Steps keep to the unit that is chosen. */
 export function step(id, by, wrap = false) {
-  const { selectedIndex, length } = $(id);
-  const next = selectedIndex + by;
-  $(id).selectedIndex = wrap ? (next + length) % length : Math.min(Math.max(next, 0), length - 1);
+  const { selectedIndex, length, options } = $(id);
+  const next = wrap ? (selectedIndex + by + length) % length : selectedIndex + by;
+  const isOnPaper = (index) => options[index].value.includes("mm");
+  if (!options[next] || isOnPaper(next) !== isOnPaper(selectedIndex)) return;
+  $(id).selectedIndex = next;
   $(id).dispatchEvent(new Event("change"));
 }
 

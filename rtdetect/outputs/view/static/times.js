@@ -10,6 +10,7 @@ export function setStart(start) {
 
 export const preferTimeOfDay = (yes) => (wanted = yes);
 export const knowsTimeOfDay = () => origin !== null;
+export const showsTimeOfDay = () => origin !== null && wanted;
 
 /** As m:ss or h:mm:ss. */
 export function elapsed(seconds) {
@@ -22,6 +23,9 @@ export function elapsed(seconds) {
 
 const stamp = (seconds) => new Date(origin + 1000 * seconds + 1).toISOString();
 export const clock = (seconds) => (origin !== null && wanted ? stamp(seconds).slice(11, 19) : elapsed(seconds));
+
+/** The month and the day, at a midnight of the shown clock. */
+export const day = (seconds) => (clock(seconds) === "00:00:00" ? stamp(seconds).slice(5, 10) : "");
 
 /** The date, the time of day and the time elapsed, as far as they are known. */
 export function inFull(seconds) {

@@ -1,14 +1,12 @@
 // A page of EEG as it is read in the clinic: negative up, chains apart, a line each second, and a scale bar.
 
-import { STATE_COLOURS, box, surface, write } from "./dom.js";
+import { LEFT, RIGHT, STATE_COLOURS, box, surface, themed, write } from "./dom.js";
 import { bandOf } from "./filters.js";
 import { deriveTraces } from "./montage.js";
 import { clock, ticks } from "./times.js";
 import { KINDS } from "./verdicts.js";
 
 export const LABEL_COLOUR = "#1557a0";
-export const LEFT = 70;
-export const RIGHT = 58;
 const TOP = 22;
 const BOTTOM = 18;
 const CHAIN_GAP = 0.55; // in rows
@@ -16,11 +14,14 @@ const REACH = 3; // rows that a trace may swing before it is clipped
 const NAMED_SHARE = 0.6; // of the time for which the most involved trace is red
 const INK = { plain: "#1b2330", right: "#1c4f94", involved: "#c01525", faulty: "#9299a4", ecg: "#23684a" };
 
-export function caption(run, settings) {
+export function caption(run, settings, plot) {
   const band = bandOf(settings, run.rate)
     .map((hertz) => +hertz.toFixed(1))
     .join("–");
-  return `${run.montages[settings.montage].title} · ${band} Hz · negative up`;
+  const figure = (value) => +value.toPrecision(2);
+  const { millimetre } = settings;
+  const paper = plot ? ` · ${figure(millimetre / plot.microvolt)} µV/mm · ${figure(plot.second / millimetre)} mm/s` : "";
+  return `${run.montages[settings.montage].title} · ${band} Hz${paper} · negative up`;
 }
 
 /**
@@ -28,7 +29,8 @@ export function caption(run, settings) {
  * `faulty`, the `events`, `states` and `labelled` seizures to mark, and what `Judge.overlay` gives. `involved` lists
  * [from, to, each montage's rows]. The names marked are those of `namedNow`, or else the most involved on this page.
  *
- * Returns the plot, whose `x` and `time` turn one into the other.
+ * Returns the plot, whose `x` and `time` turn one into the other. It has the pixels of a `second` and a `microvolt`,
+ * and the `traces`, each with its `level`, from the sample `first` on.
  */
 export function drawTraces(canvas, run, settings, page) {
   const { pen, width, height } = surface(canvas);
@@ -54,6 +56,9 @@ export function drawTraces(canvas, run, settings, page) {
   });
   const pitch = (height - TOP - BOTTOM) / (places.at(-1) + 0.8);
   if (plot.second <= 0 || pitch <= 0) return null;
+  plot.microvolt = settings.sensitivity ? settings.millimetre / settings.sensitivity : pitch / gain;
+  traces.forEach((trace, row) => (trace.level = TOP + places[row] * pitch));
+  Object.assign(plot, { traces, first, rate: run.rate, pen });
   const label = `EEG traces: ${traces.map(({ name }) => name).join(", ")}`;
   if (canvas.ariaLabel !== label) canvas.ariaLabel = label;
   canvas.dataset.start = +plot.start.toFixed(3);
@@ -74,12 +79,12 @@ export function drawTraces(canvas, run, settings, page) {
   pen.clip();
   pen.lineWidth = 1 / Math.ceil(window.devicePixelRatio); // browsers draw lines of one device pixel far faster
   traces.forEach((trace, row) => {
-    const level = TOP + places[row] * pitch;
+    const { level } = trace;
     const kind = kindOf(trace);
     const reach = trace.faulty ? pitch / 2 : REACH * pitch; // a bad electrode must not hide its neighbours
-    const scale = trace.ecg ? -pitch / heightOf(trace.values) : pitch / gain;
+    const scale = trace.fitted ? -pitch / heightOf(trace.values) : plot.microvolt;
     for (const [from, to, isRed] of runs[row]) {
-      pen.strokeStyle = INK[isRed ? "involved" : kind];
+      pen.strokeStyle = themed(INK[isRed ? "involved" : kind]);
       drawLine(pen, trace.values.subarray(from, to + 1), left + from * step, step, level, scale, reach);
     }
     const named = page.namedNow
@@ -90,12 +95,12 @@ export function drawTraces(canvas, run, settings, page) {
   pen.restore();
   drawMarks(pen, plot, page);
   drawSelection(pen, plot, page);
-  drawScale(pen, width - RIGHT + 8, plot.bottom, pitch, gain);
+  drawScale(pen, width - RIGHT + 8, plot.bottom, pitch, plot.microvolt);
   return plot;
 }
 
-function kindOf({ name, faulty, ecg }) {
-  if (faulty || ecg) return faulty ? "faulty" : "ecg";
+function kindOf({ name, faulty, fitted }) {
+  if (faulty || fitted) return faulty ? "faulty" : "ecg";
   return /^(F|Fp|C|T|P|O)[2468]\b/.test(name) ? "right" : "plain";
 }
 
@@ -209,18 +214,19 @@ function drawMarks(pen, plot, page) {
     taken.push([x, right]);
     write(pen, text, x + 4, 7, { colour });
   };
-  for (const [onset, end, kind, note] of page.verdicts) {
+  for (const [onset, end, kind, note, initials] of page.verdicts) {
     const { word, colour } = KINDS[kind];
-    const text = kind === "note" ? note : [`marked ${word}`, note].filter(Boolean).join(": ");
+    const text = kind === "note" ? note : [`marked ${word}${initials && ` by ${initials}`}`, note].filter(Boolean).join(": ");
     if (end >= plot.start)
       mark(Math.max(onset, plot.start), text.slice(0, 60), colour, onset < plot.start ? 2 : plot.bottom);
   }
   // Seizures get the first pick of the room for words. Markers may be many, so theirs is only a tick.
   const rank = ({ kind, word }) => (word === "ictal" ? 0 : kind === "marker" ? 2 : 1);
-  for (const { kind, word, detail, onset, time } of page.events.sort((a, b) => rank(a) - rank(b))) {
+  for (const { kind, word, detail, onset, time, during } of page.events.sort((a, b) => rank(a) - rank(b))) {
     const colour = kind === "state" ? STATE_COLOURS[word] : "#1557a0";
-    if (word === "ictal") mark(time, "alarm", colour, plot.bottom);
-    if (kind === "marker") mark(onset, detail.slice(0, 24), colour, TOP + 6);
+    if (word === "ictal") mark(time, during ? `alarm during ${during}` : "alarm", colour, plot.bottom);
+    if (kind === "file") mark(onset, detail.slice(-40), "#556070", plot.bottom);
+    else if (kind === "marker") mark(onset, detail.slice(0, 24), colour, TOP + 6);
     else mark(onset, word === "ictal" ? "onset" : word.replace("_", " "), colour, plot.bottom);
   }
 }
@@ -240,12 +246,16 @@ function drawSelection(pen, plot, { selected, cursor }) {
   for (let y = TOP; y < plot.bottom; y += 6) box(pen, INK.plain, Math.round(plot.x(cursor)), y, 1, 3);
 }
 
-function drawScale(pen, x, bottom, pitch, gain) {
-  const share = [1, 0.5, 0.2, 0.1].find((part) => part * pitch <= 90) ?? 0.1;
-  const top = bottom - 14 - share * pitch;
-  box(pen, INK.plain, x, top, 2, share * pitch);
-  for (const y of [top, top + share * pitch - 1]) box(pen, INK.plain, x - 3, y, 8, 1);
+function drawScale(pen, x, bottom, pitch, microvolt) {
+  const gain = pitch / microvolt;
+  const isRound = Math.abs(gain - Math.round(gain / 10) * 10) < 1e-6;
+  const sizes = isRound ? [1, 0.5, 0.2, 0.1].map((share) => Math.round(share * gain)) : [1000, 500, 200, 100, 50, 20, 10];
+  const size = sizes.find((one) => one * microvolt <= (isRound ? 90 : 60)) ?? sizes.at(-1);
+  const height = size * microvolt;
+  const top = bottom - 14 - height;
+  box(pen, INK.plain, x, top, 2, height);
+  for (const y of [top, top + height - 1]) box(pen, INK.plain, x - 3, y, 8, 1);
   write(pen, "−", x + 1, top - 7, { align: "center", colour: INK.plain });
   write(pen, "+", x + 1, bottom - 6, { align: "center", colour: INK.plain });
-  write(pen, `${gain * share} µV`, x + 6, top + (share * pitch) / 2, { colour: INK.plain });
+  write(pen, `${size} µV`, x + 6, top + height / 2, { colour: INK.plain });
 }

@@ -1,6 +1,7 @@
 // The table of verdicts, as the server last confirmed it, and the way back through this page's changes.
-// A row is [onset, end, kind, note].
+// A row is [onset, end, kind, note, initials].
 
+import { $ } from "./dom.js";
 import { ask } from "./link.js";
 
 export const KINDS = {
@@ -14,6 +15,8 @@ const UNDO_DEPTH = 200;
 
 export const same = (a, b) => a.every((cell, i) => cell === b[i]);
 export const overlap = (row, { onset, end }) => Math.min(row[1], end) - Math.max(row[0], onset);
+
+const rowsOf = ({ rows }) => rows.map(([onset, end, kind, note, initials = ""]) => [onset, end, kind, note, initials]);
 
 export class VerdictTable {
   /** `onChange` is called whenever the rows or `status` change. The way back outlasts a reload, under `name`. */
@@ -30,15 +33,18 @@ export class VerdictTable {
   }
 
   load() {
-    return this.inTurn(async () => (this.rows = (await ask(this.route)).rows), "Verdicts cannot be read");
+    return this.inTurn(async () => (this.rows = rowsOf(await ask(this.route))), "Verdicts cannot be read");
   }
 
-  /** `plan` gives the rows to `remove` and to `add`, once all earlier changes are saved. */
+  /** `plan` gives the rows to `remove` and to `add`, once all earlier changes are saved. New rows get the initials. */
   change(plan) {
+    const signed = $("initials").value.trim();
     return this.inTurn(async () => {
       const change = plan();
       if (!change) return;
-      const add = change.add.map(([onset, end, ...rest]) => [+onset.toFixed(3), +end.toFixed(3), ...rest]);
+      const add = change.add.map(([onset, end, kind, note, initials = signed]) => {
+        return [+onset.toFixed(3), +end.toFixed(3), kind, note, initials];
+      });
       const fresh = add.filter((row) => !this.rows.some((held) => same(held, row)));
       const remove = change.remove.filter((row) => !add.some((kept) => same(kept, row)));
       if (fresh.length || remove.length) {
@@ -71,9 +77,9 @@ export class VerdictTable {
     this.status = "Saving…";
     this.onChange();
     try {
-      this.rows = (await ask(this.route, change)).rows;
+      this.rows = rowsOf(await ask(this.route, change));
     } catch (error) {
-      if (error.refused) this.rows = (await ask(this.route)).rows;
+      if (error.refused) this.rows = rowsOf(await ask(this.route));
       throw error;
     }
     [this.status, this.failed] = ["Saved", false];
