@@ -1,4 +1,4 @@
-"""Renew docs/review.png and docs/view.png from generated signal and the bundled model: `python -m benchmarks.pictures`."""
+"""Renew the pages' pictures in docs/ from generated signal: `python -m benchmarks.pictures`."""
 
 import os
 import re

@@ -51,7 +51,9 @@ class OpenedRecording:
         self.scan = ScanResult()
         self.labelled: tuple[Span, ...] = ()
         try:
-            found = JoinedLabelReader(settings.labels, settings.label_map).read(recording, with_verdicts=False)
+            found = JoinedLabelReader(settings.labels, settings.label_map, recording.told.encoding).read(
+                recording, with_verdicts=False
+            )
             self.labelled = found.seizures
             self._warnings += [warning for warning in found.warnings if _ONLY_NOTES not in warning]
         except InputError as error:
@@ -131,14 +133,8 @@ def _book(recording: Recording, tables: Mapping[Path, Path]) -> Book:
 def _other_channels(recording: Recording) -> list[Recording]:
     """Those that detection sets aside, each as a recording of its own."""
     ecg = [recording.ecg] if recording.ecg else []
-    return [
-        *ecg,
-        *(
-            other
-            for other in getattr(recording, "others", ())
-            if not ecg or other.header.labels != ecg[0].header.labels
-        ),
-    ][:_OTHERS]
+    labels = [heart.header.labels for heart in ecg]
+    return [*ecg, *(other for other in recording.others if other.header.labels not in labels)][:_OTHERS]
 
 
 def _channel_at(channel: Recording, times: Floats) -> Floats:

@@ -32,6 +32,7 @@ def review(
     unit: options.Unit = None,
     channels: options.Channels = None,
     stream: options.FileStream = None,
+    encoding: options.Encoding = None,
 ) -> None:
     """Read recordings in the browser, judge their alarms, and adapt the model to the verdicts."""
     import asyncio
@@ -48,9 +49,9 @@ def review(
     from rtdetect.sources.files.opening import file_overrides, find_recordings
     from rtdetect.sources.labels.seizures import LabelReader
 
-    if LabelReader(labels, label_map).gives_verdicts:
+    if LabelReader(labels, label_map, encoding).gives_verdicts:
         raise InputError(f"--labels {labels} holds verdicts; to go on with those, give their folder as --out")
-    told = file_overrides(rate, unit, options.split_channels(channels), stream)
+    told = file_overrides(rate, unit, options.split_channels(channels), stream, encoding)
     montages = tuple(map(read_montage, montage or ()))
     settings = ReviewSettings(model, sensitivity.value, told, out, labels, label_map, montages)
     entries = listed_recordings(path, find_recordings([path]), out, join)
