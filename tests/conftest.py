@@ -6,9 +6,12 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from rtdetect.sources.lsl.library import borrow_liblsl
+
 # Set before liblsl loads, and inherited by every process that a test starts.
 os.environ["LSLAPICFG"] = str(Path(__file__).with_name("lsl_api.cfg"))
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+borrow_liblsl()
 
 settings.register_profile(
     "seeded",

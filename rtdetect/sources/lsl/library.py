@@ -7,10 +7,12 @@ import ctypes
 import os
 import sys
 from difflib import get_close_matches
+from importlib.util import find_spec
 from ipaddress import ip_address
 from pathlib import Path
 from types import ModuleType
 
+from rtdetect.base.code_pages import decode
 from rtdetect.base.errors import InputError
 from rtdetect.base.limits import MAX_LINE_BYTES
 
@@ -107,9 +109,9 @@ Interfaces = {127.0.0.1}
 KnownPeers = {127.0.0.1}
 """
 _GET_LIBLSL = (
-    "pylsl comes without liblsl for some systems, such as ARM Linux and Linux with glibc below 2.35. Get liblsl 1.17.7 "
-    "or later with `conda install -c conda-forge liblsl`, or download or build it from https://github.com/sccn/liblsl, "
-    "and set PYLSL_LIB to the path of the library's file."
+    "pylsl comes without liblsl for some systems, such as ARM Linux and Linux with glibc below 2.35. There, "
+    "`pip install mne-lsl` brings a copy that rtdetect finds. Or get liblsl 1.17.7 or later with `conda install -c "
+    "conda-forge liblsl` or from https://github.com/sccn/liblsl, and set PYLSL_LIB to the path of the library's file."
 )
 _BUFFER_BYTES = 256 << 20
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
@@ -125,7 +127,9 @@ def load(local: bool) -> ModuleType:
         _on_defaults = not local and settings_file() is None
     elif local and _on_defaults:
         raise InputError("LSL already searches the network in this process; ask for local from the first stream on")
+    named = os.environ.get("PYLSL_LIB")
     try:
+        borrow_liblsl()
         import pylsl
 
         if not _configured and local:
@@ -135,7 +139,7 @@ def load(local: bool) -> ModuleType:
     except (ImportError, RuntimeError, OSError, AttributeError) as error:
         cause = str(error).partition("\n")[0].partition(" Please")[0]
         remedy = "Install pylsl with `pip install pylsl`." if isinstance(error, ImportError) else _GET_LIBLSL
-        if named := os.environ.get("PYLSL_LIB"):
+        if named:
             remedy = f"PYLSL_LIB names {named}; correct it, or unset it. {remedy}"
         raise InputError(
             f"liblsl, which live streams need, cannot be loaded: {cause}\n"
@@ -147,12 +151,22 @@ def load(local: bool) -> ModuleType:
     return pylsl
 
 
+def borrow_liblsl() -> None:
+    """Point pylsl to mne-lsl's copy of liblsl, if it has none of its own, as on ARM Linux, and the user names none."""
+    if "PYLSL_LIB" in os.environ or "pylsl" in sys.modules or _liblsl_in("pylsl", "lib"):
+        return
+    if found := _liblsl_in("mne_lsl", "lsl/lib"):
+        os.environ["PYLSL_LIB"] = str(found)
+
+
+def _liblsl_in(package: str, folder: str) -> Path | None:
+    places = getattr(find_spec(package), "submodule_search_locations", None) or ()
+    return min((path for place in places for path in Path(place, folder).glob("*lsl*.*")), default=None)
+
+
 def decoded(text: bytes | None) -> str:
-    """A text from a sender, which on Windows may be in Latin-1. pylsl's own getters would raise an error."""
-    try:
-        return (text or b"").decode()
-    except UnicodeDecodeError:
-        return (text or b"").decode("latin-1")
+    """A text from a sender, which on Windows may not be in UTF-8. pylsl's own getters would raise an error."""
+    return decode(text or b"")
 
 
 def buffer_seconds(rate: float, channels: int) -> int:

@@ -1,6 +1,7 @@
 """Nothing here opens a stream or searches: a process with bad settings is given no pylsl at all."""
 
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -96,3 +97,12 @@ def test_pylsl_lib_brings_in_another_copy_of_liblsl_or_is_named_as_the_fault(tmp
     for library, code in ((tmp_path / "liblsl.so", 2), (pylsl.lib.libpath, 0)):
         result = subprocess.run(command, env={**os.environ, "PYLSL_LIB": str(library)}, capture_output=True, text=True)
         assert (result.returncode, "PYLSL_LIB names" in result.stderr) == (code, bool(code))
+
+
+def test_a_pylsl_without_liblsl_borrows_that_of_mne_lsl(tmp_path):
+    """As on ARM Linux."""
+    shutil.copytree(Path(pylsl.__file__).parent, tmp_path / "pylsl", ignore=shutil.ignore_patterns("*lsl*.*"))
+    code = "from rtdetect.sources.lsl.library import load; print(load(True).lib.libpath)"
+    environment = {name: value for name, value in os.environ.items() if name != "PYLSL_LIB"}
+    used = subprocess.check_output([sys.executable, "-c", code], env=environment | {"PYTHONPATH": str(tmp_path)})
+    assert b"mne_lsl" in used
