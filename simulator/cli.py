@@ -101,7 +101,8 @@ def generate(
         ),
     ] = None,
     labels: Annotated[
-        str | None, typer.Option(metavar="T1=left,T2=right", help="What the markers in --trials-from mean.")
+        str | None,
+        typer.Option("--cues", "--labels", metavar="T1=left,T2=right", help="What the markers in --trials-from mean."),
     ] = None,
     local: options.Local = False,
     overwrite: options.Overwrite = False,
@@ -120,7 +121,7 @@ def generate(
             run_user(stream or DEFAULT_NAME, **settings, local=local, wait=wait, out=out, overwrite=overwrite)
         return
     if trials_from or labels:
-        raise InputError("--trials-from and --labels belong to `generate cursor`; to stream a file, use `replay`")
+        raise InputError("--trials-from and --cues belong to `generate cursor`; to stream a file, use `replay`")
 
     from . import generate as generators
     from .faults import parse_fault
