@@ -10,7 +10,7 @@ from rtdetect.simulator.generate import generate
 from rtdetect.simulator.saving import save
 from rtdetect.simulator.sender import send
 from rtdetect.sources.lsl.source import LiveSource
-from tests.sources.lsl.lab import PATIENCE_S, Listener, client, simulator, unique
+from tests.sources.lsl.lab import PATIENCE_S, Listener, client, simulator, unique, until
 
 HEADER = Header("ramp", 256.0, ("C3", "C4"), ("mV", "uV"))
 RAMP = np.repeat(np.arange(20 * 256.0)[:, None], 2, axis=1)
@@ -62,6 +62,7 @@ def test_a_restart_is_a_new_stream_without_the_samples_in_between():
     thread = sending(name, [Chunk(0, RAMP), Annotation(19.0, 0, "late")], "restart,at=5,for=10")
     listener = Listener(LiveSource(name, timeout=PATIENCE_S, markers=[f"{name}-markers"]))
     thread.join(PATIENCE_S)
+    until(lambda: listener.count == 10 * 256 and listener.marks)
     assert np.array_equal(listener.join(stop=True).samples[:, 0], np.r_[: 5 * 256, 15 * 256 : 20 * 256])
     assert listener.statuses[:3] == ["connected", "lost", "connected"]
     assert listener.marks == [(listener.indices[-256] / 256, "late")]

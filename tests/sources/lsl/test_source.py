@@ -25,7 +25,9 @@ def ramp(start, count):
 
 
 def listen(name, sender, **settings):
+    """Wait for both ends, since either can know of the connection before the other."""
     listener = Listener(LiveSource(name, timeout=PATIENCE_S, **{"markers": (), **settings}))
+    until(lambda: "connected" in listener.statuses)
     until(sender.have_consumers)
     return listener
 
@@ -111,10 +113,11 @@ def test_a_consumer_that_falls_behind_is_told_and_loses_nothing(monkeypatch):
     monkeypatch.setattr("rtdetect.sources.lsl.source._BEHIND_S", 0.2)
     name, samples = unique(), np.zeros((100 * 256, 19))
     sender = outlet(name)
-    items = LiveSource(name, duration=100, timeout=PATIENCE_S, markers=()).items()
-    next(items)
+    source = LiveSource(name, duration=100, timeout=PATIENCE_S, markers=())
+    next(items := source.items())
     until(sender.have_consumers)
     sender.push_chunk(samples)
+    until(lambda: source._inlet.waiting() == len(samples))
     items = [time.sleep(0.05) or item for item in items]
     assert {item.status for item in items if not isinstance(item, Chunk)} == {"slow"}
     assert sum(len(item.samples) for item in items if isinstance(item, Chunk)) == len(samples)

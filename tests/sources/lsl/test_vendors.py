@@ -128,7 +128,7 @@ def test_the_start_is_the_time_of_the_first_sample_however_long_the_wait_for_it(
         header = stream.header
         assert next(stream.items()).status == "connected"
         estimate = header.start
-        taken = sender.do("time.sleep(1.2); answer = time.time(); pump(eeg, [[0, 0]])")
+        taken = sender.do("time.sleep(1.2); answer = time.time(); pump(eeg, [[0, 0]], origin=pylsl.local_clock())")
         assert np.array_equal(next(stream.chunks()).samples[0], [0, 0])
     assert header.start - estimate > timedelta(seconds=1)
     assert abs(header.start - datetime.fromtimestamp(taken)) < timedelta(seconds=0.5)
