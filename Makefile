@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-kernels lint lint-js bench papers models clean
+.PHONY: demo test test-kernels test-windows test-arm lint lint-js bench papers models clean
 
 demo: $(VENV)/.has-view
 	$(BIN)/rtdetect demo $(ARGS)
@@ -20,6 +20,15 @@ test-kernels: $(VENV)/.has-test
 	$(BIN)/python -m pip install -qq --upgrade --no-warn-conflicts --target $(VENV)/oldest 'numba==$(OLDEST_NUMBA).0'
 	$(STRICT) $(BIN)/python -m pytest -n 2 --dist loadfile tests/pipelines/seizure/test_peer.py tests/kernels
 	$(STRICT) $(BIN)/python -m pytest tests/engine/test_stored_models.py -k seizure
+
+# Under emulation, which is slow: the parts of the suite that depend most on the system or the processor.
+EMULATE := PYTHON=$(PYTHON) EMULATED=$(VENV)/emulated .ci/emulate
+DEMOS := tests/app/test_monitor.py::test_the_demo_catches_the_seizure tests/app/cursor/test_live.py::test_the_demo
+test-windows:
+	$(EMULATE) windows -m pytest $(or $(ARGS),tests/kernels $(DEMOS))
+
+test-arm:
+	$(EMULATE) arm -m pytest $(or $(ARGS),tests/kernels $(DEMOS))
 
 lint: $(VENV)/.has-lint lint-js
 	$(BIN)/ruff check .
