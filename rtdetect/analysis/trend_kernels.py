@@ -44,7 +44,8 @@ _LOOSE_UV, _LOOSE_LEVEL, _LOOSE_SLOPE, _MUSCLE_HZ, _LOOSE_AMONG, _LOOSE_ROWS = 5
 
 _NONE = 1e30
 _RECTIFIED, _SINCE_QUIET, _COVERED, _HELD, _USABLE, _MATCHED = range(6)  # rows of the pairs' state
-_QUIET, _SEEN, _POWER, _ALPHA, _DELTA = 0, 1, 2, 4, 6  # columns of the rows' history, the last three by side
+_QUIET, _SEEN = 0, 1  # columns of the rows' history,
+_POWER, _ALPHA, _DELTA, _RHYTHM, _KNOWN = range(2, 12, 2)  # and those that there are for each side
 
 
 def aeeg_filter() -> Floats:
@@ -73,7 +74,7 @@ class TrendMeasures:
         members = ring.zeros(3, LANES)
         members[:, : len(mirrors)] = sides
         state, envelope = ring.zeros(_MATCHED + 1, LANES), ring.zeros(_MARGIN_ROWS * ROW_HOPS, LANES)
-        counted, history = ring.zeros(_MARGIN_ROWS, LANES), np.zeros((_MINUTE_ROWS, _DELTA + 2))
+        counted, history = ring.zeros(_MARGIN_ROWS, LANES), np.zeros((_MINUTE_ROWS, _KNOWN + 2))
         self._state = state, envelope, counted, history
         taper = np.hanning(_WINDOW + 1)[:-1]
         taper *= np.sqrt(2 / RATE / (taper @ taper))  # so that a bin's squared size is a density
@@ -214,6 +215,7 @@ def _remember(
         if side < 2:
             sums[_POWER + side] = total(broad * counted)
             sums[_ALPHA + side], sums[_DELTA + side] = total(alpha * counted), total(delta * counted)
+            sums[_RHYTHM + side], sums[_KNOWN + side] = _rhythmicity(spectra[side]) if enough else 0.0, enough
         else:
             sums[_QUIET] = total(load(state, (_COVERED, 0)) * counted) * enough
             sums[_SEEN] = count * ROW_HOPS * HOP * enough
@@ -252,7 +254,8 @@ def _pool(history: Floats, row: int, spectra: Floats, out: Floats) -> None:
     for side in range(2):
         alpha = _recent(history, row, _RATIO_ROWS, _ALPHA + side)
         out[_ALPHA_DELTA + side] = alpha / _recent(history, row, _RATIO_ROWS, _DELTA + side)
-        out[_RHYTHMICITY + side] = _rhythmicity(spectra[side])
+        rhythm = _recent(history, row, _RATIO_ROWS, _RHYTHM + side)
+        out[_RHYTHMICITY + side] = rhythm / _recent(history, row, _RATIO_ROWS, _KNOWN + side)
         if np.isnan(spectra[side, 0]):
             out[_AEEG + 2 * side] = out[_AEEG + 2 * side + 1] = out[_ASYMMETRY] = np.nan
             out[_ALPHA_DELTA + side] = out[_RHYTHMICITY + side] = np.nan
@@ -270,7 +273,7 @@ def _recent(history: Floats, row: int, rows: int, column: int) -> float:
 
 @inlined
 def _rhythmicity(density: Floats) -> float:
-    """The largest share of the power that one peak and its next two harmonics have above the spectrum beside them."""
+    """The largest share of the power that one peak and its next two harmonics have above their higher flank."""
     best = whole = 0.0
     for f in range(3, _BINS):
         whole += density[f]
@@ -278,9 +281,9 @@ def _rhythmicity(density: Floats) -> float:
         summed = 0.0
         for f in range(base, min(3 * base + 1, _BINS - 4), base):
             peak = density[f - 2] + density[f - 1] + density[f] + density[f + 1] + density[f + 2]
-            beside = density[f - 4] + density[f - 3] + density[f + 3] + density[f + 4]
-            if f == base and peak <= 1.25 * beside:
+            floor = 2.5 * max(density[f - 4] + density[f - 3], density[f + 3] + density[f + 4])
+            if f == base and peak <= floor:
                 break
-            summed += max(peak - 1.25 * beside, 0.0)
+            summed += max(peak - floor, 0.0)
         best = max(best, summed)
     return min(best / whole, 1.0)
