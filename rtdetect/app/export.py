@@ -35,7 +35,9 @@ class Export:
         if duration is not None and not duration > 0:
             raise InputError(f"--duration must be above 0, not {duration:g}")
         stop = start + (duration or math.inf)
-        labels = JoinedLabelReader(self.labels, self.label_map).read(recording, with_verdicts=False)
+        labels = JoinedLabelReader(self.labels, self.label_map, recording.told.encoding).read(
+            recording, with_verdicts=False
+        )
         for warning in (*recording.warnings, *labels.warnings):
             warn(f"{name}: {warning}")
         if duration and stop > recording.duration + 1 / recording.header.rate:

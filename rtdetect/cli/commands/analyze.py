@@ -46,6 +46,7 @@ class _Job(NamedTuple):
     unit: str | None
     channels: str | None
     stream: str | None
+    encoding: str | None = None
 
     def run(self, survey: Callable[["Span"], "Survey"]) -> None:
         from rtdetect.app.analyze import output
@@ -55,7 +56,9 @@ class _Job(NamedTuple):
         if self.plot:
             options.check_plot(self.plot, self.overwrite)
         channels = options.split_channels(self.channels)
-        recording = open_recording(self.file, rate=self.rate, unit=self.unit, channels=channels, stream=self.stream)
+        recording = open_recording(
+            self.file, rate=self.rate, unit=self.unit, channels=channels, stream=self.stream, encoding=self.encoding
+        )
         for warning in recording.warnings:
             warn(f"{recording.header.name}: {warning}")
         result = survey(Span(recording, self.start, self.duration, warn))
@@ -96,12 +99,13 @@ def trends(
     unit: options.Unit = None,
     channels: options.Channels = None,
     stream: options.FileStream = None,
+    encoding: options.Encoding = None,
 ) -> None:
     """Clinical trends: aEEG, asymmetry, suppression, the alpha-delta ratio, rhythmicity and seizure burden."""
     from rtdetect.app.analyze.trends import TrendSurvey
 
     source = files[0] if len(files) == 1 else files
-    _Job(source, start, duration, plot, as_json, overwrite, rate, unit, channels, stream).run(
+    _Job(source, start, duration, plot, as_json, overwrite, rate, unit, channels, stream, encoding).run(
         lambda span: TrendSurvey(span, model, sensitivity.value, labels)
     )
 

@@ -39,6 +39,7 @@ def export(
     unit: options.Unit = None,
     channels: options.Channels = None,
     stream: options.FileStream = None,
+    encoding: options.Encoding = None,
 ) -> None:
     """Write a span, or a clip around each seizure, as EDF+ or BDF+ with its samples unchanged."""
     from rtdetect.app.export import Export
@@ -49,6 +50,8 @@ def export(
     if not alarms and (model != "seizure" or sensitivity != options.Level.default):
         raise InputError("--model and --sensitivity change only the alarms, so they need --alarms")
     source = files[0] if len(files) == 1 else files
-    recording = open_recording(source, rate=rate, unit=unit, channels=options.split_channels(channels), stream=stream)
+    recording = open_recording(
+        source, rate=rate, unit=unit, channels=options.split_channels(channels), stream=stream, encoding=encoding
+    )
     job = Export(recording, labels, label_map, model if alarms else None, sensitivity.value, anonymise, overwrite)
     job.run(out, start, duration, (_MARGIN_S if margin is None else margin) if seizures else None)
