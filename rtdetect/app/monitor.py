@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
 from rtdetect.app.alarm_command import AlarmCommandSink, split_command
+from rtdetect.app.background import Background
 from rtdetect.app.console import note, warn
 from rtdetect.app.stop_signals import Stop, stop_signals
 from rtdetect.app.terminal import TerminalSink
@@ -177,13 +178,18 @@ def watch(
     continuous: bool = False,
     extra: Sequence[Sink] = (),
     browser_wait: float = 0.0,
+    background: Background | None = None,
 ) -> bool:
     """Detect on the source that `connect` finds, until it ends. Return False if a signal ended it first."""
     outputs.check(model)
     with live_run(outputs) as live:
+        if background:  # first, so that no samples queue up meanwhile
+            note("learning the background")
+            background.learn()
+            note(background.account())
         source = live.connect(connect, stream=stream, local=local, velocity=continuous and TASKS[model.task].steers)
         header = source.header
-        note("preparing the detector; the first run after installing compiles it, which takes a while")
+        note("preparing the detector")
         try:
             detector = Detector(
                 model, header.rate, header.labels, header.units, sensitivity=sensitivity, continuous=continuous
@@ -191,6 +197,8 @@ def watch(
         except InputError as error:
             advice = cap_advice(header.labels, header.name)
             raise InputError(f"{header.name}: {error}" + f"\n{header.name}: {advice}" * bool(advice)) from None
+        if background:
+            detector.learn_background(background.learn())
         live.open_view(model, detector.threshold, browser_wait)
         terminal = TerminalSink(
             header, json=outputs.json, live=True, report=source.report, hurried=lambda: live.stop.asked

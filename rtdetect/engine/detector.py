@@ -152,30 +152,41 @@ class Detector:
         Parameters
         ----------
         recording
-            From `open_recording`.
+            From `open_recording`. Or a `Detector` with the same model, whose knowledge of the person is copied.
 
         Returns
         -------
         float
             The seconds of it that were learnt.
         """
-        if not (hasattr(recording, "header") and hasattr(recording, "duration")):
+        if not (isinstance(recording, Detector) or (hasattr(recording, "header") and hasattr(recording, "duration"))):
             raise InputError(f"the background must come from open_recording, not be a {type(recording).__name__}")
         if self._pipeline.known_background is None:
             raise InputError(f"the model {self.model.name!r} learns no background; use the model `seizure`")
         if self._started:
             raise InputError("the background must be learnt before the first samples are pushed")
+        earlier = recording if isinstance(recording, Detector) else self._run_on(recording)
+        if earlier.model is not self.model and earlier.model.meta != self.model.meta:
+            raise InputError(f"the background was learnt with another model, {earlier.model.name!r}")
+        if not earlier._pipeline.known_background:
+            raise InputError("that detector has learnt no background yet")
+        self._pipeline.take_background(earlier._pipeline)
+        return earlier._pipeline.known_background
+
+    def _run_on(self, recording: Any) -> "Detector":
+        """A detector that has seen a recording. Long gaps are shortened, since they would make it forget."""
         header = recording.header
         try:
             earlier = Detector(self.model, header.rate, header.labels, header.units)
         except InputError as error:
             raise InputError(f"the background {header.name!r} does not fit the model: {error}") from None
-        for chunk in recording.chunks():
-            earlier.push(chunk.samples, chunk.start)
+        end = 0
+        for start, samples in recording.chunks():
+            earlier.push(samples, earlier._intake.count + min(start - end, math.ceil(header.rate)))
+            end = start + len(samples)
         if not earlier._pipeline.known_background:
             raise InputError(f"the background {header.name!r} holds no EEG to learn from; give a minute or more")
-        self._pipeline.take_background(earlier._pipeline)
-        return earlier._pipeline.known_background
+        return earlier
 
     def interrupt(self) -> list[Event]:
         """Declare the signal lost. Judging starts afresh with the next samples.

@@ -1,5 +1,6 @@
 """Seizures as the `_events.tsv` of SzCORE, the field's scoring convention."""
 
+import math
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from datetime import datetime
@@ -118,12 +119,17 @@ def seizure_spans(events: Iterable[Event], duration: float) -> Iterator[tuple[St
         yield current, duration
 
 
-def szcore_table(events: Iterable[Event], start: datetime | None, duration: float) -> bytes:
-    """The file's content: a `sz` row a seizure, or one `bckg` row as long as the recording."""
+def szcore_table(events: Iterable[Event], start: datetime | None, duration: float, offset: float = 0.0) -> bytes:
+    """The file's content: a `sz` row a seizure, or one `bckg` row as long as the recording.
+
+    For one file of a joined recording, `offset` is where it begins in the events' time.
+    """
     total = f"{duration:.2f}"
     rows = []
-    for event, end in seizure_spans(events, duration):
-        onset = round(max(event.onset, 0.0), 2)
+    for event, end in seizure_spans(events, offset + duration):
+        onset, end = round(max(event.onset - offset, 0.0), 2), end - offset
+        if event.onset >= offset + duration or (event.onset < offset and round(end, 2) <= 0):
+            continue
         channels = ",".join(printable(name).replace('"', "'") for name in event.channels) or _UNKNOWN
         rows.append((f"{onset:.2f}", f"{max(round(end, 2) - onset, 0):.2f}", "sz", f"{event.confidence:.2f}", channels))
     when = start.replace(tzinfo=None).isoformat(" ", "seconds") if start else _UNKNOWN
@@ -131,11 +137,16 @@ def szcore_table(events: Iterable[Event], start: datetime | None, duration: floa
     return "".join("\t".join(line) + "\n" for line in lines).encode()
 
 
-def cursor_table(events: Iterable[Event]) -> bytes:
-    """A cursor model's decisions as BIDS events. SzCORE's layout would claim that seizures were looked for."""
+def cursor_table(events: Iterable[Event], offset: float = 0.0, end: float = math.inf) -> bytes:
+    """A cursor model's decisions as BIDS events. SzCORE's layout would claim that seizures were looked for.
+
+    One file of a joined recording gets those after `offset` and up to `end`.
+    """
     lines = ["onset\tduration\ttrial_type\tconfidence\tcue"]
     for event in events:
-        if isinstance(event, CursorEvent):
-            cue = _UNKNOWN if event.cue is None else f"{event.cue:.2f}"
-            lines.append(f"{event.time:.2f}\t0.00\t{printable(event.direction)}\t{event.confidence:.2f}\t{cue}")
+        if isinstance(event, CursorEvent) and (offset < event.time or not offset) and event.time <= end:
+            cue = _UNKNOWN if event.cue is None else f"{event.cue - offset:.2f}"
+            lines.append(
+                f"{event.time - offset:.2f}\t0.00\t{printable(event.direction)}\t{event.confidence:.2f}\t{cue}"
+            )
     return "".join(line + "\n" for line in lines).encode()

@@ -113,7 +113,8 @@ def test_each_killed_sender_is_reported_and_the_next_seizure_is_caught(tmp_path)
     assert [state for _, state, _ in states(monitoring.records)].count("unknown") == 3
     assert [row.split("\t")[2] for row in table.read_text().splitlines()[1:]] == ["sz", "sz"]
     replayed = [time for time, state, _ in states(offline(open_recording(path))) if state == "ictal"]
-    assert replayed == [time for time, _, _ in ictal(monitoring)]
+    slack = 0 if open_recording(path).gaps else 1  # a fast sender may leave a gap so short that a replay bridges it
+    assert replayed == pytest.approx([time for time, _, _ in ictal(monitoring)], abs=slack)
 
 
 @posix

@@ -12,20 +12,21 @@ from pathlib import Path
 from typing import Any
 
 from rtdetect.app.console import note, progress_bars, warn
-from rtdetect.app.detect.job import Detection, Entry, Job
+from rtdetect.app.detect.job import Detection, Entry, FileSpan, Job
 from rtdetect.app.detect.plan import OutputPlan, PlannedFile
 from rtdetect.app.detect.saved_results import SavedResults
 from rtdetect.app.terminal import TerminalSink
-from rtdetect.base.atomic import check_target, whole_file
+from rtdetect.base.atomic import OpenElsewhere, check_target, whole_file
+from rtdetect.base.burden import burden_at
 from rtdetect.base.errors import InputError
-from rtdetect.base.events import CursorEvent, Event, StateEvent
+from rtdetect.base.events import CursorEvent, Event, StateEvent, StatusEvent
 from rtdetect.base.signal import Chunk, Header
 from rtdetect.base.text import printable
 from rtdetect.engine.run_loop import Sink
 from rtdetect.engine.tasks import TASKS
 from rtdetect.outputs.szcore import cursor_table, seizure_spans, szcore_table
 from rtdetect.parallel.pool import map_files
-from rtdetect.sources.files.file_names import bids_stem, split_name
+from rtdetect.sources.files.joining import join_hint
 from rtdetect.sources.recording import Recording
 
 _WORTH_A_BAR_S = 1800.0
@@ -83,9 +84,14 @@ def tally(outcome: Detection, task: str) -> str:
     )
     if all(event.state == "unknown" for event in states):
         return f"none of its {duration:.1f} s could be judged"
-    count = len(list(seizure_spans(states, duration)))
+    seizures = [(event.onset, end) for event, end in seizure_spans(states, duration)]
+    count = len(seizures)
     found = f"{count} seizure{'s' * (count != 1)} detected in {duration:.1f} s"
-    return f"{found}, of which {unjudged:.1f} s could not be judged"
+    found += f", of which {unjudged:.1f} s could not be judged"
+    if any(isinstance(event, StatusEvent) and event.status == "burden" for event in outcome.events):
+        worst = burden_at(seizures, [end for _, end in seizures]).max()
+        found += f"; high seizure burden, up to {60 * worst:.0f} minutes in an hour"
+    return found
 
 
 class Batch:
@@ -108,7 +114,10 @@ class Batch:
         skipped = states.count(True)
         if skipped:
             note(f"skipping {skipped} of {len(tasks)} recordings: their results are finished")
-        self._warn_of_labels()
+        self._warn_of_joining()
+        if self._job.background and False in states:
+            self._job.background.learn()
+            note(printable(self._job.background.account()))
         if len(tasks) == 1 and states == [False] and scheduler is None:
             self._alone(tasks[0])
         else:
@@ -179,21 +188,34 @@ class Batch:
             self._reports.append((os.path.relpath(task.page, self._plan.index.parent), outcome.summary))
 
     def _write(self, task: PlannedFile, outcome: Detection) -> None:
-        contents: dict[Path, bytes] = {}
+        contents = dict(zip(task.tables, self._tables(task, outcome), strict=False))
         if task.page and outcome.page is not None:
             contents[task.page] = outcome.page
-        if task.table and TASKS[self._job.model.task].steers:
-            contents[task.table] = cursor_table(outcome.events)
-        elif task.table:
-            contents[task.table] = szcore_table(outcome.events, outcome.start, outcome.duration + outcome.padding)
         if self._saved:
             if not self._overwrite:
                 self._saved.is_finished(task)  # refuses a file that has appeared since the start
                 self._saved.check_unchanged(task, contents)
             self._saved.note(task, outcome, contents.values())
+        held = []
         for path, content in contents.items():
-            with whole_file(path, self._overwrite or self._saved is not None) as unfinished:
-                unfinished.write_bytes(content)
+            try:
+                with whole_file(path, self._overwrite or self._saved is not None) as unfinished:
+                    unfinished.write_bytes(content)
+            except OpenElsewhere as error:
+                held.append(str(error))
+        if held:
+            raise InputError("; ".join(held))
+
+    def _tables(self, task: PlannedFile, outcome: Detection) -> Iterator[bytes]:
+        spans = outcome.files
+        if len(task.tables) < len(spans):
+            spans = (FileSpan(0.0, outcome.duration, max(spans, key=lambda s: s.onset).padding, outcome.start),)
+        for span in spans:
+            if TASKS[self._job.model.task].steers:
+                end = min((other.onset for other in spans if other.onset > span.onset), default=math.inf)
+                yield cursor_table(outcome.events, span.onset, end)
+            else:
+                yield szcore_table(outcome.events, span.start, span.duration + span.padding, span.onset)
 
     def _may_replace(self, index: Path) -> bool:
         return self._overwrite or bool(self._saved and self._saved.owns_index(index))
@@ -205,12 +227,13 @@ class Batch:
         if self._saved:
             self._saved.note_index(index)
 
-    def _warn_of_labels(self) -> None:
-        for task in self._plan.tasks:
-            own = task.entry.path.with_name(f"{bids_stem(split_name(task.entry.path)[0])}_events.tsv")
-            if task.table and task.table.resolve() == own.resolve():
-                warn(printable(f"{task.table} lies beside its recording, where train and evaluate take it for labels"))
-                return
+    def _warn_of_joining(self) -> None:
+        plan, job = self._plan, self._job
+        apart = TASKS[job.model.task].finds_seizures and not any(task.entry.files for task in plan.tasks)
+        if apart and (hint := join_hint(plan.people)):
+            warn(printable(hint))
+        if job.background and len(plan.people) > 1:
+            warn(f"--background is one person's, and these recordings seem to be of {len(plan.people)} people")
 
 
 def _contained(job: Job, entry: Entry) -> Detection:

@@ -8,6 +8,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
+from rtdetect.app.background import Background
 from rtdetect.base.errors import InputError
 from rtdetect.base.events import Event
 from rtdetect.base.signal import Annotation, Chunk
@@ -17,30 +18,48 @@ from rtdetect.engine.pipeline import Readings
 from rtdetect.engine.run_loop import Sink, run
 from rtdetect.engine.tasks import TASKS
 from rtdetect.sources.columns import Overrides
+from rtdetect.sources.files.joining import different_patients
 from rtdetect.sources.files.opening import open_recording
-from rtdetect.sources.labels.seizures import LabelReader
+from rtdetect.sources.labels.joined import JoinedLabelReader
 from rtdetect.sources.labels.spans import Span
-from rtdetect.sources.recording import Recording
+from rtdetect.sources.recording import Part, Recording, files_of
 
 # A report gets passed on, so it does not quote the notes that the doubts are about.
 _DOUBTED = "its seizure labels leave doubt; `rtdetect info` tells what it is and how to settle it"
 
 
 class Entry(NamedTuple):
-    """A recording by its absolute path, which a worker on another machine can open, and as the user named it."""
+    """A recording by its absolute path, which a worker on another machine can open, and as the user named it.
+
+    A joined one has `files`, and the path of the first.
+    """
 
     path: Path
     name: str
+    files: "tuple[Entry, ...]" = ()
+
+    @property
+    def paths(self) -> list[Path]:
+        return [file.path for file in self.files or (self,)]
 
     def __str__(self) -> str:
         return self.name
+
+
+class FileSpan(NamedTuple):
+    """Where a file lies in its recording, in seconds. `padding` is filler, which scoring programs count as signal."""
+
+    onset: float
+    duration: float
+    padding: float
+    start: datetime | None
 
 
 @dataclass
 class Detection:
     """`page` is the report, if one was asked for, and `summary` its line in the index.
 
-    `padding` is the seconds of filler after the signal, which scoring programs count as part of the recording.
+    `files` is in the order of the entry's paths.
     """
 
     events: list[Event] = field(default_factory=list)
@@ -49,12 +68,12 @@ class Detection:
     warnings: tuple[str, ...] = ()
     page: bytes | None = None
     summary: dict[str, Any] | None = None
-    padding: float = 0.0
+    files: tuple[FileSpan, ...] = ()
 
 
 @dataclass(frozen=True)
 class Job:
-    """All that decides the result for a recording. The last three fields matter only to its report."""
+    """All that decides the result for a recording. `table`, `label_map` and `time_of_day` matter only to its report."""
 
     model: Model
     sensitivity: str = "default"
@@ -64,17 +83,20 @@ class Job:
     table: Path | None = None
     label_map: str | None = None
     time_of_day: bool = False
+    background: Background | None = None
 
     def __call__(self, entry: Entry, watch: Callable[[Recording], Sink] | None = None) -> Detection:
         """`watch` makes a sink that follows the run."""
         try:
             return self._detect(entry, watch)
         except InputError as error:
-            cause = str(error).removeprefix(f"{entry.path}: ")
+            cause = str(error) if entry.files else str(error).removeprefix(f"{entry.path}: ")
+            for file in entry.files:
+                cause = cause.replace(str(file.path), file.name)
             raise InputError(f"{entry.name}: {cause}") from None
 
     def _detect(self, entry: Entry, watch: Callable[[Recording], Sink] | None) -> Detection:
-        recording = open_recording(entry.path, **vars(self.overrides))
+        recording = open_recording(entry.paths, **vars(self.overrides))
         header = recording.header
         detector = Detector(
             self.model,
@@ -84,17 +106,24 @@ class Job:
             sensitivity=self.sensitivity,
             continuous=self.continuous,
         )
+        if self.background:
+            detector.learn_background(self.background.learn())
+            if different_patients(self.background.patient, recording.patient):
+                raise InputError("its header names another patient than that of --background")
         seizures: Sequence[Span] = ()
         doubts: tuple[str, ...] = ()
         if self.report and TASKS[self.model.task].finds_seizures:
             try:
-                labels = LabelReader(self.table, self.label_map, recording.told.encoding).read(recording)
+                labels = JoinedLabelReader(self.table, self.label_map, recording.told.encoding).read(recording)
                 seizures, doubts = labels.seizures if labels.stated else (), labels.warnings
             except InputError as error:
                 warning = f"its seizure labels cannot be used: {_without_folders(error, entry.path)}"
                 recording = replace(recording, warnings=(*recording.warnings, warning))
         warnings = (*recording.warnings, *doubts)
-        outcome = Detection([], recording.duration, header.start, warnings, padding=recording.padding / header.rate)
+        spans = {part.path: _span_of(part) for part in files_of(recording)}
+        outcome = Detection(
+            [], recording.duration, header.start, warnings, files=tuple(map(spans.__getitem__, entry.paths))
+        )
         sinks = [_Collector(outcome.events), *([watch(replace(recording, warnings=warnings))] if watch else [])]
         if self.report:
             shown = replace(recording, warnings=(*recording.warnings, *[_DOUBTED] * bool(doubts)))
@@ -102,6 +131,11 @@ class Job:
         else:
             run(recording, detector, sinks)
         return outcome
+
+
+def _span_of(part: Part) -> FileSpan:
+    file = part.recording
+    return FileSpan(part.onset, file.duration, file.padding / file.header.rate, file.header.start)
 
 
 def _without_folders(error: InputError, path: Path) -> str:

@@ -10,49 +10,71 @@ from pathlib import Path
 from rtdetect.app.detect.job import Entry
 from rtdetect.base.atomic import check_target
 from rtdetect.base.errors import InputError
-from rtdetect.sources.files.file_names import absolute, bids_stem, split_name
+from rtdetect.sources.files.file_names import absolute, bids_stem, name_order, split_name
 from rtdetect.sources.files.folders import Contents, scan
+from rtdetect.sources.files.joining import joined_name
+from rtdetect.sources.labels.people import by_person, case_of
 
 _FILE_SUFFIXES = (".tsv", ".csv", ".txt")
 
 
 @dataclass(frozen=True)
 class PlannedFile:
-    """`table` and `page` are the TSV and the report to write, if any."""
+    """`tables` and `page` are the TSVs and the report to write, if any.
+
+    A joined recording has a table for each of its files, unless `--out` names one for all. `key` is what its result
+    is remembered by in the output folder.
+    """
 
     entry: Entry
-    table: Path | None
+    tables: tuple[Path, ...]
     page: Path | None
+    key: str = ""
 
     @property
     def outputs(self) -> list[Path]:
-        return [path for path in (self.table, self.page) if path]
+        return [*self.tables, *filter(None, [self.page])]
 
 
 @dataclass(frozen=True)
 class OutputPlan:
     """`folder` is set if the tables go to a folder, and `index` if the reports have a page that lists them.
 
-    `contents` tells what else the input folders hold.
+    `contents` tells what else the input folders hold, and `people` has each person's files.
     """
 
     tasks: list[PlannedFile]
     folder: Path | None
     index: Path | None
     contents: Contents
+    people: list[list[Path]]
 
 
-def make_plan(given: Sequence[str], out: str | None, report: Path | None) -> OutputPlan:
+def make_plan(given: Sequence[str], out: str | None, report: Path | None, join: bool = False) -> OutputPlan:
     entries, contents = _entries(given)
+    named = {Path(entry.name): entry for entry in entries}
+    roots = list(map(Path, given))
+    people = by_person(named, roots)
+    groups = [sorted(paths, key=name_order) for paths in people] if join else [[path] for path in named]
     alone = len(entries) == 1 and len(given) == 1 and entries[0].name == given[0]
-    table, folder = _destination(out, alone, len(entries))
-    index = None if alone else report
+    table, folder = _destination(out, alone, len(groups))
+    index = None if alone or (join and len(groups) == 1) else report
+    bases = dict(zip(named, _bases([entry.path for entry in entries], given), strict=True))
     tasks = []
-    for entry, base in zip(entries, _bases([entry.path for entry in entries], given), strict=True):
+    for paths in groups:
+        entry, base = named[paths[0]], bases[paths[0]]
+        key = f"{base}_events.tsv"
+        if len(paths) > 1:
+            entry = Entry(entry.path, joined_name(entry.name, paths[-1].name), tuple(named[path] for path in paths))
+            base = Path(
+                os.path.commonpath([bases[path].parent for path in paths]), f"{case_of(paths[0], roots)}_joined"
+            )
+            key = str(base)
+        tables = [folder / f"{bases[path]}_events.tsv" for path in paths] if folder else filter(None, [table])
         page = index.with_name(f"{index.stem}_files") / f"{base}.html" if index and index.name else report
-        tasks.append(PlannedFile(entry, folder / f"{base}_events.tsv" if folder else table, page))
+        tasks.append(PlannedFile(entry, tuple(tables), page, key))
     _check_distinct(tasks, index)
-    return OutputPlan(tasks, folder, index, contents)
+    return OutputPlan(tasks, folder, index, contents, people)
 
 
 def _entries(given: Sequence[str]) -> tuple[list[Entry], Contents]:
@@ -122,7 +144,7 @@ def _root(paths: Sequence[Path], given: Sequence[str]) -> Path | None:
 
 def _check_distinct(tasks: Sequence[PlannedFile], index: Path | None) -> None:
     """Not even `--overwrite` lets a result replace a recording, or another result of the same run."""
-    used = {task.entry.path.resolve(): "a recording to be read" for task in tasks}
+    used = {path.resolve(): "a recording to be read" for task in tasks for path in task.entry.paths}
     for output in [*(path for task in tasks for path in task.outputs), *filter(None, [index])]:
         if output.resolve() in used:
             raise InputError(f"{output} is {used[output.resolve()]}; choose another name for the output")

@@ -7,6 +7,7 @@ Another version may read a recording differently, so its result is worked out ag
 
 import hashlib
 import json
+import os
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from datetime import datetime
@@ -29,6 +30,7 @@ from rtdetect.sources.labels.verdicts import find_verdicts
 FOLDER = ".rtdetect"
 _EVENT_TYPES: dict[str, Any] = {kind.type: kind for kind in (StateEvent, CursorEvent, StatusEvent)}
 _VERSION, _TABLES = "version of rtdetect", "state of the recording's BIDS tables"
+_FILES = "recording, or an earlier state of it"
 
 
 class SavedResults:
@@ -40,28 +42,28 @@ class SavedResults:
         told = {
             name: value for name, value in vars(job.overrides).items() if name not in ("stream", "encoding") or value
         }
-        settings = json.dumps([job.sensitivity, job.continuous, told])
+        learnt = [_file_stamps(job.background.files)] if job.background else []
+        settings = json.dumps([job.sensitivity, job.continuous, told, *learnt])
         self._maker = {_VERSION: version("rtdetect"), "model": model.hexdigest(), "setting": settings}
         self._origins: dict[PlannedFile, dict[str, Any]] = {}
 
     def is_finished(self, task: PlannedFile) -> bool:
         """Whether every output is there and current. Raises InputError if one is in the way and is not."""
-        record = self._load(task.table)
+        record = self._record(task)
         changed = self._changes(task, record)
         for output in task.outputs:
             if output.exists() and (changed or not self._is_ours(output, record)):
                 known = changed and self._is_ours(output, record)
                 why = f"is from another {changed[0]}" if known else "exists, and was not written by this command"
                 raise InputError(f"{output} {why}; choose another folder, or pass --overwrite")
-        if self._is_of_another_version(record) or (task.page and record.get("labels") != self._labelling(task)):
+        if record.get("origin") != self.origin(task) or (task.page and record.get("labels") != self._labelling(task)):
             return False
         return all(output.exists() for output in task.outputs) and self.outcome(task) is not None
 
     def check_unchanged(self, task: PlannedFile, contents: Mapping[Path, bytes]) -> None:
         """Raises InputError if a table that another version wrote would be replaced by a different one."""
-        table = task.table
-        differs = table and table.exists() and table.read_bytes() != contents[table]
-        if differs and self._is_of_another_version(self._load(table)):
+        table = next((table for table in task.tables if table.exists() and table.read_bytes() != contents[table]), None)
+        if table and self._is_of_another_version(self._record(task)):
             raise InputError(
                 f"{table} is from another {_VERSION}, and this one gives another result; "
                 "choose another folder, or pass --overwrite"
@@ -69,18 +71,14 @@ class SavedResults:
 
     def origin(self, task: PlannedFile) -> dict[str, Any]:
         """Noted at the first call, before the work, so that a recording that changes meanwhile is not current."""
-        path = task.entry.path
         if task not in self._origins:
-            files = _stamps(sorted(path.iterdir()) if path.is_dir() else [path, *parts_of(path)])
-            tables = (channels_table(path), events_table(path) if TASKS[self._job.model.task].steers else None)
-            self._origins[task] = self._maker | {
-                "recording, or an earlier state of it": files,
-                _TABLES: _stamps(filter(None, tables)),
-            }
+            paths, steers = task.entry.paths, TASKS[self._job.model.task].steers
+            tables = [*map(channels_table, paths), *map(events_table, paths if steers else ())]
+            self._origins[task] = self._maker | {_FILES: _file_stamps(paths), _TABLES: _stamps(filter(None, tables))}
         return self._origins[task]
 
     def outcome(self, task: PlannedFile) -> Detection | None:
-        record = self._load(task.table)
+        record = self._load(task.key)
         try:
             events = [
                 _EVENT_TYPES[kind](**{name: tuple(v) if isinstance(v, list) else v for name, v in fields.items()})
@@ -93,7 +91,7 @@ class SavedResults:
 
     def note(self, task: PlannedFile, outcome: Detection, contents: Iterable[bytes]) -> None:
         """Record a result whose outputs are about to be written with these contents."""
-        earlier = self._load(task.table)
+        earlier = self._record(task)
         kept = [] if self._changes(task, earlier) else earlier.get("written", [])
         record = {
             "origin": self.origin(task),
@@ -105,7 +103,7 @@ class SavedResults:
             "warnings": outcome.warnings,
             "summary": outcome.summary,
         }
-        self._store(task.table, record)
+        self._store(task.key, record)
 
     def owns_index(self, index: Path) -> bool:
         return self._is_ours(index, self._load(None))
@@ -113,10 +111,27 @@ class SavedResults:
     def note_index(self, index: Path) -> None:
         self._store(None, {"written": [*self._load(None).get("written", [])[-7:], _digest(index.read_bytes())]})
 
-    def _changes(self, task: PlannedFile, record: dict[str, Any]) -> list[str]:
-        """What the record's result was made from and this run's is not, apart from the version."""
+    def _record(self, task: PlannedFile) -> dict[str, Any]:
+        """A joined recording that has none yet may replace the results that the same settings gave file by file."""
+        if own := self._load(task.key):
+            return own
+        written = []
+        for file, table in zip(task.entry.files, task.tables, strict=False):
+            single = PlannedFile(file, (table,), None, str(table.relative_to(self._folder)))
+            if not self._changes(single, record := self._load(single.key), may_grow=True):
+                written += record.get("written", [])
+        return {"origin": self.origin(task), "written": written} if written else {}
+
+    def _changes(self, task: PlannedFile, record: dict[str, Any], may_grow: bool = False) -> list[str]:
+        """What the record's result was made from and this run's is not, apart from the version.
+
+        That a joined recording has grown is no such change: its result is simply worked out again.
+        """
         then = {**self.origin(task), **record["origin"]} if isinstance(record.get("origin"), dict) else {}
-        return [what for what, now in self.origin(task).items() if what != _VERSION and then.get(what) != now]
+        changed = [what for what, now in self.origin(task).items() if what != _VERSION and then.get(what) != now]
+        if (may_grow or task.entry.files) and _has_grown(then.get(_FILES), self.origin(task)[_FILES]):
+            return [what for what in changed if what not in (_FILES, _TABLES)]
+        return changed
 
     def _is_of_another_version(self, record: dict[str, Any]) -> bool:
         origin = record.get("origin", {})
@@ -124,30 +139,47 @@ class SavedResults:
 
     def _labelling(self, task: PlannedFile) -> list[object]:
         """All that decides a report besides the events."""
-        job, path = self._job, task.entry.path
-        files = [job.table, find_verdicts(path, job.table), *label_files(path, LabelMap(job.label_map))]
+        job, files = self._job, [self._job.table]
+        for path in task.entry.paths:
+            files += [find_verdicts(path, job.table), *label_files(path, LabelMap(job.label_map))]
         return [_stamps(filter(None, files)), job.label_map, job.time_of_day]
 
     def _is_ours(self, output: Path, record: dict[str, Any]) -> bool:
         return output.is_file() and _digest(output.read_bytes()) in record.get("written", ())
 
-    def _place(self, table: Path | None) -> Path:
-        name = "index" if table is None else _digest(bytes(table.relative_to(self._folder)))[:32]
+    def _place(self, key: str | None) -> Path:
+        name = "index" if key is None else _digest(os.fsencode(key))[:32]
         return self._folder / FOLDER / f"{name}.json"
 
-    def _load(self, table: Path | None) -> dict[str, Any]:
+    def _load(self, key: str | None) -> dict[str, Any]:
         with suppress(OSError, ValueError):
-            if isinstance(record := json.loads(self._place(table).read_bytes()), dict):
+            if isinstance(record := json.loads(self._place(key).read_bytes()), dict):
                 return record
         return {}
 
-    def _store(self, table: Path | None, record: dict[str, Any]) -> None:
-        with whole_file(self._place(table), overwrite=True) as partial:
+    def _store(self, key: str | None, record: dict[str, Any]) -> None:
+        with whole_file(self._place(key), overwrite=True) as partial:
             partial.write_text(json.dumps(record, default=float), encoding="ascii")
 
 
 def _digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
+
+
+def _has_grown(then: Any, now: list[list[Any]]) -> bool:
+    """Whether there is more signal, and each earlier file is as it was or longer, as one that is being recorded."""
+    sizes = {place: size for place, size, _ in now}
+    with suppress(TypeError, ValueError):
+        return then != now and all(
+            [place, size, time] in now or sizes.get(place, 0) > size for place, size, time in then
+        )
+    return False
+
+
+def _file_stamps(paths: Iterable[Path]) -> list[list[object]]:
+    return _stamps(
+        file for path in paths for file in (sorted(path.iterdir()) if path.is_dir() else [path, *parts_of(path)])
+    )
 
 
 def _stamps(paths: Iterable[Path]) -> list[list[object]]:

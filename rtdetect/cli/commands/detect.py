@@ -26,6 +26,8 @@ Report = Annotated[
 def detect(
     paths: Paths,
     model: options.Model = "seizure",
+    join: options.Join = False,
+    background: options.Background = None,
     out: Out = None,
     report: Report = None,
     clock: Annotated[bool, typer.Option("--clock", help="Show the time of day in the report.")] = False,
@@ -44,6 +46,7 @@ def detect(
     encoding: options.Encoding = None,
 ) -> None:
     """Run a model over recordings and print its events."""
+    from rtdetect.app.background import Background
     from rtdetect.app.detect.batch import Batch
     from rtdetect.app.detect.job import Job
     from rtdetect.app.detect.plan import make_plan
@@ -55,9 +58,12 @@ def detect(
         raise InputError("--clock, --labels and --label-map change only the report, so they need --report")
     LabelReader(labels, label_map, encoding)  # refuses a bad table or map once, and not for every recording
     told = file_overrides(rate, unit, options.split_channels(channels), stream, encoding)
-    plan = make_plan(paths, out, report)
+    plan, loaded = make_plan(paths, out, report, join), load_model(model)
+    earlier = Background(background, loaded) if background else None
+    if earlier and earlier.files[0].suffix.lower() == plan.tasks[0].entry.path.suffix.lower():
+        earlier.told = told  # what files of one format do not say, those of another may
     job = Job(
-        load_model(model),
+        loaded,
         sensitivity.value,
         continuous,
         told,
@@ -65,5 +71,6 @@ def detect(
         labels and labels.absolute(),
         label_map,
         clock,
+        earlier,
     )
     Batch(plan, job, as_json=as_json, overwrite=overwrite).run(jobs, scheduler)

@@ -28,6 +28,7 @@ def evaluate(
         str | None, typer.Option(metavar="T1=left,T2=right", help="For a cursor model: what the markers mean.")
     ] = None,
     label_map: options.LabelMeanings = None,
+    join: options.Join = False,
     cv: Annotated[
         Split | None,
         typer.Option(
@@ -65,10 +66,10 @@ def evaluate(
     steers = TASKS[loaded.task].steers
     if cues is not None and (labels is not None or not steers):
         raise InputError("--cues says what a cursor model's markers mean; give it with such a model, without --labels")
-    if steers or (labels is None and label_map is None and is_segment_folder(paths)):
-        if cv or plot or classifier or preictal:
+    if steers or (labels is None and label_map is None and not join and is_segment_folder(paths)):
+        if cv or plot or classifier or preictal or join:
             raise InputError(
-                "--cv, --plot, --classifier and --preictal are for recordings with seizures; "
+                "--cv, --plot, --classifier, --preictal and --join are for recordings with seizures; "
                 "`rtdetect train` cross-validates these"
             )
         if steers:
@@ -86,5 +87,5 @@ def evaluate(
     evaluate_seizure(
         paths, loaded, as_json, plot, overwrite, cv=cv and cv.value, folds=folds, sensitivity=sensitivity.value,
         classifier=classifier, labels=labels, label_map=label_map, preictal=preictal, hours=hours, seed=seed,
-        stream=stream, encoding=encoding, jobs=jobs, scheduler=scheduler, **told,
+        stream=stream, encoding=encoding, jobs=jobs, scheduler=scheduler, join=join, **told,
     )  # fmt: skip

@@ -56,6 +56,7 @@ Publish = Annotated[bool, typer.Option("--publish/--no-publish", help="Send the 
 def monitor(
     stream: Stream = None,
     model: options.Model = "seizure",
+    background: options.Background = None,
     duration: Duration = None,
     out: Out = None,
     record: Record = None,
@@ -87,6 +88,7 @@ def monitor(
         try_command(on_alarm)
         return
     with suppress(KeyboardInterrupt):
+        from rtdetect.app.background import Background
         from rtdetect.app.monitor import Outputs, watch
         from rtdetect.engine.model import load_model
         from rtdetect.sources.lsl.source import LiveSource, check_seconds, open_stream
@@ -120,4 +122,5 @@ def monitor(
             local=local,
             sensitivity=sensitivity.value,
             continuous=continuous,
+            background=Background(background, chosen) if background else None,
         )

@@ -16,6 +16,7 @@ def train_seizure(
     classifier: Annotated[Kind | None, typer.Option(help="By default elm.")] = None,
     labels: options.LabelTable = None,
     label_map: options.LabelMeanings = None,
+    join: options.Join = False,
     adapt: Annotated[
         bool, typer.Option("--adapt", help="Adapt --model to one patient, rather than start anew.")
     ] = False,
@@ -41,7 +42,7 @@ def train_seizure(
     from rtdetect.training.segments.train import is_segment_folder
 
     told = Overrides.checked(rate, unit, options.split_channels(channels))
-    if not adapt and labels is None and label_map is None and is_segment_folder(paths):
+    if not (adapt or join) and labels is None and label_map is None and is_segment_folder(paths):
         from rtdetect.app.train.segments import train_segments
 
         train_segments(paths, out, classifier=classifier, overwrite=overwrite, as_json=as_json, **vars(told))
@@ -52,5 +53,5 @@ def train_seizure(
     train_and_save(
         paths, out, as_json, overwrite, adapt=adapt, model=model, classifier=classifier, labels=labels,
         label_map=label_map, preictal=preictal, hours=hours, seed=seed, stream=stream, encoding=encoding, jobs=jobs,
-        scheduler=scheduler, **vars(told),
+        scheduler=scheduler, join=join, **vars(told),
     )  # fmt: skip

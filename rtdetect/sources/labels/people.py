@@ -15,7 +15,7 @@ def person_of(path: Path, roots: Iterable[Path] = ()) -> str:
 
     The people of CHB-MIT and of the TUH corpus are known by their files' names.
     """
-    name = _case_of(path, roots)
+    name = case_of(path, roots)
     return _SAME_PERSON.get(name, name)
 
 
@@ -27,12 +27,13 @@ def by_person(paths: Iterable[Path], roots: Iterable[Path] = ()) -> list[list[Pa
     roots = [root for root in roots if root.is_dir()]
     groups: dict[tuple[str, str], list[Path]] = {}
     for path in paths:
-        case = _case_of(path, roots)
+        case = case_of(path, roots)
         groups.setdefault((case, source_of(path, case, roots)), []).append(path)
     return list(groups.values())
 
 
-def _case_of(path: Path, roots: Iterable[Path]) -> str:
+def case_of(path: Path, roots: Iterable[Path] = ()) -> str:
+    """As `person_of`, but a patient who was admitted twice keeps both names."""
     path = absolute(path)
     depth = min((len(root.parts) for root in map(absolute, roots) if root in path.parents), default=1)
     for part in reversed(path.parts[depth - 1 :]):

@@ -31,6 +31,7 @@ def train_seizure(
     classifier: str | None = None,
     labels: str | os.PathLike[str] | None = None,
     label_map: Mapping[str, str] | str | None = None,
+    join: bool = False,
     preictal: float = 0.0,
     hours: float = 24.0,
     seed: int = 0,
@@ -60,6 +61,8 @@ def train_seizure(
         `elm` (the default), `svm`, `linear-svm`, `forest`, `knn`, `lda` or `mlp`. Not for adapting.
     labels, label_map
         A table of the seizures' times, and what your own texts mean, such as `{"Anfall": "seizure"}`.
+    join
+        Take each person's files as one recording, in the order of their start times.
     preictal
         The minutes before an onset to learn as `preictal`; 0 leaves that state out.
     hours
@@ -87,7 +90,7 @@ def train_seizure(
     recipe, team = _recipe(classifier, preictal, hours, seed), _workers(jobs, scheduler, progress, warn)
     base = _loaded("seizure" if model is None else model) if adapt else None
     told = file_overrides(rate, unit, channels, stream, encoding)
-    pieces, _ = find_pieces(sources, told, Path(labels) if labels else None, team, label_map, show or _ignore)
+    pieces, _ = find_pieces(sources, told, Path(labels) if labels else None, team, label_map, show or _ignore, join)
     if base:
         return work.adapt_model(base, pieces, name, hours, seed, team)
     return work.train_model(pieces, name, recipe, hours, 60 * preictal, team)
@@ -104,6 +107,7 @@ def score_seizure(
     classifier: str | None = None,
     labels: str | os.PathLike[str] | None = None,
     label_map: Mapping[str, str] | str | None = None,
+    join: bool = False,
     preictal: float = 0.0,
     hours: float = 24.0,
     seed: int = 0,
@@ -135,7 +139,7 @@ def score_seizure(
         The operating point: `low`, `default` or `high`.
     classifier, preictal, hours, seed
         What is trained in cross-validation, as for `train_seizure`.
-    labels, label_map, rate, unit, channels, stream, encoding, jobs, scheduler, progress, show, warn
+    labels, label_map, join, rate, unit, channels, stream, encoding, jobs, scheduler, progress, show, warn
         As for `train_seizure`.
 
     Returns
@@ -154,7 +158,9 @@ def score_seizure(
     loaded, told = _loaded(model), file_overrides(rate, unit, channels, stream, encoding)
     if not TASKS[loaded.task].finds_seizures:
         raise InputError(f"{loaded.name!r} is a {loaded.task} model; give a seizure model")
-    pieces, unread = find_pieces(sources, told, Path(labels) if labels else None, team, label_map, show or _ignore)
+    pieces, unread = find_pieces(
+        sources, told, Path(labels) if labels else None, team, label_map, show or _ignore, join
+    )
     if cv == "person":
         tests = work.person_folds(pieces, folds, recipe, hours, 60 * preictal, team)
         method = f"{recipe.classifier}, cross-validated by person"

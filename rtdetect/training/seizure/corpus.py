@@ -20,10 +20,11 @@ from rtdetect.sources.columns import Overrides
 from rtdetect.sources.files.file_names import absolute, bids_stem, split_name
 from rtdetect.sources.files.folders import scan
 from rtdetect.sources.files.in_memory import portable
+from rtdetect.sources.files.joining import join_hint, joined_name
 from rtdetect.sources.files.opening import open_recording
+from rtdetect.sources.labels.joined import JoinedLabelReader
 from rtdetect.sources.labels.marks_to_seizures import Labels
-from rtdetect.sources.labels.people import person_of, source_of
-from rtdetect.sources.labels.seizures import LabelReader
+from rtdetect.sources.labels.people import by_person, person_of, source_of
 from rtdetect.sources.labels.spans import Span, within, without
 from rtdetect.sources.recording import Recording
 
@@ -42,7 +43,7 @@ class Piece:
     """A recording from `start` to `stop` seconds. `seizures` lists all in the file, in the file's time.
 
     The truth is known from `start` to `stop`. A detector may warm up on the `lead_in` seconds before `start`, which
-    are neither scored nor learnt from. `held` is the recording itself, if there is no file to open it from.
+    are neither scored nor learnt from. `held` is the recording itself, if there is no one file to open it from.
     `source` names the data set. A relative path starts from `folder`, wherever the worker that opens it runs.
     """
 
@@ -99,10 +100,18 @@ class Workers:
 
 
 class _Read(NamedTuple):
-    path: Path
+    paths: list[Path]
     labels: Labels
     pieces: list[Piece]
     warnings: tuple[str, ...]
+
+    @property
+    def path(self) -> Path:
+        return self.paths[0]
+
+    @property
+    def name(self) -> str:
+        return joined_name(str(self.path), self.paths[-1].name) if len(self.paths) > 1 else str(self.path)
 
 
 def find_pieces(
@@ -112,16 +121,22 @@ def find_pieces(
     workers: Workers,
     label_map: Mapping[str, str] | str | None = None,
     show: Callable[[str], None] = lambda line: None,
+    join: bool = False,
 ) -> tuple[list[Piece], int]:
     """The labelled time of files, folders and opened recordings, and the count of recordings that are left out.
 
     A recording is one piece, unless it has a long gap or time whose truth is not known. `told` applies to the files,
     and `table` is the user's table of labels or folder of verdicts. `show` hears how the labels were read.
+    With `join`, each person's files are one recording.
     """
     given = _checked(sources)
     roots = [Path(source) for source in given if not isinstance(source, Recording)]
-    reader, contents = LabelReader(table, label_map, vars(told).get("encoding")), scan(roots)
-    items = list(enumerate([*contents.recordings, *(source for source in given if isinstance(source, Recording))], 1))
+    reader, contents = JoinedLabelReader(table, label_map, vars(told).get("encoding")), scan(roots)
+    people = by_person(contents.recordings, roots)
+    if not join and (hint := join_hint(people)):
+        workers.warn(printable(hint))
+    files = people if join else [[path] for path in contents.recordings]
+    items = list(enumerate([*files, *(source for source in given if isinstance(source, Recording))], 1))
     read, errors = [], []
     for (done, _), result in map_files(partial(_read, reader, told, roots, workers), items):
         if isinstance(result, InputError):
@@ -132,10 +147,14 @@ def find_pieces(
     read = _without_unreviewed(read, reader.gives_verdicts)
     for line in filter(None, [contents.passed_over(), *_accounts(read)]):
         show(printable(line))
-    warnings = [f"{one.path}: {warning}" for one in read for warning in (*one.warnings, *one.labels.warnings)]
-    for warning in (*warnings, *contents.unread(), *reader.unreached(contents.others, [one.path for one in read])):
+    warnings = [f"{one.name}: {warning}" for one in read for warning in (*one.warnings, *one.labels.warnings)]
+    for warning in (
+        *warnings,
+        *contents.unread(),
+        *reader.unreached(contents.others, [path for one in read for path in one.paths]),
+    ):
         workers.warn(printable(warning))
-    errors += [InputError(f"{one.path}: no part of it is labelled or reviewed") for one in read if not one.pieces]
+    errors += [InputError(f"{one.name}: no part of it is labelled or reviewed") for one in read if not one.pieces]
     if len(errors) == len(items):
         raise errors[0]
     for error in errors:
@@ -153,12 +172,16 @@ def _checked(sources: Labelled | Iterable[Labelled]) -> list[Labelled]:
 
 
 def _read(
-    reader: LabelReader, told: Overrides, roots: Sequence[Path], workers: Workers, item: tuple[int, Path | Recording]
+    reader: JoinedLabelReader,
+    told: Overrides,
+    roots: Sequence[Path],
+    workers: Workers,
+    item: tuple[int, list[Path] | Recording],
 ) -> _Read:
     number, source = item
     recording = source if isinstance(source, Recording) else open_recording(source, **vars(told))
     labels = reader.read(recording)
-    path, held = recording.path, None
+    path, held = recording.parts[0].path if recording.parts else recording.path, None
     if path is None:  # it is nobody's in particular, unless it is named for a file, as an MNE Raw may be
         named = os.path.isfile(recording.header.name)  # noqa: PTH113 (never raises)
         path = Path(recording.header.name if named else f"recording {number}")
@@ -166,6 +189,7 @@ def _read(
     person = person_of(path, roots) if held is None or path.is_file() else path.name
     data_set = source_of(path, person, roots) if held is None or path.is_file() else ""
     gaps = [(first / recording.header.rate, last / recording.header.rate) for first, last in recording.gaps]
+    held = recording if recording.parts else held  # it holds no samples, and opening it anew would take long
     pieces = [
         Piece(
             path, person, start, stop, labels.seizures, recording.told, min(start - begun, _LEAD_IN_S), held, data_set
@@ -179,7 +203,7 @@ def _read(
         for onset, end in labels.seizures
         if any(first <= onset and end <= last and last - first > _LONG_GAP_S for first, last in gaps)
     ]
-    return _Read(path, labels, pieces, (*recording.warnings, *lost))
+    return _Read([part.path for part in recording.parts] or [path], labels, pieces, (*recording.warnings, *lost))
 
 
 def _without_unreviewed(read: list[_Read], verdicts_given: bool) -> list[_Read]:
@@ -204,7 +228,7 @@ def _accounts(read: Sequence[_Read]) -> Iterator[str]:
         groups[account, one.path if len(read) <= _ONE_BY_ONE else None].append(one)
     for (account, _), group in groups.items():
         count = sum(len(one.labels.seizures) for one in group)
-        yield f"{listed((str(one.path) for one in group), 3)}: {count} seizure{'s' * (count != 1)}; {account}"
+        yield f"{listed((one.name for one in group), 3)}: {count} seizure{'s' * (count != 1)}; {account}"
 
 
 def split_between_seizures(piece: Piece) -> list[Piece]:

@@ -1,0 +1,59 @@
+"""`--background`: the earlier recording from which a run's detectors learn what is usual for the person."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from rtdetect.base.errors import InputError
+from rtdetect.base.text import listed
+from rtdetect.engine.detector import Detector
+from rtdetect.engine.model import Model
+from rtdetect.sources.columns import Overrides
+from rtdetect.sources.files.file_names import files_in
+from rtdetect.sources.files.opening import find_recordings, open_recording
+from rtdetect.sources.labels.people import by_person
+
+
+class Background:
+    """Files, folders, or the name that a recording was split under. Each process reads them once.
+
+    `told` is what the user says of them. `seconds` and `patient` are known once they have been learnt.
+    """
+
+    def __init__(self, given: Sequence[Path], model: Model) -> None:
+        found = find_recordings(file for path in given for file in _split_files(path) or [path])
+        if len(groups := by_person(found, given)) > 1 and any(path.is_dir() for path in given):
+            folders = listed((str(group[0].parent) for group in groups), 3)
+            raise InputError(f"--background must be one person's, but these seem to be several: {folders}")
+        self.files = [path.absolute() for path in found]
+        self.told = Overrides()
+        self.seconds, self.patient = 0.0, ""
+        self._model = model
+        self._learnt: Detector | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_learnt": None}
+
+    def learn(self) -> Detector:
+        """A detector to pass to others' `learn_background`."""
+        if self._learnt is None:
+            try:
+                recording = open_recording(self.files, **vars(self.told))
+                header = recording.header
+                learnt = Detector(self._model, header.rate, header.labels, header.units)
+                self.seconds, self.patient = learnt.learn_background(recording), recording.patient
+            except InputError as error:
+                raise InputError(f"--background: {error}") from None
+            self._learnt = learnt
+        return self._learnt
+
+    def account(self) -> str:
+        more = f" and {len(self.files) - 1} more" * (len(self.files) > 1)
+        return f"learnt {self.seconds / 60:.1f} min of background from {self.files[0].name}{more}"
+
+
+def _split_files(path: Path) -> list[Path]:
+    """What `monitor --record PATH --split` wrote."""
+    pattern = re.compile(rf"{re.escape(path.stem)}_\d{{8}}-\d{{6}}(_\d+)?{re.escape(path.suffix)}")
+    return [] if path.exists() else [file for file in files_in(path.parent).values() if pattern.fullmatch(file.name)]
