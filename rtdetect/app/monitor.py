@@ -34,6 +34,7 @@ from rtdetect.sources.lsl.source import LiveSource
 
 if TYPE_CHECKING:
     from rtdetect.outputs.view.live import ViewSink
+    from rtdetect.outputs.view.montages import OwnMontage
 
 _S = TypeVar("_S", bound=Sink)
 _VERDICT_STEP_S = 0.002  # a table holds milliseconds
@@ -53,6 +54,7 @@ class Outputs:
     on_alarm: str | None = None
     split: float | None = None
     udp: str | None = None
+    montages: "tuple[OwnMontage, ...]" = ()
 
     @property
     def verdicts(self) -> Path | None:
@@ -131,6 +133,7 @@ class LiveRun:
             at=outputs.view_at,
             verdicts=outputs.verdicts,
             recording=None if outputs.split else outputs.recording,
+            montages=outputs.montages,
         )
         self._unused.callback(view.close, 0.0)
         note(f"live view: {view.url}")

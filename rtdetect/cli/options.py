@@ -50,6 +50,10 @@ Udp = Annotated[
         "--udp", metavar="HOST:PORT", help="Also send each velocity, event and marker there, as JSON over UDP."
     ),
 ]
+Montages = Annotated[
+    list[Path] | None,
+    typer.Option("--montage", metavar="FILE", help="Also offer this montage: a trace a line, such as Fp1-F7."),
+]
 Jobs = Annotated[int, typer.Option("--jobs", min=1, help="Files to work on at once.")]
 Scheduler = Annotated[
     str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Spread files over a Dask cluster.")

@@ -2,9 +2,11 @@ import ctypes
 import json
 import os
 import runpy
+import shlex
 import signal
 import time
 from contextlib import suppress
+from datetime import datetime
 from pathlib import Path
 
 import edfio
@@ -15,8 +17,11 @@ import pytest
 
 from rtdetect import StateEvent, open_recording
 from rtdetect.app.demo import DemoResult
+from rtdetect.app.monitor import _deal_verdicts
 from rtdetect.app.stop_signals import stop_signals
+from rtdetect.outputs.edf.splitting import SplitFile
 from rtdetect.simulator.generate import generate
+from rtdetect.sources.labels.verdicts import Verdict, read_verdicts, verdicts_path, write_verdicts
 from tests.sources.lsl.lab import (
     Program,
     client,
@@ -163,18 +168,47 @@ def test_a_killed_monitor_leaves_its_recording_its_events_and_its_table(tmp_path
         assert any(text.startswith("rtdetect: ictal") for text in texts)
 
 
+def test_a_split_recording_that_is_killed_joins_to_what_was_sent(tmp_path):
+    name, samples = unique(), generate("seizure", 90).read(0, 60.1)
+    sender = outlet(name)
+    with monitor(tmp_path, name, "--record", tmp_path / "night.bdf", "--split", 20) as monitoring:
+        until(sender.have_consumers)
+        sender.push_chunk(samples)
+        until(lambda: sum(open_recording(path).length for path in tmp_path.glob("night_*")) == len(samples))
+        until(lambda: ictal(monitoring))
+    joined = open_recording(sorted(tmp_path.glob("night_*")))
+    assert ([part.onset for part in joined.parts], joined.gaps) == ([0, 20, 40, 60], ())
+    assert np.abs(joined.read() - samples).max() < 0.02
+    assert [state for state in states(offline(joined)) if state[1] == "ictal"] == ictal(monitoring)
+
+
+def test_live_verdicts_on_a_split_recording_go_to_its_files(tmp_path):
+    files = [SplitFile(tmp_path / f"{at}.edf", datetime(2026, 1, 1), at, at + 10) for at in (0, 10, 20)]
+    table = verdicts_path(tmp_path / "night.edf")
+    write_verdicts(table, [Verdict(7, 20, "seizure"), Verdict(10, 10, "note", "awake")])
+    for file in files:
+        file.path.touch()
+    _deal_verdicts(table, files)
+    assert {path.name[:2]: read_verdicts(path) for path in tmp_path.glob("*.tsv")} == {
+        "0.": [Verdict(7, 10, "seizure")],
+        "10": [Verdict(0, 0, "note", "awake"), Verdict(0, 10, "seizure")],
+    }
+
+
 @pytest.mark.skipif(not os.access("/dev/full", os.W_OK), reason="needs /dev/full")
 def test_a_full_disk_is_reported_and_detection_goes_on(tmp_path):
     name, path = unique(), tmp_path / "a.edf"
     path.symlink_to("/dev/full")
+    page = shlex.join(["sh", "-c", 'cat >> "$0"', str(tmp_path / "paged")])
     with (
-        monitor(tmp_path, name, "--record", path, "--overwrite", "--duration", 40) as monitoring,
+        monitor(tmp_path, name, "--record", path, "--overwrite", "--duration", 40, "--on-alarm", page) as monitoring,
         simulator(tmp_path, name, *SEIZURE, "--speed", 30),
     ):
         assert monitoring.wait() == 0
     assert ictal(monitoring)
     assert "No space left" in next(r["detail"] for r in monitoring.records if r.get("status") == "recording")
     assert "incomplete" in monitoring.stderr
+    until(lambda: (tmp_path / "paged").exists() and "stopped: cannot write" in (tmp_path / "paged").read_text())
 
 
 @pytest.mark.parametrize(
@@ -192,6 +226,9 @@ def test_a_full_disk_is_reported_and_detection_goes_on(tmp_path):
         (("--model", "cursor", "--labels", "769=left"), "knows only"),
         (("--on-alarm", "no-such-program now"), "no program"),
         (("--on-alarm", "echo 'open"), "quotation"),
+        (("--split", 60), "needs --record"),
+        (("--record", "a.edf", "--split", "nan"), "--split must"),
+        (("--montage", "mine.txt"), "needs --view"),
     ],
 )
 def test_bad_arguments_are_refused_before_any_wait(cli, tmp_path, monkeypatch, arguments, message):

@@ -21,7 +21,9 @@ from rtdetect.sources.columns import Overrides
 from rtdetect.sources.files.joining import different_patients
 from rtdetect.sources.files.opening import open_recording
 from rtdetect.sources.labels.joined import JoinedLabelReader
+from rtdetect.sources.labels.outcomes import verdicts_on
 from rtdetect.sources.labels.spans import Span
+from rtdetect.sources.labels.verdicts import Verdict
 from rtdetect.sources.recording import Part, Recording, files_of
 
 # A report gets passed on, so it does not quote the notes that the doubts are about.
@@ -71,6 +73,16 @@ class Detection:
     files: tuple[FileSpan, ...] = ()
 
 
+@dataclass
+class _Judged:
+    """What people have said of a recording, with the `doubts` about it and the `faults` in reading it."""
+
+    seizures: Sequence[Span] = ()
+    verdicts: Sequence[Verdict] = ()
+    doubts: tuple[str, ...] = ()
+    faults: list[str] = field(default_factory=list)
+
+
 @dataclass(frozen=True)
 class Job:
     """All that decides the result for a recording. `table`, `label_map` and `time_of_day` matter only to its report."""
@@ -110,15 +122,8 @@ class Job:
             detector.learn_background(self.background.learn())
             if different_patients(self.background.patient, recording.patient):
                 raise InputError("its header names another patient than that of --background")
-        seizures: Sequence[Span] = ()
-        doubts: tuple[str, ...] = ()
-        if self.report and TASKS[self.model.task].finds_seizures:
-            try:
-                labels = JoinedLabelReader(self.table, self.label_map, recording.told.encoding).read(recording)
-                seizures, doubts = labels.seizures if labels.stated else (), labels.warnings
-            except InputError as error:
-                warning = f"its seizure labels cannot be used: {_without_folders(error, entry.path)}"
-                recording = replace(recording, warnings=(*recording.warnings, warning))
+        judged = self._judged(recording, entry) if self.report and TASKS[self.model.task].finds_seizures else _Judged()
+        recording, doubts = replace(recording, warnings=(*recording.warnings, *judged.faults)), judged.doubts
         warnings = (*recording.warnings, *doubts)
         spans = {part.path: _span_of(part) for part in files_of(recording)}
         outcome = Detection(
@@ -127,10 +132,25 @@ class Job:
         sinks = [_Collector(outcome.events), *([watch(replace(recording, warnings=warnings))] if watch else [])]
         if self.report:
             shown = replace(recording, warnings=(*recording.warnings, *[_DOUBTED] * bool(doubts)))
-            outcome.page, outcome.summary = _run_with_report(shown, detector, sinks, seizures, self.time_of_day)
+            outcome.page, outcome.summary = _run_with_report(shown, detector, sinks, judged, self.time_of_day)
         else:
             run(recording, detector, sinks)
         return outcome
+
+    def _judged(self, recording: Recording, entry: Entry) -> _Judged:
+        """Labels or verdicts that cannot be read cost the report a warning, and no more."""
+        judged = _Judged()
+        try:
+            reader = JoinedLabelReader(self.table, self.label_map, recording.told.encoding)
+            labels = reader.read(recording, with_verdicts=False)
+            judged.seizures, judged.doubts = labels.seizures if labels.stated else (), labels.warnings
+        except InputError as error:
+            judged.faults.append(f"its seizure labels cannot be used: {_without_folders(error, entry)}")
+        try:
+            judged.verdicts = verdicts_on(recording, self.table)
+        except InputError as error:
+            judged.faults.append(f"its verdicts cannot be used: {_without_folders(error, entry)}")
+        return judged
 
 
 def _span_of(part: Part) -> FileSpan:
@@ -138,20 +158,30 @@ def _span_of(part: Part) -> FileSpan:
     return FileSpan(part.onset, file.duration, file.padding / file.header.rate, file.header.start)
 
 
-def _without_folders(error: InputError, path: Path) -> str:
+def _without_folders(error: InputError, entry: Entry) -> str:
     """A report gets passed on, and a folder's name may be a patient's."""
-    return str(error).replace(f"{path.parent}{os.sep}", "").replace(f"{path.parent.parent}{os.sep}", "")
+    text = str(error)
+    for folder in (*(path.parent for path in entry.paths), *(path.parent.parent for path in entry.paths)):
+        text = text.replace(f"{folder}{os.sep}", "")
+    return text
 
 
 def _run_with_report(
-    recording: Recording, detector: Detector, sinks: list[Sink], seizures: Sequence[Span], time_of_day: bool
+    recording: Recording, detector: Detector, sinks: list[Sink], judged: _Judged, time_of_day: bool
 ) -> tuple[bytes, dict[str, Any]]:
     from rtdetect.outputs.report.recording import ReportSink
 
     with TemporaryDirectory(prefix="rtdetect-") as folder:
         page = Path(folder, "report.html")
         report = ReportSink(
-            page, recording, detector.model, detector.threshold, seizures, False, time_of_day=time_of_day
+            page,
+            recording,
+            detector.model,
+            detector.threshold,
+            judged.seizures,
+            False,
+            time_of_day=time_of_day,
+            verdicts=judged.verdicts,
         )
         run(recording, detector, [*sinks, _Unclosed(report)])
         report.close(detector.time)

@@ -63,6 +63,7 @@ def monitor(
     split: Split = None,
     view: options.View = False,
     view_at: options.ViewAt = None,
+    montage: options.Montages = None,
     sensitivity: options.Sensitivity = options.Level.default,
     continuous: options.Continuous = False,
     as_json: options.Json = False,
@@ -91,6 +92,7 @@ def monitor(
         from rtdetect.app.background import Background
         from rtdetect.app.monitor import Outputs, watch
         from rtdetect.engine.model import load_model
+        from rtdetect.outputs.view.montages import read_montage
         from rtdetect.sources.lsl.source import LiveSource, check_seconds, open_stream
 
         check_seconds(duration, timeout)
@@ -99,6 +101,9 @@ def monitor(
             from rtdetect.pipelines.cursor.cued_trials import with_labels
 
             chosen = with_labels(chosen, labels)
+        if montage and not (view or view_at):
+            raise InputError("--montage is for the traces in the view, so it needs --view")
+        montages = tuple(map(read_montage, montage or ()))
         told = options.split_channels(channels)
 
         def connect() -> LiveSource:
@@ -117,7 +122,7 @@ def monitor(
         watch(
             connect,
             chosen,
-            Outputs(as_json, publish, out, record, view, view_at, overwrite, on_alarm, split, udp),
+            Outputs(as_json, publish, out, record, view, view_at, overwrite, on_alarm, split, udp, montages),
             stream=stream,
             local=local,
             sensitivity=sensitivity.value,

@@ -3,11 +3,8 @@
 import errno
 import os
 import sys
-import unicodedata
 from collections import deque
-from collections.abc import Sequence
 from contextlib import suppress
-from datetime import datetime
 from decimal import ROUND_HALF_EVEN, Decimal
 from io import FileIO
 from pathlib import Path
@@ -18,14 +15,13 @@ from rtdetect.base.arrays import Floats
 from rtdetect.base.atomic import whole_file
 from rtdetect.base.errors import InputError
 from rtdetect.base.signal import Annotation, Header
-from rtdetect.base.text import printable
+from rtdetect.outputs.edf.head import SignalHead, annotation_entry, file_head, text_field
 from rtdetect.outputs.edf.ranges import Ranges, number_field
 
 _NOTE_BYTES = 240
 _TEXT_BYTES = 170
 _OPEN_RECORDS = 512
 _KIND_AT, _COUNT_AT = 192, 236
-_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 
 
 def record_shape(rate: float) -> tuple[int, Decimal]:
@@ -80,7 +76,7 @@ class EdfFile:
                 if self._continuous and start != index:
                     self._put(_KIND_AT, f"{self._family}+D".encode())
                     self._continuous = False
-                self._put(_COUNT_AT, _field(self.records + 1, 8))
+                self._put(_COUNT_AT, text_field(self.records + 1, 8))
             except OSError:
                 self._cut(at)
                 raise
@@ -210,10 +206,9 @@ class EdfFile:
             self._room.append([self._offset(self.records) - room, room])
 
     def _entry(self, annotation: Annotation) -> bytes:
-        text = printable(annotation.text).encode()[:_TEXT_BYTES].decode(errors="ignore")
-        length = f"\x15{_seconds(annotation.duration)}" if annotation.duration > 0 else ""
         onset = annotation.onset + self._origin
-        return f"{'-' if onset < 0 else '+'}{_seconds(abs(onset))}{length}\x14{text}\x14\x00".encode()
+        entry = annotation_entry(abs(onset), annotation.duration, annotation.text, _TEXT_BYTES)
+        return b"-" + entry[1:] if onset < 0 else entry
 
     def _cut(self, size: int) -> None:
         if self._path.is_file():
@@ -238,35 +233,11 @@ class EdfFile:
         return (words.view("<i4") >> 8 * (4 - self._width)).reshape(-1, self._count).T
 
     def _head(self, ranges: Ranges, records: int) -> bytes:
-        header, count = self._header, len(self._header.labels)
-        known = header.start if header.start and 1985 <= header.start.year <= 2084 else None
-        start = known or datetime(1985, 1, 1)
-        date = f"{start.day:02}-{_MONTHS[start.month - 1]}-{start.year}" if known else "X"
-        full = 1 << (8 * self._width - 1)
-        fields: list[tuple[int, Sequence[object]]] = [
-            (80, ["X X X X", f"Startdate {date} X X rtdetect"]),
-            (8, [f"{start:%d.%m.%y}", f"{start:%H.%M.%S}", self._head_bytes]),
-            (44, [f"{self._family}+{'C' if self._continuous else 'D'}"]),
-            (8, [records, f"{self._seconds:f}"]),
-            (4, [count + 1]),
-            (16, [*header.labels, f"{self._family} Annotations"]),
-            (80, [""] * (count + 1)),
-            (8, [*header.units, ""]),
-            (8, [*(number_field(low, ROUND_HALF_EVEN) for low in ranges.low), -1]),
-            (8, [*(number_field(high, ROUND_HALF_EVEN) for high in ranges.high), 1]),
-            (8, [*[-ranges.top] * count, -full, *[ranges.top] * count, full - 1]),
-            (80, [""] * (count + 1)),
-            (8, [*[self._count] * count, _NOTE_BYTES // self._width]),
-            (32, [""] * (count + 1)),
+        header, digital = self._header, (-ranges.top, ranges.top)
+        signals = [
+            SignalHead(label, unit, (*(number_field(end, ROUND_HALF_EVEN) for end in ends), *digital), self._count)
+            for label, unit, *ends in zip(header.labels, header.units, ranges.low, ranges.high, strict=True)
         ]
-        version = b"\xffBIOSEMI" if self._width == 3 else _field(0, 8)
-        return version + b"".join(_field(value, size) for size, values in fields for value in values)
-
-
-def _field(value: object, size: int) -> bytes:
-    text = unicodedata.normalize("NFKD", printable(value))
-    return "".join(c for c in text if not unicodedata.combining(c)).encode("ascii", "replace")[:size].ljust(size)
-
-
-def _seconds(value: float) -> str:
-    return f"{min(value, 1e12):.6f}".rstrip("0").rstrip(".")
+        return file_head(
+            signals, self._width, _NOTE_BYTES, header.start, records, self._seconds, continuous=self._continuous
+        )

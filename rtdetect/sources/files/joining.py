@@ -16,10 +16,12 @@ import numpy as np
 from rtdetect.base.electrodes import electrode_name, parse_label
 from rtdetect.base.errors import InputError
 from rtdetect.base.gaps import BRIDGED_GAP_S
+from rtdetect.base.limits import fast_enough
 from rtdetect.base.signal import Chunk, Header
 from rtdetect.base.text import listed
 from rtdetect.base.units import parse_unit
 from rtdetect.sources.files.edf.header import read_header
+from rtdetect.sources.files.resampled import resampled
 from rtdetect.sources.files.stretches import MAX_DURATION_S, Reader
 from rtdetect.sources.recording import Part, Recording
 
@@ -42,15 +44,16 @@ def join(paths: Sequence[Path], opener: Callable[[Path], Recording]) -> Recordin
         files = [replace(f, header=replace(f.header, start=_start(f).replace(tzinfo=None))) for f in files]
     files.sort(key=_start)
     _check_patients(files)
-    rate = _common_rate(files)
-    starts = _places(files, rate)
-    whole = _laid_out(files, starts, rate)
+    rate = Counter(file.header.rate for file in files).most_common(1)[0][0]
+    alike = [_at_rate(file, rate) for file in files]
+    starts = _places(alike, rate)
+    whole = _laid_out(alike, starts, rate)
     hearts = [(file.ecg, start) for file, start in zip(files, starts, strict=True) if file.ecg]
     others: dict[tuple[str, ...], list[tuple[Recording, int]]] = {}
     for file, start in zip(files, starts, strict=True):
         for other in file.others:
             others.setdefault(other.header.labels, []).append((other, start))
-    parts = (Part(start / rate, (start + f.length) / rate, f) for f, start in zip(files, starts, strict=True))
+    parts = (Part(start / rate, (start + a.length) / rate, f) for f, a, start in zip(files, alike, starts, strict=True))
     return replace(
         whole,
         ecg=_joined_channel(hearts, whole.header) if hearts else None,
@@ -157,20 +160,16 @@ def different_patients(one: str, other: str) -> bool:
     return first != second and all(set(fields) - {"x"} for fields in (first, second))
 
 
-def _common_rate(files: Sequence[Recording]) -> float:
+def _at_rate(file: Recording, rate: float) -> Recording:
     """Rates that were worked out from time stamps differ a little, and count as one."""
-    rate = Counter(file.header.rate for file in files).most_common(1)[0][0]
-    for before, file in pairwise(files):
-        if not (_keeps_time(before, rate) and _keeps_time(file, rate)):
-            raise InputError(
-                f"{file.header.name} is sampled at {file.header.rate:g} Hz, and {before.header.name} before it at "
-                f"{before.header.rate:g} Hz; join the files of each rate separately"
-            )
-    return rate
-
-
-def _keeps_time(file: Recording, rate: float) -> bool:
-    return abs(file.length / rate - file.duration) <= min(BRIDGED_GAP_S, file.duration * 1e-3)
+    if abs(file.length / rate - file.duration) <= min(BRIDGED_GAP_S, file.duration * 1e-3):
+        return file
+    if not (fast_enough(rate) and fast_enough(file.header.rate)):
+        raise InputError(
+            f"{file.header.name} is sampled at {file.header.rate:g} Hz and others at {rate:g} Hz, of which the lower "
+            "is too slow for EEG; join the files of each rate separately"
+        )
+    return resampled(file, rate)
 
 
 def _places(files: Sequence[Recording], rate: float) -> list[int]:

@@ -62,6 +62,24 @@ def test_channels_are_matched_by_electrode_and_unit_and_a_missing_one_is_named(t
     assert any(warning.startswith("b.edf: it lacks O1") for warning in joined.warnings)
 
 
+@pytest.mark.parametrize("rate", [200, 500, 512])
+def test_a_file_at_another_rate_is_resampled_and_named(tmp_path, rate):
+    def wave(times):
+        return np.c_[2000 + 50 * np.sin(2 * np.pi * 11 * times), 50 * np.cos(2 * np.pi * 30 * times)]
+
+    paths = [
+        write_part(tmp_path / f"{at}.edf", wave(at + np.arange(4 * hz) / hz), at, notes, labels=PAIR, rate=hz)
+        for at, hz, notes in [(0, 256, None), (4, rate, [(2, 1, "BAD_ACQ_SKIP")]), (8, 256, None)]
+    ]
+    joined = open_recording(paths)
+    samples, times = joined.read(), np.arange(12 * 256) / 256
+    inner = (np.abs(times[:, None] - [4, 6, 7, 8]).min(axis=1) > 0.06) & (times // 1 != 6)
+    assert np.abs(samples - wave(times))[inner].max() < 0.2
+    assert (joined.gaps, np.isnan(samples).sum()) == (((6 * 256, 7 * 256),), 2 * 256)
+    assert joined.read(1100 / 256, 1333 / 256) == pytest.approx(samples[1100:1333], abs=1e-9)
+    assert f"4.edf: it is resampled from {rate} Hz to 256 Hz" in joined.warnings
+
+
 def test_the_ecg_is_joined_at_its_own_rate(tmp_path):
     beat = np.tile(np.arange(64.0), 4)
     paths = [
@@ -80,6 +98,7 @@ def test_the_ecg_is_joined_at_its_own_rate(tmp_path):
         ((datetime(1985, 1, 1, 10) - START) / timedelta(seconds=1), {}, r"b\.edf: the start time is missing"),
         (4, {"patient": edfio.Patient(code="B", name="Ben")}, r"a\.edf and .*b\.edf name different patients in"),
         (4, {"labels": ("F3", "F4")}, r"b\.edf has none of the other files' channels"),
+        (4, {"rate": 32}, r"b\.edf is sampled at 32 Hz and others at 256 Hz"),
         (400 * 86400, {}, r"b\.edf ends 400 days after"),
     ],
 )
