@@ -162,12 +162,12 @@ def test_markers_of_any_format_land_on_their_samples_before_or_after_them():
     listener = listen(name, sender, markers=[f"{name}-words", f"{name}-codes"])
     until(lambda: words.have_consumers() and codes.have_consumers())
     origin = pylsl.local_clock()
-    words.push_sample([b"early \xff"], origin + 30.5)
+    words.push_sample([b"early \xe9"], origin + 30.5)
     sender.push_chunk(ramp(0, 40 * 256), origin + 40 - 1 / 256)
     until(lambda: listener.count == 40 * 256)
     codes.push_sample([7], origin + 301 / 256)
     until(lambda: len(listener.marks) == 2)
-    assert sorted(listener.join(stop=True).marks) == [(301 / 256, "7"), (30.5, "early \ufffd")]
+    assert sorted(listener.join(stop=True).marks) == [(301 / 256, "7"), (30.5, "early é")]
 
 
 def test_a_replay_at_full_speed_arrives_whole_with_its_own_markers_only():
