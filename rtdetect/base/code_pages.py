@@ -130,7 +130,8 @@ def _likeliest(sample: Sequence[bytes]) -> tuple[str, bool]:
     """The code page, and whether there is little doubt of it."""
     texts = b"\n".join(sample)[:SAMPLE_BYTES].split(b"\n")
     unicode = "".join(_FOREIGN.findall("\n".join(_decoded(text, "utf-8") for text in texts)))
-    if len(unicode) > 5 * unicode.count("\ufffd") + 1:  # UTF-8 that was cut off, or has a stray byte
+    is_accented = re.fullmatch("\ufffd?[à-ÿ][à-ÿ\ufffd]*", unicode) and 2 * unicode.count("\ufffd") <= len(unicode)
+    if is_accented or len(unicode) > 5 * unicode.count("\ufffd") + 1:  # UTF-8 that was cut off, or has a stray byte
         return "utf-8", True
     scores = {}
     for encoding, weights in _SCRIPTS.items():

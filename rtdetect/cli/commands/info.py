@@ -17,14 +17,17 @@ def info(
     unit: options.Unit = None,
     channels: options.Channels = None,
     stream: options.FileStream = None,
+    encoding: options.Encoding = None,
 ) -> None:
     """Show how a recording is understood, what is set aside and why, and which models fit."""
     from rtdetect.app.info import overview
     from rtdetect.sources.files.opening import open_recording
     from rtdetect.sources.labels.seizures import LabelReader
 
-    recording = open_recording(file, rate=rate, unit=unit, channels=options.split_channels(channels), stream=stream)
-    facts = overview(recording, LabelReader(labels, label_map))
+    recording = open_recording(
+        file, rate=rate, unit=unit, channels=options.split_channels(channels), stream=stream, encoding=encoding
+    )
+    facts = overview(recording, LabelReader(labels, label_map, encoding))
     for warning in facts["warnings"]:
         warn(printable(f"{file}: {warning}"))
     if as_json:

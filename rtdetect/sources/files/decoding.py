@@ -1,12 +1,13 @@
 """Text files as people save them: any encoding, any line ending, numbers in any locale."""
 
+import codecs
 import csv
 import re
 import unicodedata
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from pathlib import Path
 
-from rtdetect.base.code_pages import SAMPLE_BYTES, decoder_for, is_utf8, wide_encoding
+from rtdetect.base.code_pages import SAMPLE_BYTES, decode_all, decoder_for, is_utf8, wide_encoding
 from rtdetect.base.errors import InputError
 from rtdetect.base.limits import MAX_LINE_BYTES
 
@@ -70,6 +71,26 @@ def split_cells(line: str, delimiter: str | None) -> list[str]:
     except csv.Error:
         cells = line.split(delimiter)
     return [cell.strip() for cell in cells]
+
+
+def ini_sections(content: bytes) -> dict[str, list[bytes]]:
+    """The lines under each `[Heading]` of a header, by its name in lower case. They are decoded when they are used."""
+    wide = wide_encoding(content)
+    content = content.decode(wide, "replace").encode() if wide else content.removeprefix(codecs.BOM_UTF8)
+    sections: dict[str, list[bytes]] = {}
+    lines: list[bytes] = []
+    for line in map(bytes.strip, content.splitlines()):
+        if heading := re.fullmatch(rb"\[ *([\w ]+?) *\]", line):
+            lines = sections.setdefault(heading[1].decode().lower(), [])
+        elif line and not line.startswith(b";"):
+            lines.append(line)
+    return sections
+
+
+def ini_entries(lines: Sequence[bytes]) -> dict[str, str]:
+    """Lines of `Key=value`, by their keys in lower case."""
+    entries = (line.partition("=") for line in decode_all(lines))
+    return {key.strip().lower(): value.strip() for key, _, value in entries}
 
 
 def is_comment(line: str) -> bool:

@@ -7,15 +7,14 @@ from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 
+from rtdetect.base.code_pages import decode_all, wide_encoding
+
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 MNE_FORMATS = {
-    **dict.fromkeys((".vhdr", ".ahdr"), "BrainVision"),
     **dict.fromkeys((".fif", ".fif.gz"), "FIF"),
     **dict.fromkeys((".raw", ".mff"), "EGI"),
     ".set": "EEGLAB",
     ".gdf": "GDF",
-    ".eeg": "Nihon Kohden",
-    ".lay": "Persyst",
     ".data": "Nicolet",
     ".cnt": "CNT",
     ".cdt": "Curry",
@@ -24,13 +23,16 @@ MNE_FORMATS = {
 READER_OF = {
     **dict.fromkeys((".edf", ".bdf", ".edf.gz", ".bdf.gz"), "edf"),
     **dict.fromkeys(MNE_FORMATS, "mne"),
+    **dict.fromkeys((".vhdr", ".ahdr"), "brainvision"),
+    ".eeg": "nihon_kohden",
+    ".lay": "persyst",
     **dict.fromkeys((".npy", ".npz", ".mat"), "matrix"),
     **dict.fromkeys((".xdf", ".xdfz", ".xdf.gz"), "xdf"),
     **dict.fromkeys(TEXT_SUFFIXES, "text"),
 }
 FORMATS = (
     "EDF, BDF, XDF, BrainVision, EEGLAB, GDF, FIF, Nihon Kohden, Persyst, Nicolet's export, CNT, Curry, EGI, "
-    "NPY, NPZ, MAT and delimited text"
+    "BCI2000, NPY, NPZ, MAT and delimited text"
 )
 UNREAD_FORMATS = {
     **dict.fromkeys((".zip", ".7z", ".rar", ".tar", ".tgz", ".tar.gz", ".bz2", ".xz"), "an archive; unpack it first"),
@@ -53,7 +55,8 @@ _PARTS_OF = {
     ".cdt": (".cdt.dpa", ".cdt.dpo", ".cdt.cef", ".cdt.ceo"),
     ".eeg": (".21e", ".pnt", ".log"),
 }
-_NAMED_PART = re.compile(r"^(?:DataFile|MarkerFile|File)=(?:.*[\\/])?(.+?)\s*$", re.MULTILINE)
+_BIDS_DEPTH = 4  # the data type, the session, the subject and the data set
+_NAMED_PART = re.compile(rb"^(?:DataFile|MarkerFile|File) *= *(.+?)\s*$", re.MULTILINE | re.IGNORECASE)
 
 
 def absolute(path: str | Path) -> Path:
@@ -75,6 +78,28 @@ def name_order(path: Path) -> list[tuple[str, str]]:
 def bids_stem(stem: str) -> str:
     """`X` of `X_eeg`, which goes with `X_events.tsv`."""
     return re.sub(r"(?<=.)_i?eeg$", "", stem)
+
+
+def is_bids_name(name: str) -> bool:
+    return re.fullmatch(r"((sub|ses|task|acq|run)-[^_]+_([^_-]+-[^_]+_)*)?[a-z]+(\.\w+)+", name) is not None
+
+
+def inherited(path: Path, ending: str) -> list[Path]:
+    """The files such as `task-x_events.tsv` that apply to a recording in BIDS, the most specific first.
+
+    One applies if it lies in the recording's folder or above it, and the recording's name has all the parts of its own.
+    """
+    stem = bids_stem(split_name(path)[0]).lower()
+    found = []
+    for folder in absolute(path).parents[:_BIDS_DEPTH] if re.match(r"sub-[^_]+(_|$)", stem) else ():
+        files = files_in(folder)
+        parts = {name: name.split("_") for name in files if name.endswith(ending)}
+        fitting = [name for name, (*own, last) in parts.items() if last == ending and {*own} <= {*stem.split("_")}]
+        found += [files[name] for name in sorted(fitting, key=lambda name: -len(parts[name]))]
+        is_inside = folder.name.startswith(("sub-", "ses-")) or folder.name in ("eeg", "ieeg")
+        if "dataset_description.json" in files or not is_inside:
+            break
+    return found
 
 
 def files_in(folder: Path) -> dict[str, Path]:
@@ -106,8 +131,16 @@ def named_parts(path: Path) -> list[str]:
     if path.suffix.lower() not in (".vhdr", ".ahdr", ".lay") or not path.is_file():
         return []
     with path.open("rb") as file:
-        names = _NAMED_PART.findall(file.read(1 << 16).decode(errors="replace"))
+        head = file.read(1 << 16)
+    wide = wide_encoding(head)
+    names = decode_all(_NAMED_PART.findall(head.decode(wide, "replace").encode() if wide else head))
+    names = [_base_name(name, path) for name in names]
     return [name for name in names if not name.lower().endswith((".edf", ".bdf"))]  # Persyst also annotates those
+
+
+def _base_name(name: str, header: Path) -> str:
+    """Without the folder, which is that of the computer that wrote the header. In BrainVision, `$b` is its stem."""
+    return re.split(r"[\\/]", name.replace("$b", header.stem))[-1]
 
 
 def parts_of(path: Path, files: dict[str, Path] | None = None) -> list[Path]:
@@ -118,6 +151,17 @@ def parts_of(path: Path, files: dict[str, Path] | None = None) -> list[Path]:
     files = files_in(path.parent) if files is None else files
     names = [*(stem + ending for ending in _PARTS_OF[suffix]), *named_parts(path)]
     return [files[name] for name in dict.fromkeys(map(str.lower, names)) if name in files]
+
+
+def part_named(path: Path, name: str, suffixes: tuple[str, ...]) -> Path | None:
+    """The part that a header names, or else one of the header's own name, as after the files were renamed."""
+    files = files_in(path.parent)
+    names = [_base_name(name, path), *(path.stem + suffix for suffix in suffixes)]
+    return next((files[name] for name in map(str.lower, names) if name in files), None)
+
+
+def is_bci2000(head: bytes) -> bool:
+    return head.startswith((b"BCI2000V=", b"HeaderLen="))
 
 
 def header_of(path: Path) -> Path | None:

@@ -12,14 +12,16 @@ import numpy as np
 from rtdetect.base.errors import InputError
 from rtdetect.base.signal import Chunk, Header
 from rtdetect.sources.columns import Column, Overrides, check_width, default_labels, select
-from rtdetect.sources.files.mne_raw import from_raw
+from rtdetect.sources.files.mne_raw import stored_in, units_by_type
+from rtdetect.sources.files.stored import laid_out
 from rtdetect.sources.files.stretches import Stretch, row_reader
 from rtdetect.sources.recording import Recording
 
 
 def open_object(source: Any, overrides: Overrides) -> Recording:
     if "mne" in sys.modules and isinstance(source, sys.modules["mne"].io.BaseRaw):
-        return from_raw(source, str(next(filter(None, source.filenames), "MNE Raw")), "MNE Raw", "V", overrides)
+        name = str(next(filter(None, source.filenames), "MNE Raw"))
+        return laid_out(stored_in(source, name, "MNE Raw", units_by_type(source, "V", 1.0)), name, overrides)
     return _open_array(source, overrides)
 
 

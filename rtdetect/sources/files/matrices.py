@@ -15,17 +15,28 @@ from rtdetect.base.code_pages import decode
 from rtdetect.base.errors import InputError
 from rtdetect.base.signal import Header
 from rtdetect.base.text import listed
-from rtdetect.sources.columns import Column, Overrides, check_width, numbered, select
+from rtdetect.sources.columns import Column, check_width, numbered, select
+from rtdetect.sources.files import bci_mat
 from rtdetect.sources.files.library_calls import foreign_reader, optional_reader
 from rtdetect.sources.files.stretches import gaps_of, length_of, row_reader
 from rtdetect.sources.files.text.layout import TIME_COLUMN, role_by_values
 from rtdetect.sources.files.time_stamps import table_timing
-from rtdetect.sources.recording import Recording
+from rtdetect.sources.recording import FileOverrides, Recording
 
 MAX_UNPACKED_BYTES = 4 << 30
 _SIGNAL_NAMES = ("data", "eeg", "eegdata", "signal", "signals", "samples", "x", "val", "trial")
 _RATE_NAMES = ("fs", "sfreq", "srate", "rate", "fsample", "samplerate", "samplingrate", "samplingfrequency", "ratehz")
-_LABEL_NAMES = ("chnames", "channelnames", "channels", "channellabels", "labels", "label", "chanlocs", "electrodes")
+_LABEL_NAMES = (
+    "chnames",
+    "channelnames",
+    "channels",
+    "channellabels",
+    "labels",
+    "label",
+    "chanlocs",
+    "electrodes",
+    "clab",
+)
 _TIME_NAMES = ("time", "times", "t", "timestamps")
 _UNIT_NAMES = ("unit", "units")
 _NOT_ABOUT_THE_SIGNAL = ("elec", "grad", "opto", "cfg", "chaninfo", "urchanlocs")  # sensors' places, and history
@@ -34,15 +45,24 @@ _FIRST_ROWS = 300
 Variables = Mapping[str, Any]
 
 
-def open_matrix(path: Path, overrides: Overrides) -> Recording:
+def open_matrix(path: Path, overrides: FileOverrides) -> Recording:
     kind = path.suffix[1:].upper()
-    with foreign_reader(kind):
+    with foreign_reader(kind) as remarks:
         variables = {"NPY": _npy, "NPZ": _npz, "MAT": _mat}[kind](path)
+    if sessions := bci_mat.openbmi_sessions(variables):
+        return bci_mat.open_openbmi(sessions, str(path), overrides)
+    remarks += bci_mat.unread_cues(variables)
+    if any(_key(name) == "annotatnew" for name in variables):
+        raise InputError(
+            "it holds the Helsinki corpus's labels, not a signal; its CSV files of the same labels are read"
+        )
     name = _signal_name(variables)
     variables = _beside(name, variables)
     shape = tuple(size for size in variables[name].shape if size != 1)
     if len(shape) > 2:
-        raise InputError(f"its array has shape {variables[name].shape}; save a recording as (samples, channels)")
+        raise InputError(
+            f"its array has shape {variables[name].shape}; save a recording as (samples, channels), or {bci_mat.BY_RAW}"
+        )
     labels = _texts(variables, _LABEL_NAMES)
     rows, count, width = _rows(path, variables[name], len(labels) or overrides.label_count or 0)
     check_width(width)
@@ -52,7 +72,7 @@ def open_matrix(path: Path, overrides: Overrides) -> Recording:
     stamps = _numbers(variables, _TIME_NAMES, count) if clock is None else rows(0, count)[:, clock].astype(np.float64)
     stated = _numbers(variables, _RATE_NAMES, 1)
     timing, start = table_timing(stamps, "", count, overrides.rate, None if stated is None else float(stated[0]))
-    warnings = chosen.warnings + timing.warnings
+    warnings = (*remarks, *chosen.warnings, *timing.warnings)
     if labels and len(labels) != width:
         warnings += (f"it has {len(labels)} labels for {width} channels, so they are not used",)
     return Recording(
@@ -177,12 +197,17 @@ def _signal_name(variables: Variables) -> str:
         if _is_real(value) and np.size(value) > 1 and _key(name) not in _TIME_NAMES + _LABEL_NAMES
     ]
     if not arrays:
-        raise InputError("it holds no array of real numbers; save the samples as one, of shape (samples, channels)")
+        raise InputError(
+            "it holds no array of real numbers; save the samples as one, of shape (samples, channels), "
+            f"or {bci_mat.BY_RAW}"
+        )
     largest = max(variables[name].size for name in arrays)
     likely = [name for name in arrays if _key(name) in _SIGNAL_NAMES and 100 * variables[name].size > largest]
     likely = likely or [name for name in arrays if 100 * variables[name].size > largest]
     if len(likely) > 1:
-        raise InputError(f"any of its arrays {listed(likely)} may be the signal; name that one alone `data`")
+        raise InputError(
+            f"any of its arrays {listed(likely)} may be the signal; name that one alone `data`, or {bci_mat.BY_RAW}"
+        )
     return likely[0]
 
 

@@ -1,8 +1,8 @@
-"""An MNE `Raw` as a recording, whether MNE has just opened it or the user's script made it."""
+"""An MNE `Raw` as stored samples, whether MNE has just opened it or the user's script made it."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
 from datetime import datetime, timedelta
 from functools import partial
 from typing import Any
@@ -10,89 +10,83 @@ from typing import Any
 import numpy as np
 
 from rtdetect.base.arrays import Floats
-from rtdetect.base.electrodes import is_ecg
+from rtdetect.base.electrodes import parse_label
 from rtdetect.base.errors import InputError
-from rtdetect.base.limits import check_signal
-from rtdetect.base.signal import Annotation, Header
-from rtdetect.sources.columns import Column, Overrides, select
+from rtdetect.base.signal import Annotation
+from rtdetect.base.text import listed
+from rtdetect.sources.columns import Column
 from rtdetect.sources.files.library_calls import foreign_reader
-from rtdetect.sources.files.stretches import Stretch, gaps_of, length_of, row_reader, runs_around
-from rtdetect.sources.files.time_stamps import positions
-from rtdetect.sources.recording import Recording
-from rtdetect.sources.triggers import is_trigger, new_cues
+from rtdetect.sources.files.stored import Stored, patient_text
 
 _EEG_TYPES = ("eeg", "seeg", "ecog", "dbs")
+_VOLTAGE_TYPES = (*_EEG_TYPES, "ecg", "eog", "emg", "bio")
+_GUESS_TYPES = ("RawNihon", "RawBrainVision")  # these make an electrode `misc` for its name, or for having no position
+_CHANNEL_AN_EVENT = ("RawEGI", "RawMff")  # these repeat each kind of annotation in a channel of its own
+_READ_AS_LOCAL = ("RawCNT", "RawEGI")  # these take the file's clock for one in this computer's time zone
 
 
-def from_raw(
-    raw: Any, name: str, kind: str, unit: str, overrides: Overrides, pauses: Mapping[int, float] | None = None
-) -> Recording:
-    """`unit` is V or uV: that of the stored numbers, which `--unit` replaces.
-
-    `pauses` has the seconds that are missing before some of the samples, which MNE lays end to end.
-    """
-    rate, count = float(raw.info["sfreq"]), int(raw.n_times)
-    check_signal(rate, len(raw.ch_names))
-    if count < 1:
-        raise InputError("it holds no samples")
-    types = raw.get_channel_types()
-    chosen = select(
-        [_column(*channel, unit, raw.info["bads"]) for channel in zip(raw.ch_names, types, strict=True)], overrides
-    )
-    runs = runs_around({row: gap for row, gap in (pauses or {}).items() if 0 < row < count}, rate, count)
-
-    def part(places: list[int], scale: float | Floats) -> Recording:
-        labels = tuple(raw.ch_names[place] for place in places)
-        reader = row_reader(partial(_rows, raw, name, kind, places, scale), runs, len(places))
-        return Recording(Header(name, rate, labels, ("V",) * len(places), _start(raw)), kind, length_of(runs), reader)
-
-    eeg = part(list(chosen.indices), 1e6 if unit == "uV" else 1.0)
-    next(eeg.reader(eeg.length - 1, eeg.length))  # a cut-off file fails now, rather than at the end of a run
-    unused = [
-        (i, *channel) for i, channel in enumerate(zip(raw.ch_names, types, strict=True)) if i not in chosen.indices
-    ]
-    annotations = _annotations(raw, runs)
-    if places := [i for i, label, role in unused if is_trigger(label, role)]:
-        codes = part(places, np.array([1e6 if types[i] in _EEG_TYPES else 1.0 for i in places]))  # MNE took it for µV
-        annotations += new_cues(codes.header.labels, rate, codes.chunks(), annotations)
-    hearts = [i for i, label, role in unused if role == "ecg" or is_ecg(label)]
-    return replace(
-        eeg,
-        header=replace(eeg.header, labels=chosen.labels, units=chosen.units),
-        annotations=tuple(sorted(annotations)),
-        set_aside=chosen.set_aside,
-        warnings=chosen.warnings,
-        gaps=gaps_of(runs),
-        ecg=part(hearts[:1], 1.0) if hearts else None,
+def stored_in(raw: Any, name: str, kind: str, units: Sequence[tuple[str, float]]) -> Stored:
+    """`units` has for each channel the unit of the file's numbers, and what MNE has multiplied those by."""
+    count, types = int(raw.n_times), _types(raw)
+    channels = list(zip(raw.ch_names, types, units, strict=True))
+    rows = partial(_rows, raw, name, kind, 1 / np.array([factor for _, factor in units]))
+    if count:
+        rows([0], count - 1, count)  # a cut-off file fails now, rather than at the end of a run
+    lost = [label for label, role, _ in channels if role == "misc" and parse_label(label)]
+    notes, person = raw.annotations, raw.info["subject_info"] or {}
+    onsets, durations = notes.onset - raw.first_time, np.nan_to_num(notes.duration)
+    return Stored(
+        kind,
+        float(raw.info["sfreq"]),
+        count,
+        [_column(label, role, unit, raw.info["bads"]) for label, role, (unit, _) in channels],
+        rows,
+        _start(raw),
+        list(map(Annotation, onsets.tolist(), durations.tolist(), map(str, notes.description))),
+        types=types,
+        patient=patient_text(person.get("his_id") or "", (person.get(n) or "" for n in ("first_name", "last_name"))),
+        warnings=[f"{listed(lost)}: set aside, as the type is misc; if that is wrong, set it to eeg"] * bool(lost),
     )
 
 
-def _rows(raw: Any, name: str, kind: str, places: list[int], scale: float | Floats, first: int, last: int) -> Floats:
+def units_by_type(raw: Any, unit: str, factor: float) -> list[tuple[str, float]]:
+    """For a format that stores every voltage in one unit."""
+    return [(unit, factor) if kind in _VOLTAGE_TYPES else ("", 1.0) for kind in _types(raw)]
+
+
+def _types(raw: Any) -> list[str]:
+    types: list[str] = raw.get_channel_types()
+    if type(raw).__name__ in _GUESS_TYPES:
+        return ["eeg" if t == "misc" and parse_label(n) else t for n, t in zip(raw.ch_names, types, strict=True)]
+    if type(raw).__name__ in _CHANNEL_AN_EVENT:
+        return ["flag" if t == "stim" and n != "STI 014" else t for n, t in zip(raw.ch_names, types, strict=True)]
+    return types
+
+
+def _rows(raw: Any, name: str, kind: str, scales: Floats, places: Sequence[int], first: int, last: int) -> Floats:
     try:
-        with foreign_reader(kind):
-            volts: Floats = raw.get_data(places, first, last, verbose="critical")
-            return volts.T * scale
+        with foreign_reader(kind) as remarks:
+            values: Floats = raw.get_data(list(places), first, last, verbose="warning").T * scales.take(places)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
+    if remarks:  # MNE gives zeros for what it cannot read
+        values[~values.any(axis=1)] = np.nan
+    return values
 
 
 def _column(label: str, kind: str, unit: str, bads: list[str]) -> Column:
     if kind not in _EEG_TYPES:
-        return Column(label, unusable=f"not EEG: its type is {kind}")
+        return Column(label, unit, unusable=f"not EEG: its type is {kind}")
     return Column(label, unit, unlikely="marked as bad" if label in bads else "")
 
 
-def _annotations(raw: Any, runs: list[Stretch]) -> list[Annotation]:
-    """Each stays with its sample, however long the pauses before it were."""
-    rate, notes = raw.info["sfreq"], raw.annotations
-    onsets = notes.onset - raw.first_time
-    rows = np.maximum(np.rint(onsets * rate), 0).astype(np.int64)
-    onsets = onsets + (positions(runs, rows) - rows) / rate
-    return list(map(Annotation, onsets.tolist(), notes.duration.tolist(), map(str, notes.description)))
-
-
 def _start(raw: Any) -> datetime | None:
+    """By the clock on the wall where it was recorded, as in EDF."""
     began: datetime | None = raw.info["meas_date"]
-    with suppress(OverflowError):
-        return began and began.replace(tzinfo=None) + timedelta(seconds=float(raw.first_time))
+    seconds = float(raw.first_time)
+    if zone := re.fullmatch(r"([+-])(\d\d):?(\d\d)", raw.info.get("utc_offset") or ""):
+        seconds += 3600 * int(zone[1] + zone[2]) + 60 * int(zone[1] + zone[3])
+    with suppress(OverflowError, OSError, ValueError):
+        began = began.astimezone() if began and type(raw).__name__ in _READ_AS_LOCAL else began
+        return began and began.replace(tzinfo=None) + timedelta(seconds=seconds)
     return None

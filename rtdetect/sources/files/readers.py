@@ -10,13 +10,25 @@ from rtdetect.sources.columns import Column, Overrides, select
 from rtdetect.sources.files import bci_ia
 from rtdetect.sources.files.decoding import NotText
 from rtdetect.sources.files.edf.header import is_edf
-from rtdetect.sources.files.file_names import FORMATS, READER_OF, UNREAD_FORMATS, fits_its_suffix, header_of, split_name
+from rtdetect.sources.files.file_names import (
+    FORMATS,
+    READER_OF,
+    UNREAD_FORMATS,
+    fits_its_suffix,
+    header_of,
+    is_bci2000,
+    split_name,
+)
 from rtdetect.sources.files.gzipped import open_packed
 from rtdetect.sources.recording import FileOverrides, Recording, with_channels
 
 _OPENERS = {  # imported when they are needed
     "edf": "edf.reader:open_edf",
     "mne": "mne_formats:open_mne",
+    "brainvision": "brainvision:open_brainvision",
+    "nihon_kohden": "nihon_kohden:open_nihon_kohden",
+    "persyst": "persyst:open_persyst",
+    "bci2000": "bci2000:open_bci2000",
     "matrix": "matrices:open_matrix",
     "xdf": "xdf:open_xdf",
     "text": "text.reader:open_text",
@@ -26,7 +38,7 @@ _UNPACKED_ELSEWHERE = (".xdf.gz", ".fif.gz", ".tar.gz")
 
 def read_file(path: Path, overrides: FileOverrides) -> Recording:
     """The recording as its format has it, before `--rate` and the tables beside it apply."""
-    with decoding(getattr(overrides, "encoding", None)) as doubts:
+    with decoding(overrides.encoding) as doubts:
         recording = _open(path, overrides)
     return replace(recording, warnings=(*recording.warnings, *doubts))
 
@@ -40,6 +52,8 @@ def _open(path: Path, overrides: FileOverrides) -> Recording:
         head = _head(path)
         if is_edf(head):
             kind, patient = "edf", decode(head[8:88]).replace("\0", " ").strip()
+        elif is_bci2000(head):
+            kind = "bci2000"
         elif head.startswith(b"\x1f\x8b\x08") and suffix.endswith(".gz") and suffix not in _UNPACKED_ELSEWHERE:
             return open_packed(path, lambda unpacked: _open(unpacked, overrides))
         elif header := header_of(path):
@@ -47,7 +61,7 @@ def _open(path: Path, overrides: FileOverrides) -> Recording:
         elif not fits_its_suffix(path, head):
             if suffix in UNREAD_FORMATS:
                 raise InputError(f"it is {UNREAD_FORMATS[suffix]}")
-            kind = "mne" if suffix == ".lay" else "text"  # MNE names the part that is missing
+            kind = kind if suffix == ".lay" else "text"  # Persyst's reader names the part that is missing
     opener = resolve_name(f"rtdetect.sources.files.{_OPENERS[kind]}")
     try:
         recording: Recording = opener(path, overrides)

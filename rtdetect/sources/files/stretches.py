@@ -94,7 +94,9 @@ def row_reader(rows: Callable[[int, int], NDArray[np.generic]], runs: Sequence[S
 
 
 _FILLER = "bad_acq_skip"
-_SPLICES = ("boundary", "edge boundary")  # EEGLAB's and MNE's
+SPLICE = "EDGE boundary"
+"""MNE's mark for a place where two stretches were joined. EEGLAB's is `boundary`."""
+_SPLICES = ("boundary", SPLICE.lower())
 
 
 def with_true_gaps(recording: Recording) -> Recording:
@@ -104,8 +106,8 @@ def with_true_gaps(recording: Recording) -> Recording:
     Times stay those of the file, which its labels refer to.
     """
     rate, length = recording.header.rate, recording.length
-    skips = [
-        (round(onset * rate), round((onset + duration) * rate))
+    skips = [  # in EGI's files MNE puts the edges halfway between samples
+        (round(onset * rate + 0.05), round((onset + duration) * rate + 0.05))
         for onset, duration, text in recording.annotations
         if text.lower() == _FILLER and duration > 0
     ]

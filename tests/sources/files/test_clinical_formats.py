@@ -1,99 +1,225 @@
-"""The formats that are handed to MNE, each written here from its layout; and their pauses and splices."""
+"""The makers' formats against what was written: samples, start, gaps and marks; and their faults."""
 
-import struct
-from datetime import UTC, datetime
+import os
+import threading
+import time
+import warnings
+from datetime import datetime
 
 import numpy as np
 import pytest
-from scipy.io import savemat
 
 from rtdetect import InputError, open_recording
+from rtdetect.sources.files.library_calls import foreign_reader, optional_reader
 from rtdetect.sources.files.opening import find_recordings
-from tests.sources.making import RATE, assert_sound, eeg, write_brainvision, write_edf
+from tests.sources.files import writers
+from tests.sources.files.writers import (
+    LABELS,
+    PAUSE_S,
+    START,
+    X,
+    cnt,
+    curry,
+    eeglab,
+    egi,
+    nicolet,
+    nihon_kohden,
+    persyst,
+)
+from tests.sources.making import RATE, assert_sound, write_brainvision, write_edf
 
-LABELS = ("Fp1", "Fp2", "F3")
-X = eeg(4, 3)
-TENTHS = np.round(X * 10).astype("<i2")
-
-
-def persyst(folder, more="", name="a.lay"):
-    channels = "".join(f"{label}-Ref={number}\n" for number, label in enumerate(LABELS, 1))
-    (folder / name).write_text(
-        "[FileInfo]\nFile=D:\\Export\\samples.dat\nFileType=Interleaved\nSamplingRate=256\nHeaderLength=0\n"
-        f"Calibration=0.1\nWaveformCount=3\nDataType=0\n[ChannelMap]\n{channels}{more}"
-    )
-    TENTHS.tofile(folder / "samples.dat")
-    return folder / name
-
-
-def nicolet(folder):
-    (folder / "a.head").write_text(
-        f"start_ts=2021-03-14 15:09:26.000\nnum_samples={len(X)}\nsample_freq=256\nconversion_factor=0.1\n"
-        f"num_channels=3\nelec_names=[{','.join(LABELS)}]\n"
-    )
-    TENTHS.tofile(folder / "a.data")
-    return folder / "a.data"
+FRENCH, JAPANESE, RUSSIAN = ("début de crise", "cp1252"), ("発作開始", "cp932"), ("Начало приступа", "cp1251")
+UNICODE = ("発作 é", "utf-8")
+PAUSED = [(writers.paused_brainvision, "Comment/{}"), (writers.paused_persyst, "{}"), (writers.paused_nihon, "{}")]
 
 
-def egi(folder):
-    header = struct.pack(">i6hi5hih", 4, 2021, 3, 14, 15, 9, 26, 0, RATE, 3, 1, 0, 0, len(X), 0)
-    (folder / "a.raw").write_bytes(header + X.astype(">f4").tobytes())
-    return folder / "a.raw"
+@pytest.fixture(autouse=True, scope="module")
+def far_from_greenwich():
+    """Some of MNE's readers apply this computer's time zone."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("TZ", "XYZ-9")
+        getattr(time, "tzset", int)()
+        yield
+    getattr(time, "tzset", int)()
 
 
-def nihon_kohden(folder):
-    content = bytearray(0x1900)
-    content[:16] = content[0x81:0x91] = b"EEG-1100A V01.00"
-    content[0x91], content[0x17FE], content[0x411], content[0x1926:] = 1, 1, 1, b""
-    struct.pack_into("<I", content, 0x92, 0x400)
-    struct.pack_into("<I", content, 0x412, 0x1900)
-    block = struct.pack("<26xHI6xB", RATE, 40, 3) + b"".join(struct.pack("<B9x", code) for code in range(3))
-    values = np.c_[np.round(X / (3200 / 32768)) + 32768, np.zeros(len(X))].astype("<u2")
-    (folder / "A.EEG").write_bytes(content + block + values.tobytes())
-    return folder / "A.EEG"
+def check(recording, marks, start=START, pause=0):
+    assert_sound(recording)
+    assert (recording.header.start, recording.header.rate) == (start, RATE)
+    assert recording.gaps == ((RATE, RATE + pause * RATE),) * bool(pause)
+    np.testing.assert_allclose(recording.read()[:, :3], np.insert(X, [RATE] * pause * RATE, np.nan, 0), atol=0.063)
+    found = [(round(onset, 2), round(length, 2), text) for onset, length, text in recording.annotations]
+    assert [mark for mark in found if mark[2] not in ("New Segment/", "BAD_ACQ_SKIP")] == marks
 
 
-def cnt(folder):
-    header = bytearray(900)
-    header[225:245] = b"03/14/21\0\0" + b"15:09:26\0\0"
-    struct.pack_into("<H4xH", header, 370, 3, RATE)
-    struct.pack_into("<i", header, 864, len(X))
-    struct.pack_into("<ifi", header, 886, 900 + 3 * 75 + TENTHS.nbytes, 4.0, 0)
-    channels = [
-        struct.pack("<10s9xff20xh10xf8xf", label.encode(), 1.0 + place, 2.0 * place, 0, 20.48, 1.0)
-        for place, label in enumerate(LABELS)
+@pytest.mark.parametrize(("text", "encoding"), [FRENCH, JAPANESE, RUSSIAN, UNICODE])
+@pytest.mark.parametrize(("write", "form"), PAUSED)
+def test_a_pause_and_a_mark_in_any_code_page(tmp_path, write, form, text, encoding):
+    recording = open_recording(write(tmp_path, text.encode(encoding)))
+    check(recording, [(2 + PAUSE_S, 0, form.format(text))], pause=PAUSE_S)
+    assert ["--encoding" in warning for warning in recording.warnings] == [True] * (encoding in ("cp932", "cp1251"))
+
+
+@pytest.mark.parametrize(("write", "form"), PAUSED)
+def test_a_code_page_that_the_user_names(tmp_path, write, form):
+    recording = open_recording(write(tmp_path, "התקף".encode("cp1255")), encoding="cp1255")
+    assert (recording.annotations[-1].text, recording.warnings) == (form.format("התקף"), ())
+
+
+def test_egi_mff(tmp_path, capsys):
+    recording = open_recording(*find_recordings([writers.mff(tmp_path, UNICODE[0]).parent]))
+    check(recording, [(2 + PAUSE_S, 1.5, "SEIZ"), (2 + PAUSE_S, 1.5, UNICODE[0])], pause=PAUSE_S)
+    assert capsys.readouterr().out == "" and not [w for w in recording.warnings if "reports" in w]
+
+
+def test_fif(tmp_path):
+    check(open_recording(writers.fif(tmp_path, UNICODE[0])), [(2 + PAUSE_S, 1, UNICODE[0])], pause=PAUSE_S)
+
+
+def test_eeglab(tmp_path):
+    check(open_recording(eeglab(tmp_path / "a.set", [(UNICODE[0], 513.0, 256.0)])), [(2, 1, UNICODE[0])], start=None)
+    assert "Omitted 1" in open_recording(eeglab(tmp_path / "a.set", [("seizure", 5000.0, 1.0)])).warnings[0]
+
+
+@pytest.mark.parametrize(("text", "encoding"), [FRENCH, JAPANESE, UNICODE])
+def test_curry(tmp_path, text, encoding):
+    check(open_recording(curry(tmp_path, text.encode(encoding))), [(2, 0, text)])
+
+
+def test_nicolet_with_a_label_that_is_not_ascii(tmp_path):
+    recording = open_recording(nicolet(tmp_path, "Fp1,Fp2,Électrode".encode("cp1252")))
+    assert (recording.header.start, recording.set_aside) == (START, (("Électrode", "names no electrode"),))
+    check(open_recording(nicolet(tmp_path)), [])
+
+
+@pytest.mark.parametrize("step", [None, 0.1])
+def test_egi_raw_with_and_without_a_range(tmp_path, step):
+    check(open_recording(egi(tmp_path, step)), [(2, 0, "DIN1")])
+
+
+@pytest.mark.parametrize("count", [len(X), 0, -1, 77])
+@pytest.mark.parametrize(("value_bytes", "step"), [(2, 0.1), (4, 0.1), (4, 0.001)])
+def test_neuroscan_whatever_its_header_counts(tmp_path, value_bytes, step, count):
+    check(open_recording(cnt(tmp_path, value_bytes, step, count)), [(2, 0, "7")])
+
+
+@pytest.mark.parametrize(("unit", "step"), [(b"uV", 0.1), (b"\xb5V", 0.1), (b"mV", 1e-4), (b"V", 1e-7)])
+def test_gdf(tmp_path, unit, step):
+    check(open_recording(writers.gdf(tmp_path, unit, step)), [(2, 0, "769")])
+
+
+def test_bci2000(tmp_path):
+    path = writers.bci2000(tmp_path)
+    recording = open_recording(*find_recordings([tmp_path]))
+    check(recording, [(1, 1, "2"), (2, 0.5, "TargetCode 300"), (3, 1, "1")])
+    assert recording.header.labels == ("Fp1", "Fp2", "EEG F3")
+    path.write_bytes(path.read_bytes()[:-3])
+    assert "cut off" in open_recording(path).warnings[0]
+
+
+@pytest.mark.parametrize(
+    "write",
+    [
+        lambda folder, unit, step: writers.brainvision(folder, unit, step),
+        lambda folder, unit, step: writers.gdf(folder, unit.encode(), step),
+        lambda folder, unit, step: curry(folder, unit=unit, step=step),
+    ],
+    ids=["BrainVision", "GDF", "Curry"],
+)
+@pytest.mark.parametrize(("stated", "true", "step"), [("mV", "mV", 1e-4), ("mV", "uV", 0.1), ("uV", "V", 1e-7)])
+def test_unit_names_that_of_the_stored_numbers(tmp_path, write, stated, true, step):
+    recording = open_recording(write(tmp_path, stated, step), unit=true)
+    np.testing.assert_allclose(recording.read(), X, atol=1e-3)
+
+
+def test_nihon_kohden_without_its_labels_is_what_mne_reads_and_keeps_the_midline(tmp_path):
+    import mne
+
+    path = nihon_kohden(tmp_path, inputs=(16, 17, 18))
+    raw = mne.io.read_raw_nihon(path, verbose="error")
+    for recording in (open_recording(path), open_recording(raw)):
+        assert recording.header.labels == ("FZ", "CZ", "PZ")
+        np.testing.assert_allclose(recording.read(), raw.get_data().T * 1e6, atol=0.001)
+
+
+def test_nihon_kohden_cut_off_or_with_a_pause_that_its_clock_does_not_show(tmp_path):
+    path = nihon_kohden(tmp_path, pause=0)
+    assert open_recording(path).gaps == ((256, 321),)
+    os.truncate(path, path.stat().st_size - 8 * RATE)
+    recording = open_recording(path)
+    assert recording.duration == 3 and "cut off" in recording.warnings[0]
+
+
+def test_persyst_after_a_header_and_with_its_channels_in_another_order(tmp_path):
+    path = persyst(tmp_path, channels="F3-Ref=3\nFp1-Ref=1\nFp2-Ref=2\n", header=b"\x7f" * 10)
+    recording = open_recording(path)
+    assert recording.header.labels == ("FP1", "FP2", "F3")
+    check(recording, [], start=None)
+    with pytest.raises(InputError, match="ChannelMap"):
+        open_recording(persyst(tmp_path, channels="F3=1\nFp1=1\nFp2=2\n"))
+
+
+def test_brainvision_keeps_what_mne_would_lose(tmp_path):
+    marks = ["New Segment,,1,1,0", "Comment,across,129,256,0", "New Segment,,257,1,0", "Comment,late,9999,1,0", "junk"]
+    path = write_brainvision(tmp_path / "a.vhdr", X, LABELS, marks)
+    path.write_text(path.read_text() + "[Coordinates]\nCh1=1,-90,-72\nCh2=0,0,0\nCh3=1,-60,-51\n")
+    recording = open_recording(path)
+    assert (recording.header.labels, recording.gaps) == (LABELS, ((256, 321),))  # a pause of unknown length
+    assert "Comment/late" in [mark.text for mark in recording.annotations] and "1 of the" in recording.warnings[0]
+    path.with_suffix(".vmrk").unlink()
+    assert "a.vmrk, is missing" in open_recording(path).warnings[0]
+
+
+def test_a_mark_that_spans_a_pause_keeps_its_last_sample(tmp_path):
+    path = persyst(tmp_path, "[SampleTimes]\n0=0\n256=11\n[Comments]\n0.5,1,0,0,across\n0.5,0.5,0,0,before\n")
+    assert open_recording(path).annotations == ((0.5, 0.5, "before"), (0.5, 11, "across"))
+
+
+def test_the_channels_that_are_set_aside_can_be_read(tmp_path):
+    for path in (
+        write_brainvision(tmp_path / "a.vhdr", X, ["Cz", "EOG", "ECG"]),
+        write_edf(tmp_path / "a.edf", X, ["Cz", "EOG", "ECG"]),
+    ):
+        others = open_recording(path).others
+        assert [other.header.labels for other in others] == [("EOG",), ("ECG",)]
+        np.testing.assert_allclose(np.hstack([other.read() for other in others]), X[:, 1:], atol=1e-3)
+
+
+def test_a_librarys_fault_is_put_in_the_files_terms(tmp_path):
+    epochs = writers.mff(tmp_path, "x") / "epochs.xml"
+    epochs.write_text(epochs.read_text().replace(">1000000<", ">500000<"))
+    with pytest.raises(InputError, match=r"a\.mff: the times in its epochs\.xml do not match"):
+        open_recording(epochs.parent)
+    for path in (cnt(tmp_path), nicolet(tmp_path), egi(tmp_path)):
+        os.truncate(path, 3001)
+        with pytest.raises(InputError, match="cut off"):
+            open_recording(path)
+
+
+def test_what_a_library_says_is_passed_on_and_other_threads_print_as_ever(capsys):
+    with foreign_reader("X") as remarks:
+        warnings.warn("12 events were dropped from /home/anna/a.set", RuntimeWarning, stacklevel=1)
+        warnings.warn("No coordinate information found", RuntimeWarning, stacklevel=1)
+        warnings.warn("use the other function", DeprecationWarning, stacklevel=1)
+        print("block 3 is unreadable")
+        other = threading.Thread(target=print, args=["{}"])
+        other.start()
+        other.join()
+    assert remarks == [
+        f"the reader of X reports: {text}" for text in ("12 events were dropped from a.set", "block 3 is unreadable")
     ]
-    (folder / "a.cnt").write_bytes(header + b"".join(channels) + TENTHS.tobytes() + struct.pack("<Bii", 2, 0, 0))
-    return folder / "a.cnt"
+    assert capsys.readouterr().out == "{}\n"
 
 
-def curry(folder):
-    pytest.importorskip("curryreader")
-
-    def section(name, lines):
-        return f"\n{name} START\n{name} END\n{name} START_LIST\n" + "\n".join(lines) + f"\n{name} END_LIST\n"
-
-    (folder / "a.cdt.dpa").write_text(
-        f"DATA_PARAMETERS START\nNumSamples = {len(X)}\nNumChannels = 3\nNumTrials = 1\nSampleFreqHz = 256\n"
-        "TriggerOffsetUsec = 0\nDataFormat = FLOAT\nDataSampOrder = SAMP\nSampleTimeUsec = 3906.25\n"
-        "StartYear = 2021\nStartMonth = 3\nStartDay = 14\nStartHour = 15\nStartMin = 9\nStartSec = 26\n"
-        "DataByteOrder = INTEL\nAmplifierInfo = test\n"
-        "StartMillisec = 0\nDATA_PARAMETERS END\nDEVICE_PARAMETERS START\nDataUnit = uV\nNumChanThisGroup = 3\n"
-        "DEVICE_PARAMETERS END\n"
-        + section("LABELS", LABELS)
-        + section("SENSORS", ["30 -80 10", "-30 -80 10", "50 -50 60"])
-        + section("IMPEDANCE_VALUES", ["1 1 1"])
+def test_a_library_that_cannot_be_loaded_is_not_the_files_fault(tmp_path, monkeypatch):
+    (tmp_path / "stale.py").write_text(
+        "raise ValueError('numpy.dtype size changed, may indicate binary incompatibility')"
     )
-    X.astype("<f4").tofile(folder / "a.cdt")
-    return folder / "a.cdt"
-
-
-def eeglab(path, events=(), **fields):
-    described = {"nbchan": 3.0, "srate": float(RATE), "pnts": float(len(X)), "trials": 1.0, "xmin": 0.0, "data": X.T}
-    sites = np.array([(label,) for label in LABELS], [("labels", object)])
-    marks = np.array(list(events), [("type", object), ("latency", float), ("duration", float)])
-    savemat(path, {"EEG": described | {"chanlocs": sites, "event": marks} | fields}, appendmat=False)
-    return path
+    monkeypatch.syspath_prepend(tmp_path)
+    with pytest.raises(InputError, match=r"stale, which is installed but cannot be loaded.*not at fault"):
+        optional_reader("stale", "MAT")
+    with pytest.raises(InputError, match="not at fault"), foreign_reader("MAT"):
+        __import__("stale")
 
 
 @pytest.mark.parametrize("write", [persyst, nicolet, egi, nihon_kohden, cnt, curry])
@@ -105,18 +231,6 @@ def test_a_format_is_found_once_and_opens_by_any_part(tmp_path, write):
         assert_sound(recording)
         np.testing.assert_allclose(recording.read(), X, atol=0.11)
         assert recording.header.rate == RATE
-
-
-@pytest.mark.filterwarnings("ignore")
-def test_an_egi_folder_is_one_recording(tmp_path):
-    mffpy = pytest.importorskip("mffpy")
-    samples, writer, signal = eeg(2, 33), mffpy.Writer(str(tmp_path / "a.mff")), mffpy.bin_writer.BinWriter(RATE)
-    signal.add_block(samples.T.astype(np.float32))
-    writer.addxml("fileInfo", recordTime=datetime(2021, 3, 14, tzinfo=UTC))
-    writer.add_coordinates_and_sensor_layout("HydroCel GSN 32 1.0")
-    writer.addbin(signal)
-    writer.write()
-    np.testing.assert_allclose(open_recording(*find_recordings([tmp_path])).read(), samples, atol=1e-4)
 
 
 @pytest.mark.parametrize("case", [str.upper, lambda name: name.replace(".vhdr", ".VHDR"), str.title])

@@ -50,7 +50,7 @@ def test_the_first_argument_has_two_names(tmp_path):
         (X, {"rate": RATE, "unit": 1e-6}, "unit must be"),
         (X, {"path": "a.edf"}, "not both"),
         ("a\0.edf", {}, "must be a path"),
-        *((bad, {"rate": RATE}, "must be a path, an MNE Raw") for bad in (None, 3, {}, X + 1j, ["a"], [[1], [1, 2]])),
+        *((bad, {"rate": RATE}, "must be a path, an MNE Raw") for bad in (None, 3, {}, X + 1j, [None], [[1], [1, 2]])),
     ],
 )
 def test_a_bad_argument_is_named(source, options, message):

@@ -105,8 +105,7 @@ def read_header(file: BinaryIO) -> EdfHeader:
     )
 
 
-def decoded(raw: bytes) -> str:
-    return decode(raw)
+decoded = decode
 
 
 def _text(raw: bytes) -> str:

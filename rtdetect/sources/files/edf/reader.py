@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from datetime import timedelta
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -144,8 +144,8 @@ def open_edf(path: Path, overrides: Overrides) -> Recording:
         timeline = read_timeline(raw, header, per_record)
     kept = [signals[i] for i in chosen.indices]
     warnings = [*header.warnings, *timeline.warnings, *chosen.warnings]
-    if others := [f"{s.label} ({s.samples / seconds:g} Hz)" for s in kept if s.samples != per_record]:
-        warnings.append(f"{listed(others)}: resampled to {rate:g} Hz")
+    if slower := [f"{s.label} ({s.samples / seconds:g} Hz)" for s in kept if s.samples != per_record]:
+        warnings.append(f"{listed(slower)}: resampled to {rate:g} Hz")
     start = header.start
     with suppress(OverflowError):
         start = start and start + timedelta(seconds=timeline.origin)
@@ -154,13 +154,13 @@ def open_edf(path: Path, overrides: Overrides) -> Recording:
     annotations = timeline.annotations
     for signal in filter(lambda signal: is_trigger(signal.label), unused):
         annotations += new_cues([signal.label], signal.samples / seconds, _codes(reader, signal), annotations)
-    ecg = None
-    if heart := next((s for s in unused if is_ecg(s.label) and s.calibration() and parse_unit(s.unit)), None):
-        runs = runs_at(timeline.runs, heart.samples / per_record)
-        described = Header(str(path), heart.samples / seconds, (heart.label,), (heart.unit,), start)
-        ecg = Recording(
-            described, header.format, length_of(runs), SampleReader(path, header, [heart], heart.samples, runs)
-        )
+    others = []
+    for signal in filter(Signal.calibration, unused):
+        runs = runs_at(timeline.runs, signal.samples / per_record)
+        described = Header(str(path), signal.samples / seconds, (signal.label,), (signal.unit,), start)
+        own = partial(_one_signal, path.absolute(), header, signal, runs)
+        others.append(Recording(described, header.format, length_of(runs), own, gaps=gaps_of(runs)))
+    hearts = (other for other in others if is_ecg(other.header.labels[0]) and parse_unit(other.header.units[0]))
     return Recording(
         Header(str(path), rate, chosen.labels, chosen.units, start),
         header.format,
@@ -170,8 +170,15 @@ def open_edf(path: Path, overrides: Overrides) -> Recording:
         chosen.set_aside,
         tuple(warnings),
         gaps_of(timeline.runs),
-        ecg=ecg,
+        ecg=next(hearts, None),
+        others=tuple(other for other in others if any(map(str.isalnum, other.header.labels[0]))),
     )
+
+
+def _one_signal(
+    path: Path, header: EdfHeader, signal: Signal, runs: Sequence[Stretch], first: int, last: int
+) -> Iterator[Chunk]:
+    return SampleReader(path, header, [signal], signal.samples, runs)(first, last)
 
 
 def _codes(reader: SampleReader, signal: Signal) -> Iterator[Chunk]:

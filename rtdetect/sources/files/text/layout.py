@@ -28,6 +28,8 @@ _COUNTER_NAME = re.compile(
 _MARKER_NAME = re.compile(
     r"(markers?|events?|trig(ger)?s?|stim(ulus)?|annotations?|elements)[ _]?(\d|channel|id)?(\W.*)?"
 )
+_ABOUT_A_MARKER = re.compile(r".*[\W_](date|duration|time|timestamp|latency|onset)s?(\W.*)?")
+OPENVIBE = "OpenViBE text"
 _LABEL_NAME = re.compile(r"(.*[ _.-])?(seizures?|seiz|sz|ictal|labels?|class|target)([ _.-].*)?|(is|has)(seizure|sz)")
 _OTHER_NAME = re.compile(
     r"(not used|other|(digital|analog) channel.*|(eeg\.)?interpolated|tick|.*quality.*|(cq|eq|hsi|pow|mot|pm)[._].*"
@@ -69,8 +71,13 @@ def lay_out(dialect: Dialect) -> ColumnRoles:
         _column(names[place] if names else "", units[place] or unit, cells[place], values[place], place, dialect.width)
         for place in range(dialect.width)
     ]
-    kind, markers = "text", tuple(i for i, c in enumerate(columns) if _MARKER_NAME.fullmatch(c.label.lower()))
-    if "openbci" in notes.lower():
+    lowered = [column.label.lower() for column in columns]
+    marking = (i for i, name in enumerate(lowered) if _MARKER_NAME.fullmatch(name))
+    kind, markers = "text", tuple(i for i in marking if not _ABOUT_A_MARKER.fullmatch(lowered[i]))
+    if lowered[-3:] == ["event id", "event date", "event duration"]:
+        kind = OPENVIBE
+        columns[-3:] = [Column(column.label, unusable="events") for column in columns[-3:]]
+    elif "openbci" in notes.lower():
         kind = "OpenBCI text"
         columns = columns if names else _only_first(columns, _openbci_channels(notes, columns))
     elif not names and _is_brainflow(values):

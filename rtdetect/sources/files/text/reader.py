@@ -21,7 +21,7 @@ from rtdetect.sources.columns import Overrides, select
 from rtdetect.sources.files.decoding import is_comment, is_missing, numbered_lines, parse_number, split_cells
 from rtdetect.sources.files.stretches import gaps_of, length_of, row_reader
 from rtdetect.sources.files.text.dialect import TRANSPOSED, Dialect, Line, has_numbers, sniff
-from rtdetect.sources.files.text.layout import CLOCK, TRUTH_VALUES, ColumnRoles, lay_out
+from rtdetect.sources.files.text.layout import CLOCK, OPENVIBE, TRUTH_VALUES, ColumnRoles, lay_out
 from rtdetect.sources.files.time_stamps import Timing, positions, table_timing
 from rtdetect.sources.labels.headers import is_label_table
 from rtdetect.sources.recording import Recording
@@ -166,7 +166,7 @@ _DAY_S = 86400.0
 def open_text(path: Path, overrides: Overrides) -> Recording:
     """Parses the file once, into a spool, so that every fault shows now and not in the middle of a run."""
     if is_label_table(path):
-        raise InputError("it is a table of events, not a signal; give the recording that it belongs to")
+        raise InputError("it is a table of events or labels, not a signal; give the recording that it belongs to")
     dialect = sniff(_head(path), overrides.label_count)
     layout = lay_out(dialect)
     chosen = select(layout.columns, overrides)
@@ -179,7 +179,7 @@ def open_text(path: Path, overrides: Overrides) -> Recording:
     labelled = [place for place in layout.labels if place not in chosen.indices]
     parser = RowParser(dialect, wanted, layout.time, [*layout.markers, *labelled])
     names = [*[""] * len(layout.markers), *(layout.columns[place].label for place in labelled)]
-    spool, marks, times = Spool(channels), _Marks(names, dialect.decimal), []
+    spool, marks, times = Spool(channels), _Marks(names, dialect.decimal, layout.format == OPENVIBE), []
     with closing(numbered_lines(path)) as lines:
         for block in _without_filler(parser.blocks(lines), layout, channels):
             marks.take(block, spool.count)
@@ -264,14 +264,20 @@ class _Marks:
 
     A marker is a moment, however many rows it is held. A label lasts as long as its run, and a number there goes by
     its column's name: a 1 under `seizure` is `seizure/1`. `names` has an empty text for each column of markers.
+    If the markers are `listed`, as OpenViBE's are, each cell has the events of its own row, with colons between.
     """
 
-    def __init__(self, names: Sequence[str], decimal: str) -> None:
-        self._names, self._decimal = names, decimal
+    def __init__(self, names: Sequence[str], decimal: str, listed: bool) -> None:
+        self._names, self._decimal, self._listed = names, decimal, listed
         self._changes: list[list[tuple[int, str]]] = [[(0, "")] for _ in names]
 
     def take(self, block: Block, first_row: int) -> None:
-        for changes, cells in zip(self._changes, block.markers, strict=True):
+        for name, changes, cells in zip(self._names, self._changes, block.markers, strict=True):
+            if self._listed and not name:
+                changes += [
+                    (row, code) for row, cell in enumerate(cells, first_row) if cell for code in cell.split(":")
+                ]
+                continue
             for row, cell in enumerate(cells, first_row):
                 if cell != changes[-1][1]:
                     changes.append((row, cell))
