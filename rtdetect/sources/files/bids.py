@@ -1,49 +1,50 @@
 """What the tables beside a recording in BIDS say: its events, and which channels are bad or not EEG."""
 
-import re
-from contextlib import suppress
+import os
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
+from rtdetect.base.code_pages import decoding
 from rtdetect.base.electrodes import Derivation, parse_label
 from rtdetect.base.errors import InputError
 from rtdetect.sources.columns import Selection
 from rtdetect.sources.files.decoding import numbered_lines, split_cells
-from rtdetect.sources.files.file_names import absolute, bids_stem, files_in, split_name
+from rtdetect.sources.files.file_names import bids_stem, inherited, split_name
 from rtdetect.sources.labels.label_files import read_label_file
 from rtdetect.sources.labels.label_map import LabelMap
+from rtdetect.sources.labels.levels import levels_of
+from rtdetect.sources.labels.own_tables import Writer, writer_of
 from rtdetect.sources.labels.times import placed
 from rtdetect.sources.recording import Recording, with_channels
 
 _EEG_TYPES = ("", "n/a", "eeg", "seeg", "ecog", "dbs")
+_LONGEST_CUE = 40  # a longer explanation is prose
 
 
 def events_table(path: Path) -> Path | None:
-    """`X_events.tsv` beside `X_eeg.edf` or `X.edf`, unless it holds a detector's findings and so no cues."""
-    table = path.with_name(f"{bids_stem(split_name(path)[0])}_events.tsv")
-    with suppress(InputError, OSError):
-        return table if table.is_file() and not any("confidence" in row for row in _rows(table)) else None
-    return None
+    """`X_events.tsv` beside `X_eeg.edf` or `X.edf`, or else the one that it inherits. Never rtdetect's own."""
+    tables = (path.with_name(f"{bids_stem(split_name(path)[0])}_events.tsv"), *inherited(path, "events.tsv"))
+    return next((table for table in tables if os.path.isfile(table) and writer_of(table) != Writer.RTDETECT), None)  # noqa: PTH113
 
 
 def channels_table(path: Path) -> Path | None:
-    """The nearest `_channels.tsv` that applies. One whose name has fewer parts serves several recordings."""
-    stem = bids_stem(split_name(path)[0])
-    if (own := path.with_name(f"{stem}_channels.tsv")).is_file():
-        return own
-    for folder in absolute(path).parents[:4] if re.match(r"sub-[^_]+_", stem) else ():
-        tables = [file for name, file in files_in(folder).items() if re.fullmatch(r"(.*_)?channels\.tsv", name)]
-        if fitting := [file for file in tables if {*file.name.split("_")[:-1]} <= {*stem.split("_")}]:
-            return max(fitting, key=lambda file: len(file.name))
-    return None
+    """The nearest `_channels.tsv` that applies."""
+    tables = (path.with_name(f"{bids_stem(split_name(path)[0])}_channels.tsv"), *inherited(path, "channels.tsv"))
+    return next(filter(os.path.isfile, tables), None)
 
 
 def with_side_tables(recording: Recording, path: Path, choose_channels: bool) -> Recording:
     """A table that cannot be read costs a warning, and not the recording."""
-    steps = [(events_table(path), _with_events), (channels_table(path) if choose_channels else None, _good_channels)]
+    steps: list[tuple[Path | None, Callable[[Recording, Path], Recording]]] = [
+        (events_table(path), partial(_with_events, path)),
+        (channels_table(path) if choose_channels else None, _good_channels),
+    ]
     for table, apply in steps:
         try:
-            recording = apply(recording, table) if table else recording
+            with decoding(recording.told.encoding):
+                recording = apply(recording, table) if table else recording
         except (InputError, OSError) as error:
             cause = str(error).removeprefix(f"{table}: ")
             recording = replace(
@@ -52,14 +53,20 @@ def with_side_tables(recording: Recording, path: Path, choose_channels: bool) ->
     return recording
 
 
-def _with_events(recording: Recording, table: Path) -> Recording:
-    """Rows that the file's own annotations repeat count once."""
-    content, rate = read_label_file(table, LabelMap()), recording.header.rate
-    rows = [] if content.warnings else [row for row in content.rows if row.text and not row.fault]
-    events = placed(rows, recording)[0]
+def _with_events(path: Path, recording: Recording, table: Path) -> Recording:
+    """Rows that the file's own annotations repeat count once. A code that the sidecar explains is there as both."""
+    if {"eventtype", "confidence"} <= next(iter(_rows(table)), {}).keys():  # SzCORE's, which has labels and no cues
+        return recording
+    rate, encoding, events = recording.header.rate, recording.told.encoding, []
+    levels, warnings = levels_of(table, path)
+    for explained in ({}, levels) if levels else ({},):
+        content = read_label_file(table, LabelMap(), encoding, explained)
+        rows = [] if content.is_assumed else [row for row in content.rows if row.text and not row.fault]
+        events += [event for event in placed(rows, recording)[0] if not explained or len(event.text) <= _LONGEST_CUE]
     listed = {(round(event.onset * rate), event.text) for event in events}
     own = [note for note in recording.annotations if (round(note.onset * rate), note.text) not in listed]
-    return replace(recording, annotations=tuple(sorted([*own, *events])))
+    annotations = tuple(sorted([*own, *(dict.fromkeys(events) if levels else events)]))
+    return replace(recording, annotations=annotations, warnings=(*recording.warnings, *warnings))
 
 
 def _good_channels(recording: Recording, table: Path) -> Recording:

@@ -19,6 +19,7 @@ from rtdetect.sources.files.file_names import (
     UNREAD_FORMATS,
     absolute,
     fits_its_suffix,
+    is_bci2000,
     name_order,
     parts_of,
     split_name,
@@ -26,13 +27,17 @@ from rtdetect.sources.files.file_names import (
 
 _ALWAYS_SIDE_FILE = re.compile(
     r"(readme|licen[cs]e|changes|changelog|sha\d+sums|md5sums|subject[_-]info|seizures-list).*|records|labels|manifest"
+    r"|clinical_information|annotations_2017\w*"
     r"|sub-.*_(beh|physio|stim|motion|optodes|samples|aslcontext|blood)|.*\.verdicts"
 )
 _OFTEN_SIDE_FILE = re.compile(
     r"(.*[_.-])?(events|channels|electrodes|scans|sessions|participants|summary|manifest|labels|annotations|seizures"
     r"|a[1-3])"
 )
-_NO_SIGNAL = re.compile(r".*-hypnogram\.edf|.*[-_](annot|eve|ica|cov|trans|proj|fwd|inv|src|bem)\.fif(\.gz)?")
+_NO_SIGNAL = re.compile(
+    r"sub-.*_(ecg|emg|eog|mov|motion|physio|stim|resp)\.[eb]df|"
+    r"annotations_2017\w*\.mat|.*-hypnogram\.edf|.*[-_](annot|eve|ica|cov|trans|proj|fwd|inv|src|bem)\.fif(\.gz)?"
+)
 _NOT_RAW_IN_BIDS = ("code", "derivatives", "phenotype", "sourcedata", "stimuli")
 _LATER_PART = re.compile(r"(.*?)(?:-(\d+)|_split-(\d+)(_\w+))(\.fif(?:\.gz)?)")
 _FIF_TAIL_BYTES = 1 << 20
@@ -137,7 +142,7 @@ def _is_recording(path: Path, files: dict[str, Path]) -> bool:
             return suffix in READER_OF
         with path.open("rb") as file:
             head = file.read(256)
-        return fits_its_suffix(path, head) or is_edf(head)
+        return fits_its_suffix(path, head) or is_edf(head) or is_bci2000(head)
     except (InputError, OSError):  # opening it will report the fault
         return suffix in READER_OF
 

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import closing, suppress
 from functools import lru_cache
 from itertools import islice
@@ -10,7 +10,7 @@ from pathlib import Path, PurePosixPath
 
 from rtdetect.base.errors import InputError
 from rtdetect.sources.files.decoding import is_comment, numbered_lines
-from rtdetect.sources.files.file_names import TEXT_SUFFIXES, absolute, bids_stem, files_in, split_name
+from rtdetect.sources.files.file_names import TEXT_SUFFIXES, absolute, bids_stem, files_in, inherited, split_name
 from rtdetect.sources.labels.headers import is_label_table
 from rtdetect.sources.labels.label_map import LabelMap
 from rtdetect.sources.labels.own_tables import Writer, writer_of
@@ -45,6 +45,7 @@ _LABEL_SUFFIXES = (
 _LABEL_NAME = re.compile(r"seiz|anfall|label|annot|_events|_a\d$", re.IGNORECASE)
 _SEIZURE_COLUMN = re.compile(r'[,;\t]"?(is_?)?(seizure|sz|ictal)"?\s*([,;\t]|$)', re.IGNORECASE)
 _SNIFFED_LINES = 400
+HELSINKI_NAME = re.compile(r"annotations_2017\w*\.csv", re.IGNORECASE)
 
 
 def label_files(path: Path, label_map: LabelMap | None = None) -> Iterator[Path]:
@@ -60,11 +61,19 @@ def side_files(path: Path, label_map: LabelMap | None = None) -> Iterator[Path]:
     found = [files.get(base + ending) for base in bases for ending in _OWN_ENDINGS]
     twins = filter(None, (files.get(stem + ending) for ending in _TABLES))
     found += [twin for twin in twins if twin.name != path.name and is_label_file(twin, label_map, by_name=False)]
+    found += inherited(path, "events.tsv")[: not any(file and file.name.endswith("_events.tsv") for file in found)]
     if suffix != ".txt":  # among text recordings, it would mean reading every one for each
         found += [file for name, file in files.items() if name.endswith(".txt") and _declares_labels(file)]
+    found.append(files.get(f"{path.name.lower()}.seizures"))
     above = files_in(absolute(path).parent.parent)
+    if re.fullmatch(r"eeg\d+", stem):
+        found += _helsinki_tables(files) or _helsinki_tables(above)
     found += [folder.get(name) for folder in (files, above) for name in _SHARED_TABLES]
     return (file for file in dict.fromkeys(found) if file and file.is_file())
+
+
+def _helsinki_tables(files: Mapping[str, Path]) -> list[Path]:
+    return [file for name, file in files.items() if HELSINKI_NAME.fullmatch(name)]
 
 
 def has_seizure_times(path: Path) -> bool:
@@ -79,13 +88,17 @@ def has_seizure_times(path: Path) -> bool:
 def is_named_for(file: Path, recording: Path) -> bool:
     """Whether a label file's name ties it to this recording, so that it need not name it in its rows."""
     stem = bids_stem(split_name(recording)[0]).lower()
-    return re.match(rf"{re.escape(stem)}[_.-]", file.name.lower()) is not None
+    if re.match(rf"{re.escape(stem)}[_.-]", file.name.lower()):
+        return True
+    return file.name.endswith("events.tsv") and absolute(file) in inherited(recording, "events.tsv")
 
 
 def is_label_file(path: Path, label_map: LabelMap | None = None, by_name: bool = True) -> bool:
     """Whether a file that is no recording seems to hold labels: by its suffix, by its header, or by its name."""
     stem, suffix = split_name(path)
-    if suffix in _LABEL_SUFFIXES or (by_name and _LABEL_NAME.search(stem) and suffix in (*TEXT_SUFFIXES, ".fif")):
+    if suffix in _LABEL_SUFFIXES or (
+        by_name and _LABEL_NAME.search(stem) and suffix in (*TEXT_SUFFIXES, ".fif", ".mat")
+    ):
         return True
     with suppress(InputError, OSError):
         return (

@@ -9,10 +9,13 @@ from typing import NamedTuple
 
 from rtdetect.sources.files.decoding import is_comment, numbered_lines, split_cells
 from rtdetect.sources.labels.label_map import LabelMap
+from rtdetect.sources.labels.seizure_lists import is_named_by_seconds
 
 HEADER_LINES = 30
 TIMES = ("onset", "end", "duration")
 FLAG, TEXT, REMARK, UNKNOWN, UNUSED = "seizure", "text", "remark", "unknown", "ignore"
+OF_BIDS = "bids"
+"""A column that BIDS defines, and that does not say what an event is."""
 
 _LONGEST_HEADER = 4000
 _OF_WHAT = r"(?:seizure|sz|event|eeg|ictal)?"
@@ -28,6 +31,7 @@ _ROLES = {
     REMARK: r"(?:comments?|notes?|remarks?)()",
     UNUSED: r"(?:|ch(?:annel|name)?s?|electrodes?|confidence|prob\w*|datetime|date|recordingduration|patient\w*|"
     r"subject\w*|person|(?:seizure|sz)?(?:id|index|number|no|nr|n)|locali[sz]ation|laterali[sz]ation|side)()",
+    OF_BIDS: r"(?:sample|responsetime|stimfile)()",
 }
 
 
@@ -47,9 +51,23 @@ class TableHeader(NamedTuple):
 
 
 def is_label_table(path: Path, label_map: LabelMap | None = None) -> bool:
-    """Whether a text file's header is that of a table of events."""
-    with closing(numbered_lines(path)) as lines:
-        return find_header(list(islice(lines, HEADER_LINES)), label_map or LabelMap()) is not None
+    """Whether a text file begins as a table of events does, or as one of labels by the second."""
+    with closing(numbered_lines(path)) as numbered:
+        lines = list(islice(numbered, HEADER_LINES))
+    return is_named_by_seconds(path, lines) or find_header(lines, label_map or LabelMap()) is not None
+
+
+def by_bids(header: TableHeader, label_map: LabelMap) -> TableHeader:
+    """In BIDS `onset` and `duration` alone say when, and any other column may be called anything."""
+    if [column.name for column in header.columns[:2]] != ["onset", "duration"]:
+        return header
+    others = [
+        column._replace(role=UNUSED)
+        if column.role in (*TIMES, "record") and not label_map.role_of(column.name, wildcards=False)
+        else column
+        for column in header.columns[2:]
+    ]
+    return header._replace(columns=[*header.columns[:2], *others])
 
 
 def find_header(lines: Sequence[tuple[int, str]], label_map: LabelMap) -> tuple[str, TableHeader] | None:

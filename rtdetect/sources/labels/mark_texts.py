@@ -124,6 +124,11 @@ def is_routine(text: str, in_list: bool = False) -> bool:
     return bool(_OWN_EVENT.match(text) or is_background(text) or _ROUTINE.search(words) or _CUE_OR_STATE.search(words))
 
 
+def is_code(text: str) -> bool:
+    """True for `769`, `T1`, `S  1` and `B`, which mean nothing without a key."""
+    return re.fullmatch(r"[^\W\d]{0,3}[\s_-]*[\d.]+|[^\W\d]", text) is not None
+
+
 def is_care_note(text: str) -> bool:
     """Whether a text is about drugs, care, the equipment or the patient's day, and of no sign of a seizure."""
     words = _words(text)

@@ -1,11 +1,15 @@
-"""The `name: value` lists of seizures that come with CHB-MIT and with the Siena corpus."""
+"""The lists of seizures that corpora publish in forms of their own: CHB-MIT's, Siena's and Helsinki's."""
 
 import re
-from collections.abc import Iterable, Sequence
+import struct
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import groupby
+from pathlib import Path
 
 from rtdetect.base.errors import InputError
-from rtdetect.sources.labels.mark_texts import SEIZURE
-from rtdetect.sources.labels.times import SECONDS, TIME_OF_DAY, LabelFile, Row, Time, parse_time
+from rtdetect.sources.files.decoding import is_missing, parse_number, split_cells
+from rtdetect.sources.labels.mark_texts import END, ONSET, SEIZURE
+from rtdetect.sources.labels.times import SAMPLES, SECONDS, TIME_OF_DAY, LabelFile, Row, Time, parse_time
 
 _FILE_NAME = re.compile(r"\s*file\s*name\s*:", re.IGNORECASE)
 _ABOUT_SEIZURES = re.compile(r"\s*(number of seizures|(seizure[ n\d]*)?start time)", re.IGNORECASE)
@@ -61,3 +65,78 @@ def _time(value: str, number: int, warnings: list[str]) -> Time:
     if len(times) > 1:
         warnings.append(f"line {number} gives several times, and {chosen} is taken; remove the others to settle it")
     return time._replace(scale=TIME_OF_DAY) if times else time
+
+
+_RECORD_NUMBER = re.compile(r"(?:eeg)?([0-9]{1,6})(?:\.edf)?", re.IGNORECASE)
+
+
+def is_named_by_seconds(path: Path, lines: Sequence[tuple[int, str]]) -> bool:
+    """Without such a name, a table like Helsinki's may be a signal that begins flat."""
+    return re.search("annot|label|seiz|expert", path.stem, re.IGNORECASE) is not None and is_by_seconds(lines)
+
+
+def is_by_seconds(lines: Sequence[tuple[int, str]]) -> bool:
+    """The Helsinki corpus has a column for each recording, under its number, and a row of 0 and 1 for each second."""
+    names, *rows = _cells(lines[:30]) or [[]]
+    numbered = len(set(names)) == len(names) and all(map(_RECORD_NUMBER.fullmatch, names))
+    return numbered and bool(rows) and all(_is_ictal(cell) is not None or is_missing(cell) for r in rows for cell in r)
+
+
+def read_by_seconds(lines: Sequence[tuple[int, str]]) -> LabelFile:
+    """A column ends with its recording."""
+    (names, *table), rows = _cells(lines), []
+    for place, name in enumerate(names):
+        record, second = _RECORD_NUMBER.sub(r"eeg\1", name), 0
+        rows.append(Row(record))
+        for cell, run in groupby(cells[place] if place < len(cells) else "" for cells in table):
+            if _is_ictal(cell) is None and not is_missing(cell):
+                raise InputError(f"line {lines[second + 1][0]}: {cell[:40]!r} under {name} is neither 0 nor 1")
+            onset, second = second, second + len(list(run))
+            rows += [Row(record, SEIZURE, Time(onset), Time(second))] * bool(_is_ictal(cell))
+    return LabelFile(rows, is_list=True)
+
+
+def _cells(lines: Sequence[tuple[int, str]]) -> list[list[str]]:
+    return [split_cells(line, max(",;\t", key=lines[0][1].count)) for _, line in lines]
+
+
+def _is_ictal(cell: str) -> bool | None:
+    return {0.0: False, 1.0: True}.get(-1.0 if (number := parse_number(cell)) is None else number)
+
+
+_WFDB_ONSET, _WFDB_END, _WFDB_SKIP, _WFDB_TEXT = 32, 33, 59, 63
+
+
+def read_wfdb(content: bytes) -> LabelFile:
+    """CHB-MIT's `X.edf.seizures` are in the annotation format of WFDB, with `[` for an onset and `]` for an end."""
+    rows: list[Row] = []
+    try:
+        for code, time in _wfdb_marks(content):
+            if code == _WFDB_END and rows and rows[-1].text == f"{SEIZURE} {ONSET}":
+                rows[-1] = rows[-1]._replace(text=SEIZURE, end=time)
+            elif code in (_WFDB_ONSET, _WFDB_END):
+                rows.append(Row(None, f"{SEIZURE} {ONSET if code == _WFDB_ONSET else END}", time))
+    except struct.error:
+        rows = []
+    if not rows:
+        raise InputError(
+            "it is not a whole file of WFDB annotations that mark seizures; copy it again, or put the corpus's "
+            "chbNN-summary.txt beside the recording"
+        )
+    return LabelFile(rows, is_list=True)
+
+
+def _wfdb_marks(content: bytes) -> Iterator[tuple[int, Time]]:
+    """A word has a code in its upper 6 bits, and the ticks since the last mark in the others. A word of 0 ends them."""
+    place, ticks, rate = 0, 0, 0.0
+    while word := struct.unpack_from("<H", content, place)[0]:
+        (code, value), place = divmod(word, 1024), place + 2
+        if code == _WFDB_SKIP:
+            high, low = struct.unpack_from("<hH", content, place)
+            place, ticks = place + 4, ticks + (high << 16) + low
+        elif code == _WFDB_TEXT:
+            stated = re.match(rb"## time resolution: (\d+(\.\d+)?)", content[place : place + value])
+            place, rate = place + value + value % 2, float(stated[1]) if stated else rate
+        elif code < _WFDB_SKIP:
+            ticks += value
+            yield code, Time(ticks / rate) if rate else Time(ticks, SAMPLES)

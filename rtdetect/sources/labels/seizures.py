@@ -13,6 +13,7 @@ from rtdetect.sources.files.file_names import absolute, files_in
 from rtdetect.sources.files.folders import scan
 from rtdetect.sources.labels import verdicts
 from rtdetect.sources.labels.finding import (
+    HELSINKI_NAME,
     in_named_folder,
     is_label_file,
     is_named_for,
@@ -20,8 +21,9 @@ from rtdetect.sources.labels.finding import (
     record_keys,
     side_files,
 )
-from rtdetect.sources.labels.label_files import read_label_file
+from rtdetect.sources.labels.label_files import UNREAD_LABELS, read_label_file
 from rtdetect.sources.labels.label_map import LabelMap
+from rtdetect.sources.labels.levels import Levels, levels_of
 from rtdetect.sources.labels.mark_texts import OTHER, is_routine
 from rtdetect.sources.labels.marks_to_seizures import OWN_ANNOTATIONS, Labels, corrected, interpret
 from rtdetect.sources.labels.own_tables import Writer, writer_of
@@ -48,6 +50,7 @@ class LabelReader:
         self._map = LabelMap(label_map)
         self._given = None if given is None else Path(given)
         self._files: dict[Path, tuple[LabelFile, dict[str | None, list[Row]]]] = {}
+        self._levels: dict[Path, Levels] = {}
         self._reached: dict[Path, set[str | None]] = defaultdict(set)
         self._served: Counter[Path] = Counter()
         self._recordings_under = cache(lambda folder: len(scan([folder]).recordings))
@@ -69,9 +72,8 @@ class LabelReader:
         The order is: the user's table, the files beside the recording, and its own annotations. A table of rtdetect's
         alarms counts only if the user gives it, and one that may be such comes last.
         """
-        encoding = getattr(recording.told, "encoding", None)
-        if encoding and not self._encoding:
-            self._encoding = encoding
+        if recording.told.encoding and not self._encoding:
+            self._encoding = recording.told.encoding
             self._files.clear()
         with decoding(self._encoding):
             readings = list(self._readings(recording))
@@ -98,16 +100,19 @@ class LabelReader:
         return warnings
 
     def _stray_files(self, others: Iterable[Path]) -> Iterator[str]:
-        used = {(file.parent, file.name.partition(".")[0]) for file in +self._served}  # and its twins in other forms
+        used = {_family(file) for file in +self._served}
         strays = [
-            str(file)
+            file
             for file in (*filter(None, [self._given]), *others)
-            if (absolute(file).parent, file.name.partition(".")[0]) not in used
+            if _family(absolute(file)) not in used
             and (file == self._table or verdicts.is_verdict_table(file) or self._holds_labels(file))
         ]
-        if strays:
+        for suffix, what in UNREAD_LABELS.items():
+            if unread := [str(file) for file in strays if file.suffix.lower() == suffix]:
+                yield f"{listed(unread, 3)}: passed over, as it is {what}"
+        if lost := [str(file) for file in strays if file.suffix.lower() not in UNREAD_LABELS]:
             yield (
-                f"{listed(strays, 8)}: reached no recording; name such a file for its recording, as X_seizures.csv, "
+                f"{listed(lost, 8)}: reached no recording; name such a file for its recording, as X_seizures.csv, "
                 "or give it with --labels; a table for several recordings needs a column `record`"
             )
 
@@ -138,12 +143,16 @@ class LabelReader:
             missed = (f"{self._table.name} has no row for it; to say that it has no seizure, add a row without times",)
         writers = {file: writer_of(file) for file in (side_files(path, self._map) if path else ())}
         alarms = tuple(file.name for file, writer in writers.items() if writer == Writer.RTDETECT)
+        experts = [file.name for file in writers if HELSINKI_NAME.fullmatch(file.name)]
         found: list[Labels] = []
         for file in (file for file, writer in writers.items() if writer != Writer.RTDETECT):
             try:
+                if len(experts) > 1 and file.name in experts:
+                    raise InputError(f"{path}: {listed(experts)} are by different experts; choose one with --labels")
                 if (rows := self._rows(file, recording)) is not None:
                     found.append(self._from_rows(file, rows, recording))
             except InputError:
+                self._served[absolute(file)] += 1  # it is reported as what it is, and not as a stray
                 if not any(labels.stated for labels in found):
                     raise
         found.append(
@@ -163,7 +172,8 @@ class LabelReader:
     def _file(self, path: Path) -> tuple[LabelFile, dict[str | None, list[Row]]]:
         """A file, and its rows by the key of their record. One table may serve thousands of recordings."""
         if absolute(path) not in self._files:
-            content, index = read_label_file(path, self._map, self._encoding), defaultdict(list)
+            levels = self._levels.get(absolute(path))
+            content, index = read_label_file(path, self._map, self._encoding, levels), defaultdict(list)
             for row in content.rows:
                 index[row.record and record_key(row.record)].append(row)
             self._files[absolute(path)] = content, dict(index)
@@ -171,7 +181,11 @@ class LabelReader:
 
     def _rows(self, file: Path, recording: Recording) -> list[Row] | None:
         """The recording's rows, or None if the file does not cover it."""
-        index, path = self._file(file)[1], recording.path or Path(recording.header.name)
+        path = recording.path or Path(recording.header.name)
+        if (levels := levels_of(file, path)[0]) != self._levels.get(absolute(file), {}):
+            self._levels[absolute(file)] = levels
+            self._files.pop(absolute(file), None)
+        index = self._file(file)[1]
         if index.keys() - {None}:
             rows = [row for key in sorted(record_keys(path)) for row in index.get(key, ())]
             rows = [row for row in rows if in_named_folder(row.record or "", path)]
@@ -204,6 +218,11 @@ class LabelReader:
         stated = labels.stated or not content.is_events or any(mark.text == "bckg" for mark in marks)
         warnings = (*content.warnings, *doubts, *labels.warnings)
         return replace(labels, stated=stated, warnings=tuple(f"{file.name}: {warning}" for warning in warnings))
+
+
+def _family(file: Path) -> tuple[Path, str]:
+    """What a label file shares with the same labels in other forms, or by Helsinki's other experts."""
+    return file.parent, "annotations_2017" if file.name.startswith("annotations_2017") else file.name.partition(".")[0]
 
 
 def seizures_of(path: Path, recording: Recording, table: Path | None = None) -> tuple[Span, ...]:

@@ -7,8 +7,10 @@ from typing import NamedTuple
 from rtdetect.base.errors import InputError
 from rtdetect.base.text import listed
 from rtdetect.sources.files.decoding import is_comment, is_missing, parse_number, split_cells
+from rtdetect.sources.files.file_names import is_bids_name
 from rtdetect.sources.labels.headers import (
     FLAG,
+    OF_BIDS,
     REMARK,
     TEXT,
     TIMES,
@@ -16,9 +18,11 @@ from rtdetect.sources.labels.headers import (
     UNUSED,
     LabelColumn,
     TableHeader,
+    by_bids,
     find_header,
 )
 from rtdetect.sources.labels.label_map import LabelMap
+from rtdetect.sources.labels.levels import Levels, explained
 from rtdetect.sources.labels.mark_texts import OTHER, SEIZURE, is_background, is_routine, is_seizure_type
 from rtdetect.sources.labels.times import (
     DATE,
@@ -48,7 +52,7 @@ class RowTexts(NamedTuple):
 
 
 def is_events_name(name: str) -> bool:
-    return re.search(r"_events\.\w+$", name) is not None
+    return re.search(r"_events\.\w+$|^events\.tsv$", name) is not None
 
 
 def row_texts(header: TableHeader, rows: Sequence[Sequence[str]], name: str, label_map: LabelMap) -> RowTexts:
@@ -62,6 +66,9 @@ def row_texts(header: TableHeader, rows: Sequence[Sequence[str]], name: str, lab
         if all(cell.lower() in _FLAGS for cell in columns[place]):
             return RowTexts([_FLAGS[cell.lower()] for cell in columns[place]], is_list)
     chosen = _telling_column(header, columns, is_list, is_events, label_map)
+    if chosen is None and is_events and header.places(OF_BIDS) and not is_list:
+        warning = "no column says what its events are; if they are seizures, add a column `trial_type` that says so"
+        return RowTexts([""] * len(rows), False, warning * bool(rows))
     if chosen is None:
         unused = listed((header.columns[place].name for place in header.places(UNKNOWN)), 5)
         warning = (
@@ -126,12 +133,13 @@ _SECONDS_IN = {"ms": 1e-3, "min": 60.0, "minutes": 60.0}
 _WITHOUT_HEADER = re.compile(r"\.tse(_bi)?$|_a1\.tsv$")  # TUH's and SeizeIT's, which give an onset, an end and a text
 
 
-def read_table(lines: Lines, name: str, label_map: LabelMap) -> LabelFile:
+def read_table(lines: Lines, name: str, label_map: LabelMap, levels: Levels) -> LabelFile:
     """`name` is the file's, which may say what kind of table it is."""
     name, warning = name.lower(), ""
     data = [(number, line) for number, line in lines if not is_comment(line) and not line.startswith("version =")]
     if found := find_header(lines, label_map):
         title, header = found
+        header = by_bids(header, label_map) if is_bids_name(name) and is_events_name(name) else header
         after = next(number for number, line in lines if line == title)
         data = [(number, line) for number, line in data if number > after and line != title]
     elif not _WITHOUT_HEADER.search(name):
@@ -142,12 +150,18 @@ def read_table(lines: Lines, name: str, label_map: LabelMap) -> LabelFile:
     else:
         return LabelFile([])
     table = {number: cells for number, line in data if any(cells := _cells(line, number, header, found is not None))}
+    for place in header.places(TEXT, UNKNOWN):
+        if explanations := levels.get(column := header.columns[place].name):
+            worded = {
+                cell: explained(cell, column, explanations, label_map) for cell in {r[place] for r in table.values()}
+            }
+            table = {number: [*row[:place], worded[row[place]], *row[place + 1 :]] for number, row in table.items()}
     texts, is_list, doubt = row_texts(header, list(table.values()), name, label_map)
     decimal = _decimal([row[place] for row in table.values() for place in header.places(*TIMES)])
     origin = _mne_origin(lines)
     rows = [_row(*entry, text, header, decimal, origin) for entry, text in zip(table.items(), texts, strict=True)]
     warnings = filter(None, (warning, doubt, _of_a_detector(header, table.values())))
-    return LabelFile(rows, is_list, is_events_name(name), tuple(warnings))
+    return LabelFile(rows, is_list, is_events_name(name), tuple(warnings), bool(warning or doubt))
 
 
 def _unnamed_columns(line: str) -> TableHeader:

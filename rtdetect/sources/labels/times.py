@@ -43,12 +43,16 @@ class Row(NamedTuple):
 
 
 class LabelFile(NamedTuple):
-    """In a list of seizures, a row need not say that it is one. A table of events need not be about seizures."""
+    """In a list of seizures, a row need not say that it is one. A table of events need not be about seizures.
+
+    `is_assumed` says that what its columns or its rows are had to be assumed.
+    """
 
     rows: Sequence[Row]
     is_list: bool = False
     is_events: bool = False
     warnings: tuple[str, ...] = ()
+    is_assumed: bool = False
 
 
 def parse_time(cell: str, decimal: str = ".") -> Time | None:
