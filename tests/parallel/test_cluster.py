@@ -10,8 +10,10 @@ from contextlib import ExitStack
 
 import pytest
 
+from rtdetect import load_model
 from rtdetect.parallel import cluster
 from tests.sources.making import eeg, seizure_eeg, write_edf
+from tests.training.seizure.cohort import patient
 
 PATIENCE_S = 120
 
@@ -88,6 +90,30 @@ def test_two_workers_give_the_serial_events_also_when_one_is_killed(cli, start, 
             for table in (tmp_path / "serial").glob("*.tsv"):
                 assert (tmp_path / out / table.name).read_bytes() == table.read_bytes()
         assert len(client.nthreads()) == 1
+
+
+def test_train_and_evaluate_give_the_local_result_with_a_worker_in_another_folder(
+    cli, start, scheduler, tmp_path, monkeypatch
+):
+    here, there, address = tmp_path / "here", tmp_path / "there", scheduler[1]
+    for seed in range(2):
+        patient(here / f"eeg/p{seed}/a.edf", seed, 60)
+    write_edf(there / "eeg/p0/a.edf", eeg(60))  # a namesake; the other file has none
+    start(
+        *("distributed.cli.dask_worker", address, "--host", "127.0.0.1", "--nthreads", 1, "--no-nanny"),
+        *("--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--local-directory", tmp_path),
+        cwd=there,
+    )
+    monkeypatch.chdir(here)
+    results = []
+    for name, options in (("local", ()), ("cluster", ("--scheduler", address))):
+        scored = cli("evaluate", "eeg", "--json", *options)
+        trained = cli("train", "seizure", "eeg", "--adapt", "--out", f"{name}.rtd", *options)
+        assert (scored.returncode, trained.returncode) == (0, 0) and "left out" not in scored.stderr + trained.stderr
+        results.append(
+            (json.loads(scored.stdout), {k: v.tobytes() for k, v in load_model(f"{name}.rtd").arrays.items()})
+        )
+    assert results[0] == results[1]
 
 
 def test_a_scheduler_without_workers_or_that_dies(cli, scheduler, tmp_path, monkeypatch):
