@@ -1,14 +1,20 @@
 """`rtdetect review` on a day's recording, in headless Chromium: `python -m benchmarks.review [HOURS]`.
 
-The recording repeats one generated hour with its seizures. It needs 1 GB of disk.
+The recording repeats one generated hour with its seizures. It needs 1 GB of disk. With `--join` it is a week in hourly
+files instead, which need 6 GB.
 """
 
+import argparse
+import os
+import shutil
 import subprocess
 import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from datetime import datetime, timedelta
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -18,10 +24,13 @@ import psutil
 
 from benchmarks.speed.common import Row, brief, edf, measure
 from rtdetect.app.console import print_table
+from rtdetect.simulator.generate import generate
+from rtdetect.simulator.saving import save
 from tests.outputs.view.browser import chromium, new_page
 
 _PAGES = 100
 _MNE = "import mne, sys; mne.io.read_raw_edf(sys.argv[1], verbose='error').get_data(tmax=10)"
+_THROUGH = "() => /long/.test(summary.textContent) && !/detecting/.test(summary.textContent)"
 # Seconds from a click on the strip until the page that it asks for is drawn.
 _CLICK = """(share) => new Promise((done) => {
     const [traces, strip] = ["traces", "trend"].map((id) => document.getElementById(id));
@@ -38,12 +47,15 @@ _CLICK = """(share) => new Promise((done) => {
 
 
 class PeakMemory(threading.Thread):
-    """The most MB that a process has held in memory: alone, and together with those that it started."""
+    """The most MB that a process has held in memory: alone, and together with those that it started.
+
+    `cpu` is the most seconds that one of those has used.
+    """
 
     def __init__(self, pid: int) -> None:
         super().__init__(daemon=True)
         self._process = psutil.Process(pid)
-        self.alone = self.together = 0.0
+        self.alone = self.together = self.cpu = 0.0
         self.start()
 
     def run(self) -> None:
@@ -51,6 +63,7 @@ class PeakMemory(threading.Thread):
             with suppress(psutil.Error):
                 sizes = [one.memory_info().rss / 1e6 for one in (self._process, *self._process.children())]
                 self.alone, self.together = max(self.alone, sizes[0]), max(self.together, sum(sizes))
+                self.cpu = max([self.cpu, *(sum(one.cpu_times()[:2]) for one in self._process.children())])
             time.sleep(0.2)
 
 
@@ -59,37 +72,78 @@ def turn_pages(page: Any, when: str) -> Row:
     return Row(f"a page anywhere, {when}", f"median {brief(np.median(seconds))}, slowest {brief(max(seconds))}")
 
 
+def hourly_files(folder: Path, hours: int) -> Path:
+    """Copies of one generated hour, each with its own start."""
+    hour, first, start = generate("seizure", 3600, 0), folder / "ann" / "h0.edf", datetime(2026, 3, 9)
+    save(replace(hour, header=replace(hour.header, start=start), annotations=()), first)
+    for number in range(1, hours):
+        begins = start + timedelta(hours=number)
+        with shutil.copyfile(first, first.with_stem(f"h{number}")).open("r+b") as file:
+            file.seek(98)  # the day within `Startdate 09-MAR-2026`, and below the header's own date and time
+            file.write(f"{begins:%d}".encode())
+            file.seek(168)
+            file.write(f"{begins:%d.%m.%y%H.%M.%S}".encode())
+    return first.parent
+
+
+@contextmanager
+def reviewing(page: Any, path: Path) -> Iterator[PeakMemory]:
+    """Yields once the first page is drawn."""
+    command = [sys.executable, "-m", "rtdetect", "review", str(path), *["--join"] * path.is_dir()]
+    environment = {**os.environ, "RTDETECT_CACHE": str(path.parent)}
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True, env=environment
+    ) as server:
+        try:
+            memory = PeakMemory(server.pid)
+            page.goto(server.stdout.readline().strip(), wait_until="commit")
+            page.wait_for_function("() => document.getElementById('traces')?.dataset.start")
+            yield memory
+        finally:
+            server.terminate()
+
+
 def review(path: Path) -> Iterator[Row]:
-    measure("-m", "rtdetect", "info", path)  # so that no first import is timed
-    peer = measure("-c", _MNE, path)[0]
+    one = next(path.iterdir()) if path.is_dir() else path
+    measure("-m", "rtdetect", "analyze", "trends", edf(path.parent, 0.1), "--json")  # so that no compiling is timed
+    measure("-m", "rtdetect", "detect", edf(path.parent, 0.1))
+    peer = measure("-c", _MNE, one)[0]
+    detect = measure("-m", "rtdetect", "detect", path, *["--join"] * path.is_dir())[0]
     with chromium() as browser:
         page = new_page(browser)
         page.set_default_timeout(0)
         began = time.perf_counter()
-        command = [sys.executable, "-m", "rtdetect", "review", str(path)]
-        with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as server:
-            try:
-                memory = PeakMemory(server.pid)
-                page.goto(server.stdout.readline().strip(), wait_until="commit")
-                page.wait_for_function("() => document.getElementById('traces')?.dataset.start")
-                first = time.perf_counter() - began
-                yield Row(
-                    "command to first page", brief(first), f"MNE reads 10 s: {brief(peer)}", f"{first / peer:.2f}x"
-                )
-                page.wait_for_function("() => /detecting, [1-9]/.test(summary.textContent)", polling=100)
-                yield turn_pages(page, "while detecting")
-                page.wait_for_function("() => !/detecting/.test(summary.textContent)", polling=500)
-                yield Row("detection is through", brief(time.perf_counter() - began), page.inner_text("#summary"))
-                yield turn_pages(page, "afterwards")
-                yield Row("peak memory", f"{memory.alone:.0f} MB, with the detector's process {memory.together:.0f} MB")
-            finally:
-                server.terminate()
+        with reviewing(page, path) as memory:
+            first = time.perf_counter() - began
+            yield Row("command to first page", brief(first), f"MNE reads 10 s: {brief(peer)}", f"{first / peer:.2f}x")
+            page.wait_for_function(_THROUGH, polling=200)
+            took = time.perf_counter() - began
+            said = f"{brief(took)}, {brief(memory.cpu)} of CPU"
+            yield Row("detection and trends are through", said, f"detect: {brief(detect)}", f"{took / detect:.2f}x")
+            yield turn_pages(page, "afterwards")
+            yield Row("peak memory", f"{memory.alone:.0f} MB, with the detector's process {memory.together:.0f} MB")
+        began = time.perf_counter()
+        with reviewing(page, path):
+            page.wait_for_function(_THROUGH)
+            yield Row(
+                "the second time, to every alarm", brief(time.perf_counter() - began), page.inner_text("#summary")
+            )
+        shutil.rmtree(path.parent / "review")
+        with reviewing(page, path):
+            page.wait_for_function("() => /detecting, [1-9]/.test(summary.textContent)", polling=100)
+            yield turn_pages(page, "while detecting")
 
 
-def main(hours: int = 24) -> None:
-    with TemporaryDirectory(prefix="rtdetect-bench-") as folder:
-        print_table(["work", "rtdetect", "beside it", "ratio"], list(review(edf(Path(folder), hours))))
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("hours", nargs="?", type=int)
+    parser.add_argument("--join", action="store_true")
+    given = parser.parse_args()
+    with TemporaryDirectory(prefix="rtdetect-bench-") as name:
+        folder = Path(name)
+        path = hourly_files(folder, given.hours or 168) if given.join else edf(folder, given.hours or 24)
+        print_table(["work", "rtdetect", "beside it", "ratio"], list(review(path)))
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main()

@@ -9,6 +9,7 @@ from tempfile import TemporaryDirectory
 from rtdetect.app.review.open_file import OpenedRecording
 from rtdetect.app.review.scan import ReviewSettings, seizure_model
 from rtdetect.base.errors import InputError
+from rtdetect.outputs.view.montages import shortened
 from rtdetect.sources.labels.spans import Span
 from rtdetect.sources.labels.verdicts import Verdict
 
@@ -19,8 +20,8 @@ def file_stem(name: str) -> str:
     return re.sub(r"[^\w-]+", "-", re.sub(r"\.\w+$", "", PurePosixPath(name).name))[:80].strip("-") or "recording"
 
 
-def clip(opened: OpenedRecording, stem: str, start: float, stop: float, anonymise: bool) -> tuple[str, bytes]:
-    """The file's name and its content. An anonymised one is not named for the recording."""
+def clip(opened: OpenedRecording, stem: str, start: float, stop: float, anonymise: bool) -> tuple[str, bytes, str]:
+    """The file's name, its content and any warnings. An anonymised one is not named for the recording."""
     from rtdetect.outputs.clips import export_span, suffix_for
 
     recording = opened.recording
@@ -31,8 +32,8 @@ def clip(opened: OpenedRecording, stem: str, start: float, stop: float, anonymis
     marks = {"seizures": opened.labelled, "alarms": opened.scan.alarm_spans()}
     with TemporaryDirectory(prefix="rtdetect-clip-") as folder:
         path = Path(folder) / name
-        export_span(recording, start, stop, path, **marks, verdicts=opened.book.read(), anonymise=anonymise)
-        return name, path.read_bytes()
+        made = export_span(recording, start, stop, path, **marks, verdicts=opened.book.read(), anonymise=anonymise)
+        return name, path.read_bytes(), shortened("; ".join(made.warnings))
 
 
 def report(

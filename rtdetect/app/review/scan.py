@@ -86,14 +86,16 @@ def scan(tell: Callable[[ScanNews], None], paths: Sequence[Path], settings: Revi
     header, trend = recording.header, TrendColumns(column_seconds(recording.duration))
     detector = settings.detector(seizure_model(settings.model), recording)
     stream = TrendStream(header.rate, header.labels, header.units)
-    piece, news, due = math.ceil(INVOLVED_S * header.rate), ScanNews(), 0.0
+    news, due = ScanNews(), 0.0
     for start, samples in recording.chunks():
+        piece = math.ceil(len(samples) / max(round(len(samples) / header.rate / INVOLVED_S), 1)) or 1
         for offset in range(0, len(samples), piece):  # as the channels are named only at the end of a push
+            began = detector.time
             news.events += detector.push(samples[offset : offset + piece], start + offset)
             readings = detector.readings
             trend.readings(readings.times, readings.confidence)
             if readings.channels:
-                news.involved.append((readings.times[-1] - INVOLVED_S, readings.times[-1], readings.channels))
+                news.involved.append((max(began, start / header.rate), detector.time, readings.channels))
         trend.trends(stream.push(samples, start))
         if time.monotonic() >= due:
             columns = trend.take(detector.time - ROW_S)

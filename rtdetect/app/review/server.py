@@ -174,8 +174,11 @@ class _ReviewServer:
         return answer(self._adaptation)
 
 
-def _download(name: str, content: bytes) -> web.Response:
-    headers = {"Content-Disposition": f"attachment; filename*=UTF-8''{quote(name, safe='')}"}
+def _download(name: str, content: bytes, warning: str = "") -> web.Response:
+    headers = {
+        "Content-Disposition": f"attachment; filename*=UTF-8''{quote(name, safe='')}",
+        "X-Warning": quote(warning),
+    }
     return web.Response(body=content, content_type="application/octet-stream", headers=headers)
 
 

@@ -23,10 +23,7 @@ def review(
     labels: Annotated[Path | None, typer.Option(metavar="TABLE", help="A table of the seizures' times.")] = None,
     label_map: options.LabelMeanings = None,
     join: options.Join = False,
-    montage: Annotated[
-        list[Path] | None,
-        typer.Option("--montage", metavar="FILE", help="Also offer this montage: a trace a line, such as Fp1-F7."),
-    ] = None,
+    montage: options.Montages = None,
     view_at: options.ViewAt = None,
     rate: options.Rate = None,
     unit: options.Unit = None,
@@ -42,11 +39,14 @@ def review(
     require_server("the review page")
     host, port = parse_address(view_at)
 
+    from rtdetect.app.console import warn
     from rtdetect.app.review.recordings import listed_recordings
     from rtdetect.app.review.scan import ReviewSettings
     from rtdetect.app.review.server import serve
     from rtdetect.outputs.view.montages import read_montage
+    from rtdetect.sources.files.joining import join_hint
     from rtdetect.sources.files.opening import file_overrides, find_recordings
+    from rtdetect.sources.labels.people import by_person
     from rtdetect.sources.labels.seizures import LabelReader
 
     if LabelReader(labels, label_map, encoding).gives_verdicts:
@@ -54,6 +54,9 @@ def review(
     told = file_overrides(rate, unit, options.split_channels(channels), stream, encoding)
     montages = tuple(map(read_montage, montage or ()))
     settings = ReviewSettings(model, sensitivity.value, told, out, labels, label_map, montages)
-    entries = listed_recordings(path, find_recordings([path]), out, join)
+    paths = find_recordings([path])
+    if not join and (hint := join_hint(by_person(paths, [path]))):
+        warn(hint)
+    entries = listed_recordings(path, paths, out, join)
     with listen(host, port) as listener, suppress(KeyboardInterrupt):
         asyncio.run(serve(listener, entries, settings, Access.at(host, private=True)))

@@ -5,6 +5,7 @@ import json
 import logging
 import math
 import socket
+import sys
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
 from contextlib import asynccontextmanager, suppress
 from importlib import resources
@@ -16,8 +17,9 @@ from aiohttp.http import HttpProcessingError
 from numpy.typing import NDArray
 
 from rtdetect.base.errors import InputError
+from rtdetect.base.text import printable
 from rtdetect.outputs.view.access import KEY_HEADER, Access
-from rtdetect.outputs.view.verdict_editing import Book
+from rtdetect.outputs.view.verdict_editing import Book, save_waiting, waiting_warning
 
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 Route = tuple[str, str, Handler]
@@ -35,6 +37,7 @@ _HEADERS = {
     "Cache-Control": "no-store",
 }
 _SHUTDOWN_S = 1.0
+_RETRY_S = 5.0
 
 
 def frame(message: dict[str, Any], samples: NDArray[Any]) -> bytes:
@@ -61,7 +64,8 @@ async def answer_verdicts(request: web.Request, book: Book) -> web.Response:
         rows = await asyncio.to_thread(book.edit, await body_of(request))
     else:
         rows = await asyncio.to_thread(book.read)
-    return answer({"rows": [row if row.initials else row[:4] for row in rows]})
+    warning = {"warning": text} if (text := waiting_warning()) else {}
+    return answer({"rows": [row if row.initials else row[:4] for row in rows], **warning})
 
 
 @asynccontextmanager
@@ -98,12 +102,24 @@ async def serving(listener: socket.socket, access: Access, page: str, routes: It
     app.router.add_get(access.root + "{name:[^/]*}", file)
     runner = web.AppRunner(app, access_log=None, shutdown_timeout=_SHUTDOWN_S)
     await runner.setup()
+    saving = asyncio.create_task(_keep_saving())
     try:
         await web.SockSite(runner, listener).start()
         yield
     finally:
+        saving.cancel()
+        save_waiting()
+        if warning := waiting_warning():
+            print(f"warning: {printable(warning)}", file=sys.stderr, flush=True)
         with suppress(TimeoutError):
             await asyncio.wait_for(runner.cleanup(), _SHUTDOWN_S)
+
+
+async def _keep_saving() -> None:
+    while True:
+        await asyncio.sleep(_RETRY_S)
+        if waiting_warning():
+            await asyncio.to_thread(save_waiting)
 
 
 def _json(message: Any) -> str:

@@ -8,17 +8,42 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+from rtdetect.base.atomic import OpenElsewhere, discard_rescued
 from rtdetect.base.errors import InputError
 from rtdetect.sources.labels.verdicts import Verdict, checked, judged_recording, read_verdicts, write_verdicts
 
 _EDITING = threading.Lock()
 
 
+class _Waiting(NamedTuple):
+    """The changes to a table that is open in another program. Meanwhile the whole is in the copy `refusal.kept`."""
+
+    book: "VerdictBook"
+    removed: set[Verdict]
+    added: set[Verdict]
+    refusal: OpenElsewhere
+
+
+_WAITING: dict[Path, _Waiting] = {}
+
+
+def waiting_warning() -> str:
+    return "; ".join(str(waiting.refusal) for waiting in list(_WAITING.values()))
+
+
+def save_waiting() -> None:
+    """Try again to write the tables that were open elsewhere."""
+    with _EDITING:
+        for waiting in list(_WAITING.values()):
+            with suppress(InputError, OSError):
+                waiting.book.write(waiting.book.read())
+
+
 @dataclass(frozen=True)
 class VerdictBook:
-    """The file is the only copy. Each edit reads it afresh, so that other pages' edits and the user's are kept."""
+    """Each edit reads the file afresh, so that other pages' edits and the user's are kept."""
 
     table: Path
     recording: Path | None = None
@@ -26,6 +51,10 @@ class VerdictBook:
     duration: float = math.inf
 
     def read(self) -> list[Verdict]:
+        rows, waiting = self._on_disk(), _WAITING.get(self.table)
+        return sorted({*rows} - waiting.removed | waiting.added) if waiting else rows
+
+    def _on_disk(self) -> list[Verdict]:
         if not self.table.exists():
             return []
         other = judged_recording(self.table)
@@ -42,7 +71,15 @@ class VerdictBook:
         return rows
 
     def write(self, rows: Sequence[Verdict]) -> None:
-        write_verdicts(self.table, rows, self.recording, self.start)
+        held, waiting = set(self._on_disk()), _WAITING.get(self.table)
+        try:
+            if set(rows) != held:
+                write_verdicts(self.table, rows, self.recording, self.start)
+        except OpenElsewhere as refusal:
+            _WAITING[self.table] = _Waiting(self, held - set(rows), set(rows) - held, refusal)
+        else:
+            if waiting:
+                discard_rescued(_WAITING.pop(self.table).refusal.kept)
 
     def _is_own(self, recording: Path) -> bool:
         return self.recording is not None and self.recording.exists() and recording.samefile(self.recording)

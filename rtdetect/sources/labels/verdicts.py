@@ -116,7 +116,10 @@ def write_verdicts(
     if foreign := [name for _, row in held for name, cell in row.items() if cell and name not in _COLUMNS]:
         raise InputError(f"{table}: saving would lose its column {foreign[0]!r}; move that text to the column `note`")
     if not rows:
-        table.unlink(missing_ok=True)
+        try:
+            table.unlink(missing_ok=True)
+        except PermissionError:
+            raise InputError(f"{table} is open in another program, or is protected; close it, and try again") from None
         return
     record = _to_cell(_relative(recording, table)) if recording else ""
     width = len(_COLUMNS) - (not any(row.initials for row in rows))

@@ -45,3 +45,10 @@ def review(tmp_path_factory, monkeypatch):
             return process
 
         yield start
+
+
+@pytest.fixture(scope="session")
+def second_seizure():
+    """Its true onset and end in `night`."""
+    (mark,) = (mark for mark in generate("seizure", 180, 3).annotations if mark.text == "seizure")
+    return 180 + mark.onset, 180 + mark.onset + mark.duration

@@ -113,6 +113,8 @@ def test_edits_are_saved_and_undone_and_the_model_is_adapted_to_them(page, revie
     expect(page.locator("#adapt-caught td").first).to_have_text("1 of 1")
     expect(page.locator("#adapt-changes")).to_contain_text("False alarm")
     assert "adapted" in load_model(table.with_name("ann-adapted-2.rtd")).meta["summary"]
+    expect(page.locator("#adapt-judgement")).to_contain_text("that it did not learn from")
+    expect(page.locator("#adapt-unseen th")).to_have_text(re.compile("Alarms in 1[01] min"))  # with later.edf
     assert taken.read_text() == "mine"
     assert sorted(path.name for path in night.parent.iterdir()) == ["broken.edf", "later.edf", "night.edf"]
 

@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 
 from rtdetect.base.electrodes import TEN_TWENTY
+from rtdetect.base.errors import InputError
 from rtdetect.condition.montage import LONGITUDINAL, bipolar
 from rtdetect.outputs.view.downsampling import read_thinned, thinning_step
-from rtdetect.outputs.view.montages import Leads, montages_of, sides_of
+from rtdetect.outputs.view.montages import Leads, montages_of, read_montage, sides_of
 from tests.outputs.report.test_recording import looped
 from tests.outputs.view.signals import noise, sine
 
@@ -69,3 +70,41 @@ def test_thinning_keeps_time_and_size_and_folds_nothing_down(rate, start, stop):
     inner = (times > 0.05) & (times < 3.95)
     assert len(shown) == pytest.approx((stop - start) * rate / step, abs=2.1)
     np.testing.assert_allclose(shown[inner, 0], 4000 + 50 * np.sin(20 * np.pi * times[inner]), atol=0.6)
+
+
+@pytest.mark.parametrize("ears", [("EEG A1-REF", "EEG A2-REF"), ("M1", "m2")])
+def test_the_ear_montages_are_what_their_names_say(ears):
+    samples = noise(1, 21)
+    at = dict(zip([*TEN_TWENTY, "A1", "A2"], samples.T, strict=True))
+    at["A12"] = (at["A1"] + at["A2"]) / 2
+    for kind, named in (("ears", {"T7-A1", "Fp2-A2", "Cz-A1"}), ("linked", {"T7-A12"})):
+        found = traces([*TEN_TWENTY, *ears], samples, kind)
+        assert (len(found), named <= set(found)) == (19, True)
+        for name, values in found.items():
+            np.testing.assert_allclose(values, np.subtract(*(at[end] for end in name.split("-"))))
+    assert not {"ears", "linked"} & {montage.kind for montage in montages_of([*TEN_TWENTY, "ECG"])}
+
+
+def test_as_recorded_has_every_channel_and_what_is_set_aside_enters_no_other_montage():
+    labels = ["C3", "P3", "C4", "EOG left", "EKG", "-", "SpO2", "P4"]
+    described = Leads(labels, units=[*["uV"] * 6, "%", "uV"], set_aside=1).description()
+    names = {montage["kind"]: montage["names"] for montage in described["montages"]}
+    assert names["recorded"] == ["C3", "P3", "C4", "EOG left", "SpO2", "P4"]
+    assert (names["longitudinal"], described["fitted"], described["ecg"]) == (["C3-P3"], [4], 6)
+
+
+def test_a_users_montage_takes_pairs_channels_and_differences_and_names_what_it_lacks(tmp_path):
+    (path := tmp_path / "mine.txt").write_text(
+        "# sleep\nT3-A2\nc4 - cz  # a pair\n\nEOG-L-EOG-R\nEOG-L\nO1\nF9-F10\n", "utf-16"
+    )
+    labels = [*(f"EEG {name}-REF" for name in (*TEN_TWENTY, "A2")), "EOG-L", "EOG-R"]
+    leads, samples = Leads(labels, own=[read_montage(path)]), noise(1, 22)
+    at, mine = dict(zip([*TEN_TWENTY, "A2", "L", "R"], samples.T, strict=True)), leads.description()["montages"][-1]
+    found = [sum(weight * samples[:, leads.columns[lead]] for lead, weight in terms) for terms in mine["terms"]]
+    np.testing.assert_allclose(found, [at["T7"] - at["A2"], at["C4"] - at["Cz"], at["L"] - at["R"], at["L"], at["O1"]])
+    assert (mine["title"], mine["chains"]) == ("mine", (0, 0, 1, 1, 1))
+    assert "lacks F9-F10" in leads.warnings[0]
+    for content, cause in ((b"# nothing\n", "1 to 40 lines"), (b"\x89PNG\xff", "not text")):
+        path.write_bytes(content)
+        with pytest.raises(InputError, match=cause):
+            read_montage(path)

@@ -1,12 +1,15 @@
 import json
+import re
 import time
 from base64 import b64decode
+from importlib import resources
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from rtdetect.analysis.trends import TrendStream
 from rtdetect.base.electrodes import TEN_TWENTY
 from rtdetect.base.events import StateEvent, StatusEvent
 from rtdetect.base.signal import Annotation, Chunk
@@ -14,6 +17,7 @@ from rtdetect.outputs.view.history import Tape
 from rtdetect.outputs.view.pipe_messages import Delivery, Health, RunDescription
 from rtdetect.outputs.view.run_state import SILENCE_S, RunState, Seen
 from rtdetect.outputs.view.server import frame
+from rtdetect.outputs.view.trend import ROW_S
 from tests.outputs.view.signals import RATE, header_of, noise, sine
 
 
@@ -138,3 +142,15 @@ def test_an_alarm_that_rings_while_another_is_acknowledged_stays():
     assert [(alarm["id"], alarm["end"]) for alarm in alarms["kept"]] == [(1, 7), (2, None)]
     board.alarms.acknowledge(99)
     assert (alarms["acknowledged"], give(board)["alarms"]["acknowledged"]) == (1, 2)
+
+
+def test_the_live_trends_are_those_of_the_whole_signal_in_the_order_that_the_page_names():
+    board, samples = board_of(), noise(21)
+    for start in range(0, len(samples), 100):
+        board.take(Delivery([], [Chunk(start, samples[start : start + 100])], [], Health()))
+    columns = board.since(Seen(leads=True))[0]["recent"]
+    rows = TrendStream(RATE, TEN_TWENTY).push(samples)
+    assert [column[0] + ROW_S for column in columns] == rows.times.tolist()
+    np.testing.assert_allclose([np.frombuffer(b64decode(column[3]), "<f4") for column in columns], rows.values, 1e-6)
+    script = resources.files("rtdetect.outputs.view").joinpath("static/graphs.js").read_text("utf-8")
+    assert tuple(re.findall(r'"(\w+)"', script.partition("VALUES = [")[2].partition(";")[0])) == TrendStream.names

@@ -13,6 +13,7 @@ export function summaryOf({ found, duration, labelled }, table) {
   const parts = [`${lasting(duration)} long`];
   if (alarms.length) parts.push(`${judged} of ${alarms.length} alarm${alarms.length > 1 ? "s" : ""} judged`);
   if (error) parts.push("detection failed");
+  else if (!done && !reached) parts.push("detecting, once the model is ready");
   else if (!done) parts.push(`detecting, ${Math.floor((100 * reached) / duration)} %`);
   else {
     if (!alarms.length) parts.push("no alarms");

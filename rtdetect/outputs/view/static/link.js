@@ -71,11 +71,11 @@ function posting(body) {
 /** Get JSON, or post a `body` and get the answer. */
 export const ask = async (route, body) => (await request(route, posting(body))).json();
 
-/** Post a `body`, and get a file's content and name, however long it takes to make. */
+/** Post a `body`, and get a file's content, its name and a warning, however long it takes to make. */
 export async function fetchFile(route, body) {
   const response = await request(route, { ...posting(body), signal: null });
   const name = response.headers.get("Content-Disposition").split("''").at(-1);
-  return [await response.blob(), decodeURIComponent(name)];
+  return [await response.blob(), decodeURIComponent(name), decodeURIComponent(response.headers.get("X-Warning"))];
 }
 
 export const fetchFrame = async (route) => decode(await (await request(route)).arrayBuffer());

@@ -273,9 +273,9 @@ async function saveFile(what, body) {
   judge.hint(`Making the ${what}…`);
   try {
     await page.table.queue;
-    const [content, name] = await fetchFile(`${route}/${what}`, body);
+    const [content, name, warning] = await fetchFile(`${route}/${what}`, body);
     download(content, name);
-    judge.hint(`Downloaded ${name}`);
+    judge.hint(`Downloaded ${name}${warning && `; ${warning}`}`);
   } catch (error) {
     judge.hint(`No ${what}: ${error.message}`);
   }

@@ -12,6 +12,7 @@ export const KINDS = {
   note: { word: "note", colour: "#5f479a" },
 };
 const UNDO_DEPTH = 200;
+const RETRY_MS = 3000;
 
 export const same = (a, b) => a.every((cell, i) => cell === b[i]);
 export const overlap = (row, { onset, end }) => Math.min(row[1], end) - Math.max(row[0], onset);
@@ -33,7 +34,18 @@ export class VerdictTable {
   }
 
   load() {
-    return this.inTurn(async () => (this.rows = rowsOf(await ask(this.route))), "Verdicts cannot be read");
+    return this.inTurn(async () => this.take(await ask(this.route)), "Verdicts cannot be read");
+  }
+
+  /** A `warning` says that the table is open in another program. The server keeps trying, and the page asking. */
+  take(answer) {
+    this.rows = rowsOf(answer);
+    clearTimeout(this.retry);
+    if (answer.warning) {
+      [this.status, this.failed] = [`${answer.warning}. Close it there, and it is saved.`, true];
+      this.retry = setTimeout(() => this.load(), RETRY_MS);
+    } else if (this.isWaiting) [this.status, this.failed] = ["Saved", false];
+    this.isWaiting = Boolean(answer.warning);
   }
 
   /** `plan` gives the rows to `remove` and to `add`, once all earlier changes are saved. New rows get the initials. */
@@ -77,12 +89,12 @@ export class VerdictTable {
     this.status = "Saving…";
     this.onChange();
     try {
-      this.rows = rowsOf(await ask(this.route, change));
+      this.take(await ask(this.route, change));
     } catch (error) {
       if (error.refused) this.rows = rowsOf(await ask(this.route));
       throw error;
     }
-    [this.status, this.failed] = ["Saved", false];
+    if (!this.isWaiting) [this.status, this.failed] = ["Saved", false];
   }
 
   inTurn(work, failure = "Not saved") {
