@@ -115,6 +115,8 @@ class Batch:
         if skipped:
             note(f"skipping {skipped} of {len(tasks)} recordings: their results are finished")
         self._warn_of_joining()
+        if scheduler is None and 2 * min(jobs, states.count(False)) <= _cores():
+            self._job = replace(self._job, read_ahead=True)
         if self._job.background and False in states:
             self._job.background.learn()
             note(printable(self._job.background.account()))
@@ -234,6 +236,10 @@ class Batch:
             warn(printable(hint))
         if job.background and len(plan.people) > 1:
             warn(f"--background is one person's, and these recordings seem to be of {len(plan.people)} people")
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _contained(job: Job, entry: Entry) -> Detection:

@@ -9,9 +9,10 @@ from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 from rtdetect.app.background import Background
+from rtdetect.app.detect.read_ahead import ReadAhead
 from rtdetect.base.errors import InputError
 from rtdetect.base.events import Event
-from rtdetect.base.signal import Annotation, Chunk
+from rtdetect.base.signal import Annotation, Chunk, Source
 from rtdetect.engine.detector import Detector
 from rtdetect.engine.model import Model
 from rtdetect.engine.pipeline import Readings
@@ -85,7 +86,10 @@ class _Judged:
 
 @dataclass(frozen=True)
 class Job:
-    """All that decides the result for a recording. `table`, `label_map` and `time_of_day` matter only to its report."""
+    """All that decides the result for a recording. `table`, `label_map` and `time_of_day` matter only to its report.
+
+    `read_ahead` takes a second core, and changes no result.
+    """
 
     model: Model
     sensitivity: str = "default"
@@ -96,6 +100,7 @@ class Job:
     label_map: str | None = None
     time_of_day: bool = False
     background: Background | None = None
+    read_ahead: bool = False
 
     def __call__(self, entry: Entry, watch: Callable[[Recording], Sink] | None = None) -> Detection:
         """`watch` makes a sink that follows the run."""
@@ -130,11 +135,12 @@ class Job:
             [], recording.duration, header.start, warnings, files=tuple(map(spans.__getitem__, entry.paths))
         )
         sinks = [_Collector(outcome.events), *([watch(replace(recording, warnings=warnings))] if watch else [])]
+        source = ReadAhead(recording) if self.read_ahead else recording
         if self.report:
             shown = replace(recording, warnings=(*recording.warnings, *[_DOUBTED] * bool(doubts)))
-            outcome.page, outcome.summary = _run_with_report(shown, detector, sinks, judged, self.time_of_day)
+            outcome.page, outcome.summary = _run_with_report(shown, source, detector, sinks, judged, self.time_of_day)
         else:
-            run(recording, detector, sinks)
+            run(source, detector, sinks)
         return outcome
 
     def _judged(self, recording: Recording, entry: Entry) -> _Judged:
@@ -167,7 +173,7 @@ def _without_folders(error: InputError, entry: Entry) -> str:
 
 
 def _run_with_report(
-    recording: Recording, detector: Detector, sinks: list[Sink], judged: _Judged, time_of_day: bool
+    recording: Recording, source: Source, detector: Detector, sinks: list[Sink], judged: _Judged, time_of_day: bool
 ) -> tuple[bytes, dict[str, Any]]:
     from rtdetect.outputs.report.recording import ReportSink
 
@@ -183,7 +189,7 @@ def _run_with_report(
             time_of_day=time_of_day,
             verdicts=judged.verdicts,
         )
-        run(recording, detector, [*sinks, _Unclosed(report)])
+        run(source, detector, [*sinks, _Unclosed(report)])
         report.close(detector.time)
         return page.read_bytes(), report.summary
 
