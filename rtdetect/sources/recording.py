@@ -73,6 +73,8 @@ class Recording:
         Each channel that is set aside but has samples, as a recording of its own.
     patient
         Whose it is, as the header says. It serves only to keep different people's files from being joined.
+    utc_offset
+        Seconds by which `header.start`, the local time, is ahead of the time that MNE gives the file.
     """
 
     header: Header
@@ -90,6 +92,7 @@ class Recording:
     parts: tuple[Part, ...] = ()
     others: "tuple[Recording, ...]" = ()
     patient: str = field(default="", repr=False)
+    utc_offset: float = 0.0
 
     @property
     def duration(self) -> float:

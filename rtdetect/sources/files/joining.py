@@ -59,6 +59,7 @@ def join(paths: Sequence[Path], opener: Callable[[Path], Recording]) -> Recordin
         ecg=_joined_channel(hearts, whole.header) if hearts else None,
         told=files[0].told,
         parts=tuple(parts),
+        utc_offset=files[0].utc_offset,
         patient=max((file.patient for file in files), key=len),
         others=tuple(_joined_channel(pieces, whole.header) for pieces in others.values()),
     )
