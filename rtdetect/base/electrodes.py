@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -43,6 +44,7 @@ class Derivation(NamedTuple):
     reference: str
 
 
+@lru_cache(maxsize=4096)
 def electrode_name(text: str) -> str | None:
     """The usual spelling of a 10-20, 10-10 or 10-5 site, with T3 to T6 under their modern names."""
     name = _modern(text.strip(" .").upper())
@@ -51,6 +53,7 @@ def electrode_name(text: str) -> str | None:
     return name.replace("FP", "Fp").replace("Z", "z").replace("H", "h")
 
 
+@lru_cache(maxsize=4096)
 def parse_label(label: str) -> Derivation | None:
     """Read labels such as `EEG FP1-REF`, `Fp1.`, `F7-CS2`, `T3/T7` and `T8-P8-0`. None if no site is named."""
     text = label.strip(" \t\x00\ufeff\"'").upper()

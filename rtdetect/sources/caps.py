@@ -8,6 +8,7 @@ MNE's. OpenBCI and Unicorn are in the order of BrainFlow's board descriptions. E
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 from rtdetect.base.electrodes import electrode_name, is_auxiliary
 
@@ -70,6 +71,7 @@ class Cap:
         return signals[:count] if len(signals) - count in (0, *self.trailing) else None
 
 
+@lru_cache(maxsize=4096)
 def _key(label: str) -> str:
     label = re.sub(r"^(eeg[ _-]|1-)(?=[a-z])", "", label.strip().lower())  # ActiView numbers its boxes
     return electrode_name(label) or label

@@ -1,10 +1,13 @@
 """An EDF+ file's annotations, and where its records lie in time."""
 
+import mmap
 import re
 from collections.abc import Iterator
+from itertools import accumulate
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rtdetect.base.code_pages import decode_all
 from rtdetect.base.signal import Annotation
@@ -17,8 +20,8 @@ _ONLY_STAMP = re.compile(rb"(%s)\x14\x14\x00*" % _TIME)
 _LIST = re.compile(rb"(%s)(?:\x15(\d{1,18}(?:[.,]\d*)?)?)?\x14(.*)" % _TIME, re.DOTALL)
 _GAP_SAMPLES = 0.75  # a record that is this late follows a gap; less is the rounding of its stamp
 _SLIP_S = 1.0
-_SMALL_RECORD_BYTES = 16 << 10  # reading through such records costs less than a system call for each
-_BLOCK_BYTES = 1 << 18
+_MAPPED_BYTES = 32 << 20  # at a time, as mapped pages count as the process's memory
+_BLOCK_RECORDS = 128
 
 _Undecoded = tuple[float, float, bytes]
 
@@ -67,15 +70,12 @@ def read_timeline(file: BinaryIO, header: EdfHeader, per_record: int) -> RecordT
 def _records(file: BinaryIO, header: EdfHeader) -> Iterator[tuple[int, float | None, list[_Undecoded]]]:
     """Each record's number and time stamp, with its annotations. Records that only follow on are left out."""
     spans = [(s.offset * header.width, s.samples * header.width) for s in header.signals if s.is_annotations]
-    size = header.record_bytes
-    step = _BLOCK_BYTES // size if size <= _SMALL_RECORD_BYTES else 1
-    for first in range(0, header.records if spans else 0, step):
-        count, low = min(step, header.records - first), spans[0][0]
-        file.seek(header.data_offset + first * size + low)
-        block = file.read((count - 1) * size + sum(spans[-1]) - low)
-        places = list(enumerate(range(-low, count * size - low, size), first))
-        for record, at in places[:1] if _uneventful(block, count, spans, header) else places:
-            for index, (offset, length) in enumerate(spans):
+    size = sum(length for _, length in spans)
+    packed = list(zip(accumulate((length for _, length in spans), initial=0), (n for _, n in spans), strict=False))
+    for first, rows in _gathered(file, header, spans) if spans else ():
+        block, places = rows.tobytes(), list(enumerate(range(0, rows.size, size or 1), first))
+        for record, at in places[:1] if _uneventful(rows, spans[0][1], header.record_seconds) else places:
+            for index, (offset, length) in enumerate(packed):
                 raw = block[at + offset : at + offset + length]
                 if index == 0 and (plain := _ONLY_STAMP.fullmatch(raw)):
                     yield record, _seconds(plain[1]), []
@@ -86,16 +86,37 @@ def _records(file: BinaryIO, header: EdfHeader) -> Iterator[tuple[int, float | N
                 yield record, _seconds(stamp[1]) if stamp else None, list(_annotations(raw))
 
 
-def _uneventful(block: bytes, count: int, spans: list[tuple[int, int]], header: EdfHeader) -> bool:
-    """Whether the records in `block` hold nothing but their stamps, and the last is where the first puts it."""
-    size, (low, length) = header.record_bytes, spans[0]
-    if count < 3 or len(block) < (count - 1) * size + sum(spans[-1]) - low:
+def _gathered(
+    file: BinaryIO, header: EdfHeader, spans: list[tuple[int, int]]
+) -> Iterator[tuple[int, NDArray[np.uint8]]]:
+    """Blocks with a row of annotation bytes for each record, and the number of their first record.
+
+    Picking these from a map of the file is ten times as fast as reading through the samples between them.
+    """
+    size = header.record_bytes
+    step = max(_MAPPED_BYTES // size, 1)
+    for first in range(0, header.records, step):
+        count = min(step, header.records - first)
+        skipped, lead = divmod(header.data_offset + first * size, mmap.ALLOCATIONGRANULARITY)
+        place, length = skipped * mmap.ALLOCATIONGRANULARITY, lead + count * size
+        content: mmap.mmap | bytes
+        try:
+            content = mmap.mmap(file.fileno(), length, access=mmap.ACCESS_READ, offset=place)
+        except (OSError, ValueError):  # not every file system can
+            file.seek(place)
+            content = file.read(length).ljust(length, b"\0")
+        rows = np.hstack([np.ndarray((count, n), np.uint8, content, lead + at, (size, 1)) for at, n in spans])
+        del content
+        for row in range(0, count, _BLOCK_RECORDS):
+            yield first + row, rows[row : row + _BLOCK_RECORDS]
+
+
+def _uneventful(rows: NDArray[np.uint8], width: int, record_seconds: float) -> bool:
+    """Whether records hold nothing but stamps in their first `width` bytes, and the last is where the first puts it."""
+    first, last = (_ONLY_STAMP.fullmatch(rows[row, :width].tobytes()) for row in (0, -1))
+    if not (first and last) or np.any((rows == 0x14).sum(axis=1) != 2):
         return False
-    cells = (np.ndarray((count, width), np.uint8, block, offset - low, (size, 1)) for offset, width in spans)
-    first, last = (_ONLY_STAMP.fullmatch(block, at, at + length) for at in (0, (count - 1) * size))
-    if not (first and last) or np.any(sum((part == 0x14).sum(axis=1) for part in cells) != 2):
-        return False
-    return abs(_seconds(last[1]) - _seconds(first[1]) - (count - 1) * header.record_seconds) < 1e-6
+    return abs(_seconds(last[1]) - _seconds(first[1]) - (len(rows) - 1) * record_seconds) < 1e-6
 
 
 def _annotations(raw: bytes) -> Iterator[_Undecoded]:
