@@ -8,7 +8,7 @@ import os
 import re
 import shutil
 import struct
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -35,6 +35,7 @@ _MICROVOLTS = "uV", 1e-6
 _GDF_UNITS = {0: "", 4256: "V", 4274: "mV", 4275: "uV", 4276: "nV"}
 _GDF_NEW_SEGMENT = "32766"
 _CNT_HEADER_BYTES, _CNT_CHANNEL_BYTES = 900, 75
+_CNT_TEXTS = (21, 20), (121, 20), (143, 1), (144, 1), (205, 20), (225, 10), (235, 12)  # the patient, session and date
 
 
 class _Opener:
@@ -45,6 +46,15 @@ class _Opener:
         self.copies = _plain_copies(path)
         self.source = self.copies / "".join(split_name(path)) if self.copies else path.absolute()
         self.warnings: list[str] = []
+
+    def use_copy(self, changes: Mapping[int, bytes]) -> None:
+        """Have MNE read a copy of the file, with other bytes at these places."""
+        self.copies = self.copies or Path(mkdtemp(prefix="rtdetect-"))
+        self.source = Path(shutil.copyfile(self.source, self.copies / f"changed{self.source.suffix}"))
+        with self.source.open("r+b") as file:
+            for place, content in changes.items():
+                file.seek(place)
+                file.write(content)
 
     def __call__(self, reader: str, **options: Any) -> Any:
         with foreign_reader(self._kind) as self.warnings:
@@ -135,7 +145,16 @@ def _cnt(path: Path, opened: _Opener) -> Stored:
         return _in_microvolts(opened("ant"), path, "CNT")
     if len(head) < _CNT_HEADER_BYTES:
         raise InputError(f"it ends within its header, after {len(head)} bytes; copy it again")
-    return _in_microvolts(opened("cnt", **_cnt_layout(path, head)), path, "CNT")
+    options = _cnt_layout(path, head)
+    with path.open("rb") as file:
+        head = file.read(_CNT_HEADER_BYTES + _CNT_CHANNEL_BYTES * int.from_bytes(head[370:372], "little"))
+    labels = [(place, 10) for place in range(_CNT_HEADER_BYTES, len(head), _CNT_CHANNEL_BYTES)]
+    texts = {place: head[place : place + size].partition(b"\0")[0] for place, size in (*_CNT_TEXTS, *labels)}
+    if foreign := {place: text for place, text in texts.items() if not text.isascii()}:  # which MNE refuses
+        opened.use_copy({place: re.sub(rb"[^\0-\x7f]", b"_", text) for place, text in foreign.items()})
+    stored = _in_microvolts(opened("cnt", header="new", **options), path, "CNT")  # or a long label means a bad channel
+    own = decode_all([texts[place] for place, _ in labels], "the text of its labels")
+    return replace(stored, columns=[c._replace(label=t or c.label) for c, t in zip(stored.columns, own, strict=True)])
 
 
 def _cnt_layout(path: Path, head: bytes) -> dict[str, Any]:

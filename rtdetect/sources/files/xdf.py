@@ -19,6 +19,7 @@ from typing import Any
 import numpy as np
 
 from rtdetect.base.arrays import Floats
+from rtdetect.base.code_pages import decode
 from rtdetect.base.errors import InputError
 from rtdetect.base.limits import check_signal
 from rtdetect.base.signal import Annotation, Chunk, Header
@@ -46,18 +47,45 @@ def sound_chunks(path: Path) -> tuple[io.BytesIO, int]:
     sound = io.BytesIO()
     sound.write(_MAGIC)
     widths: dict[bytes, int] = {}
-    place = len(_MAGIC)
+    of_text: set[bytes] = set()
+    place, kept = len(_MAGIC), len(_MAGIC)
     while place < len(data):
         length, body = _varlen(data, place)
         if length >= 2 and body + length <= len(data) and _is_sound(data[body : body + length], widths):
-            sound.write(data[place : body + length])
-            place = body + length
+            chunk = _in_utf8(data[body : body + length], widths, of_text)
+            sound.write(_with_length(chunk))
+            place, kept = body + length, kept + body + length - place
         else:
             boundary = data.find(_BOUNDARY, place)
             place = len(data) if boundary < 0 else boundary + len(_BOUNDARY)
-    lost = len(data) - sound.tell()
     sound.seek(0)
-    return sound, lost
+    return sound, len(data) - kept
+
+
+def _in_utf8(chunk: bytes, widths: dict[bytes, int], of_text: set[bytes]) -> bytes:
+    """LSL passes on whatever bytes a sender gives it, and pyxdf loses those that are not UTF-8."""
+    tag, stream = int.from_bytes(chunk[:2], "little"), chunk[2:6]
+    if tag == _STREAM_HEADER:
+        of_text.update([stream] * bool(re.search(rb"<channel_format>\s*string", chunk)))
+        return chunk[:6] + decode(chunk[6:], "the text of a stream's header").encode()
+    if tag != _SAMPLES or stream not in of_text:
+        return chunk
+    count, place = _varlen(chunk, 6)
+    parts = [chunk[:place]]
+    for _ in range(count):
+        stamp = 9 if chunk[place : place + 1] != b"\0" else 1
+        parts.append(chunk[place : place + stamp])
+        place += stamp
+        for _ in range(widths[stream]):
+            length, body = _varlen(chunk, place)
+            if length < 0 or (place := body + length) > len(chunk):
+                return chunk  # pyxdf reports the damage
+            parts.append(_with_length(decode(chunk[body:place], "the text of its markers").encode()))
+    return b"".join(parts)
+
+
+def _with_length(content: bytes) -> bytes:
+    return b"\x08" + len(content).to_bytes(8, "little") + content
 
 
 def _content(path: Path) -> bytes:

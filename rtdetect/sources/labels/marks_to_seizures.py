@@ -194,7 +194,7 @@ class Labels:
                 shown = listed((f"{text[:60]!r}{f' ({n})' * counts}" for text, n in texts.most_common()), 8)
                 parts.append(f"taken as {what}: {shown}" if what else f"passed over: {shown}")
         if self.alarm_tables:
-            parts.append(f"not used, as rtdetect's own alarms: {listed(self.alarm_tables) if counts else 'a table'}")
+            parts.append(f"not used: rtdetect's own alarms from {listed(self.alarm_tables, 3)}")
         return "; ".join(parts)
 
 

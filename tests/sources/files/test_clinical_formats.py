@@ -26,7 +26,7 @@ from tests.sources.files.writers import (
     nihon_kohden,
     persyst,
 )
-from tests.sources.making import RATE, assert_sound, write_brainvision, write_edf
+from tests.sources.making import RATE, assert_sound, write_brainvision, write_edf, xdf_bytes
 
 FRENCH, JAPANESE, RUSSIAN = ("début de crise", "cp1252"), ("発作開始", "cp932"), ("Начало приступа", "cp1251")
 UNICODE = ("発作 é", "utf-8")
@@ -101,6 +101,25 @@ def test_egi_raw_with_and_without_a_range(tmp_path, step):
 @pytest.mark.parametrize(("value_bytes", "step"), [(2, 0.1), (4, 0.1), (4, 0.001)])
 def test_neuroscan_whatever_its_header_counts(tmp_path, value_bytes, step, count):
     check(open_recording(cnt(tmp_path, value_bytes, step, count)), [(2, 0, "7")])
+
+
+def test_neuroscan_with_a_patient_and_a_label_that_are_not_ascii(tmp_path):
+    content = bytearray(cnt(tmp_path).read_bytes())
+    content[121:127], content[1050:1055] = "Müller".encode("cp1252"), "Öga 1".encode("cp1252")
+    (tmp_path / "a.cnt").write_bytes(content)
+    recording = open_recording(tmp_path / "a.cnt")
+    assert recording.set_aside == (("Öga 1", "names no electrode"),) and (tmp_path / "a.cnt").read_bytes() == content
+    np.testing.assert_allclose(recording.read(), X[:, :2], atol=1e-3)
+
+
+@pytest.mark.parametrize(("text", "encoding"), [FRENCH, JAPANESE, UNICODE])
+def test_xdf_from_senders_that_do_not_use_utf_8(tmp_path, text, encoding):
+    raw = text.encode(encoding)
+    signal = ("amp", "EEG", RATE, [("Cz", "?V")], np.arange(len(X)) / RATE, X[:, :1])
+    content = xdf_bytes([signal, ("notes", "Markers", 0, [], [1, 2], ["@" * len(raw), "end"])])
+    (tmp_path / "a.xdf").write_bytes(content.replace(b"@" * len(raw), raw).replace(b">?V<", b">\xb5V<"))
+    recording = open_recording(tmp_path / "a.xdf")
+    assert (recording.annotations, recording.header.units) == (((1, 0, text), (2, 0, "end")), ("µV",))
 
 
 @pytest.mark.parametrize(("unit", "step"), [(b"uV", 0.1), (b"\xb5V", 0.1), (b"mV", 1e-4), (b"V", 1e-7)])

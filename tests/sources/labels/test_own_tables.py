@@ -33,7 +33,7 @@ def test_the_experts_marks_win(tmp_path, name, table):
 def test_alone_they_are_no_labels_until_they_are_given(tmp_path, name):
     (tmp_path / name).write_text(row())
     labels = labels_of(path=tmp_path / "night.edf")
-    assert (labels.seizures, labels.stated) == ((), False) and f"own alarms: {name}" in labels.account()
+    assert (labels.seizures, labels.stated) == ((), False) and f"own alarms from {name}" in labels.account()
     assert bool(labels.warnings) == (name == "night_events.tsv")
     assert LabelReader().unreached([tmp_path / name], [tmp_path / "night.edf"]) == []
     assert labels_of(EXPERT, tmp_path / "night.edf", tmp_path / name).seizures == ((11.75, 31.75),)
