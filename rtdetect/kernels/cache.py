@@ -17,14 +17,20 @@ from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.runtime import rtsys
 
 _PACKAGE = Path(__file__).parents[1]
-SOURCES = ("base", "kernels", "condition", "features", "classifiers", "pipelines")
-"""The packages that hold kernels, or what they are built from."""
+LAYERS = (("base", "kernels"), ("condition", "features", "classifiers"), ("analysis",), ("pipelines",))
+"""The packages that hold kernels, or what they are built from. None imports from a later layer."""
+
+
+def _layer_of(module: str) -> int:
+    package = module.removeprefix("rtdetect.").partition(".")[0]
+    return next((layer for layer, packages in enumerate(LAYERS) if package in packages), len(LAYERS) - 1)
 
 
 @cache
-def _fingerprint() -> str:
-    digest = sha256(repr((config.BOUNDSCHECK, config.CPU_FEATURES)).encode())
-    for path in sorted(path for package in SOURCES for path in (_PACKAGE / package).rglob("*.py")):
+def _fingerprint(layer: int) -> str:
+    """Of all that a kernel in this layer can be built from."""
+    digest = sha256((_fingerprint(layer - 1) if layer else repr((config.BOUNDSCHECK, config.CPU_FEATURES))).encode())
+    for path in sorted(path for package in LAYERS[layer] for path in (_PACKAGE / package).rglob("*.py")):
         digest.update(path.read_bytes())
     return digest.hexdigest()
 
@@ -55,7 +61,7 @@ class KernelCache(FunctionCache):
         """`variant` parts builds of one function. `unusable` is called if Numba's classes are not as expected."""
         super().__init__(function)
         self._unusable = unusable
-        stamp = self._impl.locator.get_source_stamp(), _fingerprint()
+        stamp = self._impl.locator.get_source_stamp(), _fingerprint(_layer_of(function.__module__))
         self._cache_file = _Files(self._cache_path, self._impl.filename_base + variant, stamp)
 
     def load_overload(self, signature: Any, context: Any) -> Any:

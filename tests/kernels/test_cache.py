@@ -1,5 +1,6 @@
 """The cache, in a copy of the package that has a kernel which calls one in another file."""
 
+import functools
 import os
 import shutil
 import subprocess
@@ -39,6 +40,20 @@ def test_a_change_to_a_called_kernel_is_noticed(copy):
     assert run(copy) == (2, 0)
 
 
+def test_a_kernel_depends_on_its_own_layer_and_those_below_it(tmp_path, monkeypatch):
+    def prints():
+        cache._fingerprint.cache_clear()
+        packages = ("kernels", "features", "analysis", "pipelines")
+        return [cache._fingerprint(cache._layer_of(f"rtdetect.{package}.module")) for package in packages]
+
+    monkeypatch.setattr(cache, "_PACKAGE", tmp_path)
+    monkeypatch.setattr(cache, "_fingerprint", functools.cache(cache._fingerprint.__wrapped__))
+    before = prints()
+    (tmp_path / "analysis").mkdir()
+    (tmp_path / "analysis/new.py").write_text("LIMIT = 2")
+    assert [old == new for old, new in zip(before, prints(), strict=True)] == [True, True, False, False]
+
+
 def test_damaged_files_are_compiled_again_and_mended(copy):
     (index,), (data,) = (list(copy.glob(f"__pycache__/outer*.{suffix}")) for suffix in ("nbi", "nbc"))
     (other,) = copy.glob("__pycache__/inner*.nbc")
@@ -59,4 +74,4 @@ def test_every_kernel_is_among_the_sources_that_the_cache_watches():
     holders = {
         path.relative_to(PACKAGE).parts[0] for path in PACKAGE.rglob("*.py") if b"\n@kernel" in path.read_bytes()
     }
-    assert "features" in holders and holders <= set(cache.SOURCES)
+    assert "features" in holders and holders <= {package for layer in cache.LAYERS for package in layer}
