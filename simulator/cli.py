@@ -84,6 +84,9 @@ def generate(
     out: Annotated[
         Path | None, typer.Option("--out", metavar="EDF", help="Write an .edf or .bdf file, and send nothing.")
     ] = None,
+    split: Annotated[
+        float | None, typer.Option("--split", metavar="SECONDS", help="With --out: a new file after so much signal.")
+    ] = None,
     duration: Annotated[
         float | None,
         typer.Option("--duration", metavar="S", help="Seconds of signal.", show_default="120; cursor: no end"),
@@ -110,6 +113,8 @@ def generate(
     """Make 19-channel 10-20 EEG at 256 Hz, for a stream or a file."""
     if out is not None and (stream is not None or loop or wait):
         raise InputError("--out writes a file and sends nothing, so leave out --stream, --loop and --wait")
+    if split is not None and (out is None or overwrite or kind is Generated.cursor):
+        raise InputError("--split needs --out, replaces no file with --overwrite, and is not for `generate cursor`")
     if kind is Generated.cursor:
         from .cursor_user import run_user
 
@@ -131,8 +136,8 @@ def generate(
     if out is None:
         _stream(recording, stream, loop, fault, speed=speed, wait=wait, local=local, seed=seed)
     else:
-        save(recording, out, overwrite, [parse_fault(text) for text in fault or ()])
-        note(f"wrote {recording.duration:g} s to {out}")
+        first, *more = save(recording, out, overwrite, [parse_fault(text) for text in fault or ()], split)
+        note(f"wrote {recording.duration:g} s to {first}" + (f" and {len(more)} more" if more else ""))
 
 
 def _stream(recording: "Recording", name: str | None, loop: bool, faults: list[str] | None, **how: Any) -> None:

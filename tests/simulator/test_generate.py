@@ -109,6 +109,8 @@ def test_a_file_holds_the_signal_and_the_truth_and_replaces_no_other(sim, tmp_pa
         (("generate", "random", "--duration", "inf"), "--duration"),
         (("generate", "random", "--stream", ""), "--stream"),
         (("generate", "random", "--out", "a.txt"), ".edf"),
+        (("generate", "random", "--split", 10), "--out"),
+        (("generate", "random", "--out", "a.edf", "--split", 0), "--split"),
         (("generate", "random", "--out", "a.edf", "--stream", "x"), "--stream"),
         (("generate", "random", "--out", "a.edf", "--fault", "stall"), "not a file"),
         (("generate", "random", "--fault", "flat,channels=Q9"), "Q9"),
@@ -145,3 +147,11 @@ def test_a_fault_is_applied_or_refused_cleanly(text):
         assert "--fault" in str(error)
     else:
         assert all(isinstance(item, Chunk) and item.samples.shape[1] == 19 for item in items)
+
+
+def test_split_files_hold_the_whole_signal_in_order(sim, tmp_path):
+    assert sim("generate", "seizure", "--duration", 25, "--split", 10, "--out", tmp_path / "a.bdf")[0] == 0
+    files = sorted(tmp_path.glob("*.bdf"))
+    assert [path.name for path in files] == [f"a_20260304-2200{second}0.bdf" for second in range(3)]
+    samples = np.hstack([[channel.data for channel in edfio.read_bdf(path).signals] for path in files])
+    assert np.abs(samples.T - generate("seizure", 25).read()).max() < 0.02
