@@ -1,6 +1,7 @@
 """Real LSL on loopback: plain pylsl senders and clients, and the two programs as processes."""
 
 import json
+import os
 import subprocess
 import sys
 import threading
@@ -20,7 +21,8 @@ from rtdetect.base.signal import Annotation, Chunk
 from rtdetect.sources.lsl import connection, discovery
 from tests.records import as_record
 
-PATIENCE_S = 120
+PATIENCE_S = int(os.environ.get("RTDETECT_TEST_PATIENCE", "120"))
+"""The longest wait for something that must happen. An emulator needs longer."""
 
 
 def unique():
