@@ -68,7 +68,7 @@ class LearntBackground:
 
     def take(self, other: "LearntBackground") -> None:
         self.known[SHIFT:] = other.known[SHIFT:]
-        discard(self.known)
+        self.known[_WAITING] = self.known[_IDLE] = 0.0
 
     def forget(self) -> None:
         self.known[SHIFT:] = 0.0
