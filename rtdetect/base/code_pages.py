@@ -81,7 +81,7 @@ def decode_file(content: bytes, what: str = "") -> str:
 
 def decode(raw: bytes, what: str = "") -> str:
     """One text. A warning calls it `what`, and without that there is none."""
-    return decode_all([raw], what)[0]
+    return raw.decode() if raw.isascii() else decode_all([raw], what)[0]
 
 
 def decode_all(texts: Sequence[bytes], what: str = "") -> list[str]:

@@ -1,6 +1,7 @@
 """Voltage units, as amplifiers and files spell them, and what is usual of a signal."""
 
 import re
+from functools import lru_cache
 
 from rtdetect.base.errors import InputError
 
@@ -15,6 +16,7 @@ PLAUSIBLE_UV = (0.4, 2500.0)
 """The span of standard deviations that scalp or intracranial EEG can have."""
 
 
+@lru_cache(maxsize=256)
 def parse_unit(unit: str) -> float | None:
     """Microvolts in one `unit`, or None if it is no voltage. No unit at all is taken for microvolts."""
     text = re.sub("â?µ|μ|î¼|\x83ê", "u", unit.strip().lower())  # µ, also as UTF-8 and Shift JIS misread for Latin-1

@@ -12,6 +12,7 @@ from rtdetect.base.errors import InputError
 from rtdetect.sources.columns import Selection
 from rtdetect.sources.files.decoding import numbered_lines, split_cells
 from rtdetect.sources.files.file_names import bids_stem, inherited, split_name
+from rtdetect.sources.labels.finding import record_key, record_keys
 from rtdetect.sources.labels.label_files import read_label_file
 from rtdetect.sources.labels.label_map import LabelMap
 from rtdetect.sources.labels.levels import levels_of
@@ -62,6 +63,7 @@ def _with_events(path: Path, recording: Recording, table: Path) -> Recording:
     for explained in ({}, levels) if levels else ({},):
         content = read_label_file(table, LabelMap(), encoding, explained)
         rows = [] if content.is_assumed else [row for row in content.rows if row.text and not row.fault]
+        rows = [row for row in rows if not row.record or record_key(row.record) in record_keys(path)]
         events += [event for event in placed(rows, recording)[0] if not explained or len(event.text) <= _LONGEST_CUE]
     listed = {(round(event.onset * rate), event.text) for event in events}
     own = [note for note in recording.annotations if (round(note.onset * rate), note.text) not in listed]

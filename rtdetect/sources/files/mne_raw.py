@@ -35,15 +35,17 @@ def stored_in(raw: Any, name: str, kind: str, units: Sequence[tuple[str, float]]
     lost = [label for label, role, _ in channels if role == "misc" and parse_label(label)]
     notes, person = raw.annotations, raw.info["subject_info"] or {}
     onsets, durations = notes.onset - raw.first_time, np.nan_to_num(notes.duration)
+    start, utc_offset = _start(raw)
     return Stored(
         kind,
         float(raw.info["sfreq"]),
         count,
         [_column(label, role, unit, raw.info["bads"]) for label, role, (unit, _) in channels],
         rows,
-        _start(raw),
+        start,
         list(map(Annotation, onsets.tolist(), durations.tolist(), map(str, notes.description))),
         types=types,
+        utc_offset=utc_offset,
         patient=patient_text(person.get("his_id") or "", (person.get(n) or "" for n in ("first_name", "last_name"))),
         warnings=[f"{listed(lost)}: set aside, as the type is misc; if that is wrong, set it to eeg"] * bool(lost),
     )
@@ -80,13 +82,15 @@ def _column(label: str, kind: str, unit: str, bads: list[str]) -> Column:
     return Column(label, unit, unlikely="marked as bad" if label in bads else "")
 
 
-def _start(raw: Any) -> datetime | None:
-    """By the clock on the wall where it was recorded, as in EDF."""
+def _start(raw: Any) -> tuple[datetime | None, float]:
+    """By the clock on the wall where it was recorded, as in EDF; and the seconds by which that is ahead of MNE's."""
     began: datetime | None = raw.info["meas_date"]
-    seconds = float(raw.first_time)
+    ahead = timedelta()
     if zone := re.fullmatch(r"([+-])(\d\d):?(\d\d)", raw.info.get("utc_offset") or ""):
-        seconds += 3600 * int(zone[1] + zone[2]) + 60 * int(zone[1] + zone[3])
+        ahead = timedelta(hours=int(zone[1] + zone[2]), minutes=int(zone[1] + zone[3]))
     with suppress(OverflowError, OSError, ValueError):
-        began = began.astimezone() if began and type(raw).__name__ in _READ_AS_LOCAL else began
-        return began and began.replace(tzinfo=None) + timedelta(seconds=seconds)
-    return None
+        if began:
+            if type(raw).__name__ in _READ_AS_LOCAL:
+                ahead = began.astimezone().utcoffset() or ahead
+            return began.replace(tzinfo=None) + ahead + timedelta(seconds=float(raw.first_time)), ahead.total_seconds()
+    return None, 0.0

@@ -64,6 +64,7 @@ class Stored:
     types: Sequence[str] = ()
     patient: str = ""
     warnings: Sequence[str] = ()
+    utc_offset: float = 0.0
 
 
 def laid_out(stored: Stored, name: str, overrides: Overrides) -> Recording:
@@ -96,6 +97,7 @@ def laid_out(stored: Stored, name: str, overrides: Overrides) -> Recording:
         warnings=(*stored.warnings, *chosen.warnings, *doubts),
         ecg=part(hearts[:1]) if hearts else None,
         patient=stored.patient,
+        utc_offset=stored.utc_offset,
         others=tuple(part([place]) for place in unused),
     )
 

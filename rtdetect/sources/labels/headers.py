@@ -3,11 +3,12 @@
 import re
 from collections.abc import Sequence
 from contextlib import closing
-from itertools import islice
+from itertools import islice, zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
 from rtdetect.sources.files.decoding import is_comment, numbered_lines, split_cells
+from rtdetect.sources.files.file_names import READER_OF, TEXT_SUFFIXES
 from rtdetect.sources.labels.label_map import LabelMap
 from rtdetect.sources.labels.seizure_lists import is_named_by_seconds
 
@@ -17,6 +18,7 @@ FLAG, TEXT, REMARK, UNKNOWN, UNUSED = "seizure", "text", "remark", "unknown", "i
 OF_BIDS = "bids"
 """A column that BIDS defines, and that does not say what an event is."""
 
+_RECORDINGS = tuple(READER_OF.keys() - TEXT_SUFFIXES)
 _LONGEST_HEADER = 4000
 _OF_WHAT = r"(?:seizure|sz|event|eeg|ictal)?"
 _UNIT = r"(?:in)??(|s|secs?|seconds|ms|min|minutes|samples?|elapsed|clock|timeofday|hhmmss)"
@@ -57,16 +59,21 @@ def is_label_table(path: Path, label_map: LabelMap | None = None) -> bool:
     return is_named_by_seconds(path, lines) or find_header(lines, label_map or LabelMap()) is not None
 
 
-def by_bids(header: TableHeader, label_map: LabelMap) -> TableHeader:
-    """In BIDS `onset` and `duration` alone say when, and any other column may be called anything."""
+def by_bids(header: TableHeader, first_row: str, label_map: LabelMap) -> TableHeader:
+    """In BIDS `onset` and `duration` alone say when, and any other column may be called anything.
+
+    A column still names the recordings if it is called `record`, or holds the names of such files.
+    """
     if [column.name for column in header.columns[:2]] != ["onset", "duration"]:
         return header
-    others = [
-        column._replace(role=UNUSED)
-        if column.role in (*TIMES, "record") and not label_map.role_of(column.name, wildcards=False)
-        else column
-        for column in header.columns[2:]
-    ]
+    others = []
+    for column, cell in zip_longest(
+        header.columns[2:], split_cells(first_row, header.delimiter)[2 : len(header.columns)]
+    ):
+        names_files = column.name == "record" or (cell or "").lower().endswith(_RECORDINGS)
+        is_free = column.role in TIMES or (column.role == "record" and not names_files)
+        told = label_map.role_of(column.name, wildcards=False)
+        others.append(column._replace(role=UNUSED) if is_free and not told else column)
     return header._replace(columns=[*header.columns[:2], *others])
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from rtdetect.base.code_pages import checked_encoding, decoding
 from rtdetect.base.errors import InputError
 from rtdetect.base.text import listed
-from rtdetect.sources.files.file_names import absolute, files_in
+from rtdetect.sources.files.file_names import absolute, files_in, split_name
 from rtdetect.sources.files.folders import scan
 from rtdetect.sources.labels import verdicts
 from rtdetect.sources.labels.finding import (
@@ -28,7 +28,6 @@ from rtdetect.sources.labels.mark_texts import OTHER, is_routine
 from rtdetect.sources.labels.marks_to_seizures import OWN_ANNOTATIONS, Labels, corrected, interpret
 from rtdetect.sources.labels.own_tables import Writer, writer_of
 from rtdetect.sources.labels.spans import Span, within
-from rtdetect.sources.labels.tables import is_events_name
 from rtdetect.sources.labels.times import LabelFile, Row, placed
 from rtdetect.sources.recording import Recording
 
@@ -161,10 +160,16 @@ class LabelReader:
         doubtful = {file.name for file, writer in writers.items() if writer == Writer.EITHER}
         if any(labels.seizures for labels in found if labels.origin not in doubtful):
             found.sort(key=lambda labels: labels.origin in doubtful)
+            doubts = tuple(
+                f"{name} may hold a detector's findings, so other labels come first; if it is the truth, give it "
+                "with --labels"
+                for name in doubtful
+            )
+            found = [replace(labels, warnings=(*labels.warnings, *doubts)) for labels in found]
         missed += tuple(  # where an expert's table would be, so that one is never passed over in silence
             f"{name} holds a detector's alarms, and is not used as labels; if it is the truth, give it with --labels"
             for name in alarms
-            if is_events_name(name)
+            if path and Path(name).stem.lower() != split_name(path)[0].lower()
         )
         unlisted = missed if not any(labels.stated for labels in found) else ()
         yield from (replace(labels, warnings=(*labels.warnings, *unlisted), alarm_tables=alarms) for labels in found)

@@ -1,5 +1,6 @@
 """Tables of labels as rows: BIDS and SzCORE events, TUH's, SeizeIT's, MNE's, and those that people type."""
 
+import math
 import re
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
@@ -129,6 +130,7 @@ def _by_types(texts: list[str], label_map: LabelMap) -> RowTexts:
 
 Lines = Sequence[tuple[int, str]]
 
+_MNE_COLUMNS = ["onset", "duration", "description"]
 _SECONDS_IN = {"ms": 1e-3, "min": 60.0, "minutes": 60.0}
 _WITHOUT_HEADER = re.compile(r"\.tse(_bi)?$|_a1\.tsv$")  # TUH's and SeizeIT's, which give an onset, an end and a text
 
@@ -139,9 +141,10 @@ def read_table(lines: Lines, name: str, label_map: LabelMap, levels: Levels) -> 
     data = [(number, line) for number, line in lines if not is_comment(line) and not line.startswith("version =")]
     if found := find_header(lines, label_map):
         title, header = found
-        header = by_bids(header, label_map) if is_bids_name(name) and is_events_name(name) else header
         after = next(number for number, line in lines if line == title)
         data = [(number, line) for number, line in data if number > after and line != title]
+        if data and is_bids_name(name) and is_events_name(name):
+            header = by_bids(header, data[0][1], label_map)
     elif not _WITHOUT_HEADER.search(name):
         header = _unnamed_columns(data[0][1] if data else "")
         warning = "it has no header, so its two times are taken as onset and end; add a header that says so"
@@ -216,6 +219,8 @@ def _row(number: int, cells: Sequence[str], text: str, header: TableHeader, deci
         return Row(record, text, fault=f"line {number} has no onset" * bool(times))
     if origin is not None:
         onset = Time(origin + onset.value, DATE, origin)
+    elif onset.scale == DATE and onset.zero is None and [column.name for column in header.columns[:3]] == _MNE_COLUMNS:
+        onset = onset._replace(zero=math.nan)
     return Row(record, text, onset, end, duration, _fault(number, onset, end, duration))
 
 

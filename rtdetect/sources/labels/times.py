@@ -21,7 +21,10 @@ _DAY_S = 86400.0
 
 
 class Time(NamedTuple):
-    """`value` is in seconds, or in samples. `zero` is where the file itself puts the recording's start, if it does."""
+    """`value` is in seconds, or in samples. `zero` is where the file itself puts the recording's start, if it does.
+
+    A date has one only if MNE wrote it, and then it is NaN if it is not known.
+    """
 
     value: float
     scale: str = SECONDS
@@ -85,6 +88,8 @@ def placed(rows: Sequence[Row], recording: Recording) -> tuple[list[Annotation],
     rows = [row for row in rows if row.onset]
     scales = {row.onset.scale for row in rows if row.onset}
     start = dated(recording.header.start).value if recording.header.start else None
+    if start and all(row.onset and row.onset.scale == DATE and row.onset.zero is not None for row in rows):
+        start -= recording.utc_offset  # MNE wrote them, by its own clock
     by_file, by_header = (_placed(rows, recording.header.rate, zero) for zero in (None, start))
     readings = {
         "counted as the label file has them": by_file,

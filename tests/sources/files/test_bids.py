@@ -58,6 +58,13 @@ def test_any_column_is_allowed(opened, column, cell):
     assert opened({f"{OWN}.tsv": table("left", f"\t{column}", f"\t{cell}")}).annotations == ((2, 3, "left"),)
 
 
+@pytest.mark.parametrize(("column", "ending"), [("record", ""), ("file", "_eeg.edf")])
+def test_a_shared_table_may_still_name_its_recordings(opened, column, ending):
+    rows = table("seizure", f"\t{column}", f"\t{STEM}{ending}") + f"6\t2\tseizure\t{STEM[:-1]}2{ending}\n"
+    recording = opened({"set/events.tsv": rows})
+    assert (recording.annotations, LabelReader().read(recording).seizures) == (((2, 3, "seizure"),), ((2, 5),))
+
+
 def test_sample_numbers_are_neither_cues_nor_seizures(opened):
     recording = opened({f"{OWN}.tsv": "onset\tduration\tsample\n2\t3\t512\n"})
     labels = LabelReader().read(recording)

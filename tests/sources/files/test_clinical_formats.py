@@ -4,6 +4,7 @@ import os
 import threading
 import time
 import warnings
+from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
@@ -12,6 +13,7 @@ import pytest
 from rtdetect import InputError, open_recording
 from rtdetect.sources.files.library_calls import foreign_reader, optional_reader
 from rtdetect.sources.files.opening import find_recordings
+from rtdetect.sources.labels.seizures import LabelReader
 from tests.sources.files import writers
 from tests.sources.files.writers import (
     LABELS,
@@ -74,6 +76,21 @@ def test_egi_mff(tmp_path, capsys):
 
 def test_fif(tmp_path):
     check(open_recording(writers.fif(tmp_path, UNICODE[0])), [(2 + PAUSE_S, 1, UNICODE[0])], pause=PAUSE_S)
+
+
+@pytest.mark.parametrize("write", [lambda folder: writers.fif(folder, "x"), cnt], ids=["stated", "this computer's"])
+def test_labels_that_mne_saved_fit_a_recording_that_starts_in_another_zone(tmp_path, write):
+    import mne
+
+    path = write(tmp_path)
+    began = mne.io.read_raw(path, verbose="error").info["meas_date"]
+    mne.Annotations([0.25], [3.0], ["seizure"], began).save(tmp_path / "own.txt")
+    (tmp_path / "own.csv").write_text(f"onset,duration,description\n{began:%F %T}.25,3.0,seizure\n")
+    (tmp_path / "typed.csv").write_text(f"onset,duration\n{START}.25,3.0\n")
+    recording = open_recording(path)
+    day = replace(recording, length=86400 * RATE)  # in which a time that is off by the zone would fit too
+    for name in ("own.txt", "own.csv", "typed.csv"):
+        assert LabelReader(tmp_path / name).read(day).seizures == ((0.25, 3.25),)
 
 
 def test_eeglab(tmp_path):

@@ -34,7 +34,7 @@ def test_alone_they_are_no_labels_until_they_are_given(tmp_path, name):
     (tmp_path / name).write_text(row())
     labels = labels_of(path=tmp_path / "night.edf")
     assert (labels.seizures, labels.stated) == ((), False) and f"own alarms from {name}" in labels.account()
-    assert bool(labels.warnings) == (name == "night_events.tsv")
+    assert bool(labels.warnings) == (not name.startswith("night."))
     assert LabelReader().unreached([tmp_path / name], [tmp_path / "night.edf"]) == []
     assert labels_of(EXPERT, tmp_path / "night.edf", tmp_path / name).seizures == ((11.75, 31.75),)
 
@@ -55,3 +55,4 @@ def test_an_experts_table_in_the_same_layout_counts(tmp_path, table):
 def test_an_experts_word_that_there_is_no_seizure_counts(tmp_path):
     (tmp_path / "night_events.tsv").write_text(RELEASED[-1])
     assert labels_of(path=tmp_path / "night.edf").stated
+    assert "night_events.tsv may hold" in labels_of(EXPERT, tmp_path / "night.edf").warnings[0]

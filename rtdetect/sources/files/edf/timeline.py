@@ -21,7 +21,7 @@ _LIST = re.compile(rb"(%s)(?:\x15(\d{1,18}(?:[.,]\d*)?)?)?\x14(.*)" % _TIME, re.
 _GAP_SAMPLES = 0.75  # a record that is this late follows a gap; less is the rounding of its stamp
 _SLIP_S = 1.0
 _MAPPED_BYTES = 32 << 20  # at a time, as mapped pages count as the process's memory
-_BLOCK_RECORDS = 128
+_BLOCK_RECORDS = 512
 
 _Undecoded = tuple[float, float, bytes]
 
