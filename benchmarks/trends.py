@@ -15,12 +15,12 @@ from pathlib import Path
 from benchmarks.speed.common import HOP, RATE, brief, edf, signal
 from rtdetect.analysis import TrendStream
 
-_COMMANDS = {"detect": ("detect",), "analyze trends, which also detects": ("analyze", "trends")}
+_COMMANDS = {"detect": ("detect", "--json"), "analyze trends, which also detects": ("analyze", "trends", "--json")}
 
 
 def cpu_seconds(*arguments: object) -> float:
     before = sum(os.times()[2:4])
-    subprocess.run([sys.executable, "-m", "rtdetect", *map(str, arguments)], stdout=subprocess.DEVNULL, check=True)
+    subprocess.run([sys.executable, "-m", "rtdetect", *map(str, arguments)], capture_output=True, check=True)
     return sum(os.times()[2:4]) - before
 
 

@@ -89,6 +89,8 @@ def export_span(
             for place, label, unit, ranges, *_ in channels
             if label not in clocks
         ]
+        if not channels:
+            raise InputError(f"{listed(clocks)} may tell the date, and no other channel is left; see --channels")
         source = source._replace(patient=NOBODY, details=NO_DETAILS)
     annotations = [*_cut(marks, start, stop), *_filler(recording, first, first + copy.count)]
     for label, (onset, end) in copy.absent.items():

@@ -44,14 +44,14 @@ def as_json(survey: Survey) -> str:
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, float):  # first, as a day's trends have half a million
+        return float(f"{value:.6g}") if math.isfinite(value) else None
     if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
+        return _plain(value.tolist())
     if isinstance(value, Mapping):
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
-    if isinstance(value, float):
-        return float(f"{value:.6g}") if math.isfinite(value) else None
     return value
 
 

@@ -154,9 +154,7 @@ class TrendSurvey:
         edges = np.arange(len(overview.columns().times) + 1) * overview.step
         figure.set_size_inches(13, 1 + sum(panel.height for panel in shown) / 70)
         figure.suptitle(literal(self._heading()))
-        strip, *rows = figure.subplots(len(shown) + 1, sharex=True, height_ratios=[12, *(p.height for p in shown)])
-        strip.broken_barh([(a, max(b - a, overview.step)) for a, b in seizures], (0, 1), color="#b3202c")
-        strip.set_yticks([0.5], ["Ictal"])
+        rows = figure.subplots(len(shown), sharex=True, height_ratios=[panel.height for panel in shown])
         for axes, panel in zip(rows, shown, strict=True):
             if panel.image is not None:
                 style = {
@@ -167,21 +165,21 @@ class TrendSurvey:
                 }
                 image = axes.imshow(panel.image, COLOUR_MAP, vmin=DECIBELS[0], vmax=DECIBELS[1], **style)
                 figure.colorbar(image, cax=axes.inset_axes((1.005, 0, 0.008, 1)), label="dB")
-            for side, upper, lower in panel.curves:
+            for colour, upper, lower in panel.curves:
                 xs, ys = np.repeat(edges, 2)[1:-1], np.repeat(upper, 2)
                 if lower is None:
-                    axes.plot(xs, ys, color=COLOURS[side], lw=0.8)
+                    axes.plot(xs, ys, color=COLOURS[colour], lw=0.8)
                 else:
-                    axes.fill_between(xs, np.repeat(lower, 2), ys, color=COLOURS[side], lw=0.6)
+                    axes.fill_between(xs, np.repeat(lower, 2), ys, color=COLOURS[colour], lw=0.6)
             axes.set_yticks(list(panel.ticks.values()), list(panel.ticks), fontsize=8)
             axes.set_ylabel(f"{panel.title}\n{panel.unit}".strip(), rotation=0, ha="right", va="center")
             axes.set_ylim(0, 1)
-            axes.grid(bool(panel.curves), axis="y")
+            axes.grid(panel.image is None, axis="y")
             axes.set_axisbelow(True)
         marks = ticks(overview.duration)
         rows[-1].set_xticks(marks, [clock(origin + mark) for mark in marks])
         rows[-1].set(
-            xlim=(0, overview.duration), xlabel="Time since the first sample. Blue is left, and orange is right."
+            xlim=(0, overview.duration), xlabel="Time since the first sample. Orange is left, and blue is right."
         )
 
     def _heading(self) -> str:

@@ -82,7 +82,7 @@ def originals(recording: Recording, start: float, stop: float) -> Originals:
     heart = [_as_read(recording.ecg, len(eeg.channels))] if recording.ecg else []
     unused = [label for label, _ in recording.set_aside if not (heart and label == heart[0].channels[0].label)]
     left_out = f"only the EEG and the ECG are copied, and not {listed(unused, 8)}" * bool(unused)
-    return Originals([eeg, *heart], _patient(recording.patient), left_out=left_out)
+    return Originals([eeg, *heart], _patient(files_of(recording)[0].recording.patient), left_out=left_out)
 
 
 def _as_read(recording: Recording, first_place: int) -> Bank:

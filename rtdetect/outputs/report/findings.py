@@ -8,13 +8,12 @@ from rtdetect.base.events import CursorEvent
 from rtdetect.base.signal import Annotation
 from rtdetect.engine.alarm_matching import Matching
 from rtdetect.outputs.report.excerpt import Episode
-from rtdetect.outputs.report.page import TimeFormat, short
+from rtdetect.outputs.report.page import TimeFormat, note_room, short
 from rtdetect.outputs.report.run_log import StateSpan
 from rtdetect.sources.labels.outcomes import ADDED, CONFIRMED, REJECTED, UNJUDGED, UNSURE, Outcome
 from rtdetect.sources.labels.provocations import Provocation, under_way
 
 _DECISION_S = 4.0
-_NOTE_ROOM = 100_000  # characters, for all findings together
 _RANKS = {CONFIRMED: 2, ADDED: 2, UNSURE: 1, REJECTED: -1}
 _TITLES = {
     CONFIRMED: "Confirmed seizure",
@@ -44,7 +43,8 @@ def detections(
 ) -> tuple[list[str], list[Finding]]:
     """The columns of the table, and a finding for each outcome. A confirmed seizure has the reviewer's times."""
     findings, seizures = [], matching.seizures
-    reviewed, longest_note = any(outcome.verdict for outcome in outcomes), _NOTE_ROOM // max(len(outcomes), 1)
+    reviewed = any(outcome.verdict for outcome in outcomes)
+    room = note_room(sum(bool(outcome.verdict and outcome.verdict.note) for outcome in outcomes))
     for number, (start, end, status, alarm, verdict) in enumerate(outcomes, 1):
         if verdict and status == CONFIRMED:
             start, end = verdict.onset, verdict.end
@@ -65,7 +65,7 @@ def detections(
         during = under_way(provoked, start, end)
         cells += [during] * bool(provoked)
         if reviewed:
-            cells += [verdict.initials, short(verdict.note, max(longest_note, 20))] if verdict else ["", ""]
+            cells += [verdict.initials, short(verdict.note, max(room, 20))] if verdict else ["", ""]
         title = f"{_TITLES[status]} {number}: {when(start, 1)} to {when(end, 1)}" + f", during {during}" * bool(during)
         episode = Episode(start, end, tuple(marks), event.channels if event else ())
         findings.append(

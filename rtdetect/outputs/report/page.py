@@ -9,7 +9,7 @@ from pathlib import Path
 from rtdetect.base.atomic import whole_file
 from rtdetect.base.text import printable
 
-_LONGEST_TEXT = 4000
+_LONGEST_TEXT, _ALL_NOTES = 4000, 60_000
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; base-uri 'none'; form-action 'none'"
 _STYLE = """
 body{font:15px/1.45 system-ui,sans-serif;color:#1b2330;background:#fff;max-width:1240px;margin:0 auto;padding:20px}
@@ -33,9 +33,10 @@ path.area{fill:#9db4d0;stroke:none}.track{fill:#f3f5f8}.reference{fill:#1557a0}.
 .provocation{fill:#0891b2}.s{font-size:10px}image{image-rendering:pixelated}.verdict+.verdict{font-size:15px}
 @page{size:landscape;margin:12mm}
 @media print{body{font-size:10pt;max-width:none;padding:0;print-color-adjust:exact;-webkit-print-color-adjust:exact}
-h2,h3,h2+.note{break-after:avoid}h2{margin-top:16px}tr,svg{break-inside:avoid}.wide{overflow:visible}td{overflow-wrap:anywhere}
+h2,h3,h2+.note{break-after:avoid}h2{margin-top:16px}tr,svg{break-inside:avoid}
+.wide{overflow:visible}td:last-child{overflow-wrap:anywhere}
 a{color:inherit;text-decoration:none}.pair{flex-wrap:nowrap}.eeg{flex:1 1 0;min-width:0;max-height:160mm}
-.spectrum{flex-basis:60mm}}
+.spectrum{flex-basis:60mm}body>svg{max-height:155mm}}
 """
 
 
@@ -113,6 +114,11 @@ def time_of_day(start: datetime) -> TimeFormat:
 def length(seconds: float) -> str:
     """A stretch of time, which does not round to nothing when it is brief."""
     return f"{seconds:.1f} s" if seconds < 60 else clock(seconds)
+
+
+def note_room(count: int) -> int:
+    """The characters that each of so many of a reviewer's notes may take, so that a page keeps to its size."""
+    return _ALL_NOTES // max(count, 1)
 
 
 def counted(number: int, noun: str) -> str:

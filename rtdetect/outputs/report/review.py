@@ -7,12 +7,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from rtdetect.base.burden import HEAVY_HOUR_S, HOUR_S, LONG_SEIZURE_S, burden_at
-from rtdetect.outputs.report.page import Markup, TimeFormat, counted, join, length, note, short, table, tag
+from rtdetect.outputs.report.page import Markup, TimeFormat, counted, join, length, note, note_room, short, table, tag
 from rtdetect.outputs.report.run_log import Span
 from rtdetect.sources.labels import verdicts
 from rtdetect.sources.labels.outcomes import ADDED, CONFIRMED, REJECTED, UNJUDGED, UNSURE
 from rtdetect.sources.labels.spans import within
-from rtdetect.sources.labels.verdicts import LONGEST_NOTE, Verdict
+from rtdetect.sources.labels.verdicts import Verdict
 
 HEADINGS = {
     CONFIRMED: "Confirmed seizures",
@@ -22,7 +22,6 @@ HEADINGS = {
     REJECTED: "Rejected alarms",
 }
 _ROWS = 500
-_NOTE_BYTES = 600_000
 
 
 def tally(counts: Counter[str]) -> str:
@@ -46,7 +45,7 @@ def reviewers(rows: Sequence[Verdict]) -> Markup:
 def other_notes(rows: Sequence[Verdict], when: TimeFormat) -> Markup:
     """`rows` are those that no other table shows."""
     notes = [row for row in rows if row.note]
-    most = min(_NOTE_BYTES // 6 // max(min(len(notes), _ROWS), 1), LONGEST_NOTE)
+    most = note_room(min(len(notes), _ROWS))
     cells = [
         [when(row.onset, 1), length(row.end - row.onset), row.initials, short(row.note, most)] for row in notes[:_ROWS]
     ]

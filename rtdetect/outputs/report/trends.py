@@ -14,7 +14,7 @@ from rtdetect.outputs.report.page import Markup, TimeFormat, join, note, tag
 from rtdetect.outputs.report.run_log import Span
 from rtdetect.outputs.report.timeline import LEFT, WIDTH, time_axis
 
-COLOURS = {"left": "#1557a0", "right": "#c2410c", "all": "#39424f"}
+COLOURS = {"left": "#c2410c", "right": "#1557a0", "all": "#39424f", "ictal": "#b3202c"}
 COLOUR_MAP, DECIBELS = "magma", (-10.0, 35.0)
 _BETWEEN = 14
 
@@ -22,7 +22,7 @@ _BETWEEN = 14
 class Curve(NamedTuple):
     """A line, or with `lower` a band, in shares of its panel's height. NaN is blank."""
 
-    side: str
+    colour: str
     upper: Floats
     lower: Floats | None = None
 
@@ -43,7 +43,8 @@ def panels(overview: TrendOverview, seizures: Sequence[Span], judged: Sequence[S
     times, values, spectra = overview.columns()
     trend = dict(zip(TrendStream.names, values.T, strict=True))
     sided = [side for side in overview.sides if side != "all"]
-    found = []
+    ictal = np.where(overlapped(seizures, times, overview.step), 1.0, np.nan)
+    found = [Panel("Ictal", "", 12, {}, [Curve("ictal", ictal, 0 * ictal)])]
     for side in sided:
         band = Curve(side, *(_aeeg_height(trend[f"aeeg_{margin}_{side}"]) for margin in ("upper", "lower")))
         ticks = {str(level): float(_aeeg_height(np.array(level))) for level in (0, 5, 10, 25, 100, 500)}
@@ -90,7 +91,7 @@ def trend_figure(shown: Sequence[Panel], overview: TrendOverview, when: TimeForm
     for panel in shown:
         bottom = top + panel.height
         parts += [
-            tag("text", panel.title, x=0, y=top + panel.height / 2),
+            tag("text", panel.title, x=0, y=top + panel.height / 2 + 4 * (not panel.unit)),
             tag("text", panel.unit, x=0, y=top + panel.height / 2 + 14),
         ]
         parts += [
@@ -104,7 +105,7 @@ def trend_figure(shown: Sequence[Panel], overview: TrendOverview, when: TimeForm
     parts += time_axis(overview.duration, bottom, when)
     size = f"0 0 {LEFT + WIDTH + 30} {bottom + 24}"
     legend = (
-        f"A column is {overview.step:g} s. Blue is left, and orange is right. The spectrograms run from "
+        f"A column is {overview.step:g} s. Orange is left, and blue is right. The spectrograms run from "
         f"{DECIBELS[0]:g} dB (black) to {DECIBELS[1]:g} dB (yellow) re 1 µV²/Hz. The line in the burden marks "
         f"{HEAVY_HOUR_S / 60:g} minutes an hour. Time without usable signal is blank."
     )
@@ -119,7 +120,7 @@ def _drawn(panel: Panel, column: float) -> Iterator[Markup]:
         return
     lines = "".join(f"M0 {(1 - share) * panel.height:.1f}H{WIDTH}" for share in panel.ticks.values())
     yield tag("path", d=lines, class_="grid")
-    for side, upper, lower in panel.curves:
+    for colour, upper, lower in panel.curves:
         outline = []
         for first, last in np.flatnonzero(np.diff(np.isfinite(upper), prepend=False, append=False)).reshape(-1, 2):
             xs, ys = (np.arange(first, last + 1) * column).round(1), ((1 - upper[first:last]) * panel.height).round(1)
@@ -127,7 +128,7 @@ def _drawn(panel: Panel, column: float) -> Iterator[Markup]:
             if lower is not None:
                 ys = ((1 - lower[first:last]) * panel.height).round(1)
                 outline += [*(f"V{y:g}H{x:g}" for y, x in zip(ys[::-1], xs[-2::-1], strict=True)), "z"]
-        paint = f"stroke:{COLOURS[side]};stroke-width:.8" + f";fill:{COLOURS[side]}" * (lower is not None)
+        paint = f"stroke:{COLOURS[colour]};stroke-width:.8" + f";fill:{COLOURS[colour]}" * (lower is not None)
         yield tag("path", d=Markup("".join(outline)), style=paint)
 
 

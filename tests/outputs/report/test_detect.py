@@ -6,6 +6,7 @@ from urllib.parse import unquote
 import edfio
 
 from rtdetect.simulator.generate import generate
+from rtdetect.sources.labels.verdicts import Verdict, verdicts_path, write_verdicts
 from tests.outputs.report.pages import Page
 
 
@@ -39,3 +40,15 @@ def test_a_folder_gets_an_index_and_reports_without_the_patient(cli, tmp_path):
         assert not [
             text for text in ("CODE-", "PATIENT", "WARD-", "MAY-1971", "1971-", "2019-", "MAR-") if text in content
         ]
+
+
+def test_the_verdicts_in_a_folder_reach_the_report_with_its_trends(cli, tmp_path):
+    write_seizure(night := tmp_path / "night.edf")
+    (tmp_path / "verdicts").mkdir()
+    rows = [Verdict(0, 55, "false_alarm", "chewing", "JL"), Verdict(56, 59, "seizure", "jerks", "JL")]
+    write_verdicts(verdicts_path(night, tmp_path / "verdicts"), rows, night)
+    assert cli("detect", night, "--labels", tmp_path / "verdicts", "--report", tmp_path / "r.html").returncode == 0
+    page = Page(tmp_path / "r.html")
+    for text in ("0 confirmed and 1 added", "Rejected alarm 1", "chewing", "Seizures last 3.0 s in all"):
+        assert text in page.text
+    assert page.figures("Trends") == 1

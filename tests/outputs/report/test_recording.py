@@ -275,7 +275,7 @@ def test_a_seizure_that_raised_two_alarms_counts_once(tmp_path):
 
 
 @pytest.mark.skipif(why_no_browser() is not None, reason=str(why_no_browser()))
-def test_on_paper_the_trends_line_up_with_the_timeline_and_are_blank_in_a_gap(tmp_path):
+def test_the_trends_line_up_with_the_timeline_are_blank_in_a_gap_and_fit_on_paper(tmp_path):
     files = [write(tmp_path / "a.edf", 1, 30), write(tmp_path / "b.edf", 2, 60)]
     recording, rows = (
         open_recording(files, channels=["C3", "-", "C4", "-", "-", "-"]),
@@ -287,7 +287,6 @@ def test_on_paper_the_trends_line_up_with_the_timeline_and_are_blank_in_a_gap(tm
     with chromium() as browser:
         page = new_page(browser)
         page.set_viewport_size({"width": 1030, "height": 700})  # A4, on its side
-        page.emulate_media(media="print")
         page.goto((tmp_path / "r.html").as_uri())
         timeline, trends = (
             page.get_by_label(name).locator(".track rect, rect.track").first for name in ("Timeline", "Trends")
@@ -295,8 +294,9 @@ def test_on_paper_the_trends_line_up_with_the_timeline_and_are_blank_in_a_gap(tm
         assert [trends.bounding_box()[key] for key in ("x", "width")] == pytest.approx(
             [timeline.bounding_box()[key] for key in ("x", "width")], abs=1
         )
+        page.emulate_media(media="print")
         assert page.evaluate("document.documentElement.scrollWidth") <= 1030
-        assert max(box.bounding_box()["height"] for box in page.locator("section, body > svg").all()) < 700
-        outline = page.get_by_label("Trends").locator("path[style]").first.get_attribute("d")
+        assert max(box.bounding_box()["height"] for box in page.locator("section, body > svg").all()) < 660
+        outline = page.get_by_label("Trends").locator("path[style]").nth(1).get_attribute("d")
     starts = [float(piece.split()[0]) / 1100 * 120 for piece in outline.split("M")[1:]]
     assert starts == pytest.approx([4, 64], abs=0.1)
