@@ -78,10 +78,11 @@ class TrendMeasures:
         self._state = state, envelope, counted, history
         taper = np.hanning(_WINDOW + 1)[:-1]
         taper *= np.sqrt(2 / RATE / (taper @ taper))  # so that a bin's squared size is a density
+        z, bins = ring.zeros(2, (_WINDOW + 8) * LANES)
         work = partial(
             _update, ring.data, ring.age, self._field.measures if self._field else ring.zeros(0, 0, 0),
             members, np.array(mirrors, np.int64), aligned(aeeg_filter(), np.float32), *self._state,
-            aligned(taper, np.float32), *fft_tables(_WINDOW, np.float32), *ring.zeros(2, (_WINDOW + 8) * LANES),
+            aligned(taper, np.float32), *fft_tables(_WINDOW, np.float32), z, bins,
             ring.zeros(2, HOP, LANES), ring.zeros(_BINS, LANES), self.values, self.spectra,
         )  # fmt: skip
         self._work = compiled(work)

@@ -123,7 +123,7 @@ class TrendStream:
         parts, measures = [], self._measures
         for first, hops in self._conditioner.feed(taken.samples[max(self._first_sample - taken.start, 0) :]):
             if count := measures.update(first, hops):
-                times = (np.arange(count) + (self._origin + first // ROW_HOPS + 1)) * STEP_S
+                times = (np.arange(count, dtype=np.float64) + (self._origin + first // ROW_HOPS + 1)) * STEP_S
                 spectra = measures.spectra[:count, self._shown].astype(np.float64)
                 parts.append(TrendRows(times, measures.values[:count].copy(), spectra))
         return joined(parts) if parts else self._no_rows
@@ -158,7 +158,8 @@ class TrendOverview:
     def __init__(self, duration: float, columns: int, sides: Sequence[str]) -> None:
         self.duration, self.sides = duration, tuple(sides)
         self.step = STEP_S * max(math.ceil(duration / STEP_S / columns), 1)
-        self._table = blank_rows(np.arange(1, math.ceil(duration / self.step - 1e-9) + 1) * self.step, len(sides))
+        count = math.ceil(duration / self.step - 1e-9)
+        self._table = blank_rows(np.arange(1, count + 1, dtype=np.float64) * self.step, len(sides))
         self._waiting: list[TrendRows] = []
         self._count = 0
 

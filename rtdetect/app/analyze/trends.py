@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rtdetect.analysis.trends import STEP_S, TrendOverview, TrendStream
+from rtdetect.analysis.trends import STEP_S, TrendOverview, TrendRows, TrendStream
 from rtdetect.app.analyze.output import Table, cell, literal, mean
 from rtdetect.app.analyze.pieces import Span
 from rtdetect.app.detect.batch import bar
@@ -100,9 +100,7 @@ class TrendSurvey:
         if len(rows.times) and rows.times[-1] > self._span.start:
             inside = slice(int(np.searchsorted(rows.times, self._span.start, "right")), None)
             self._parts.append(np.column_stack([rows.times, rows.values])[inside])
-            self._overview.add(
-                rows._make([rows.times[inside] - self._origin, rows.values[inside], rows.spectra[inside]])
-            )
+            self._overview.add(TrendRows(rows.times[inside] - self._origin, rows.values[inside], rows.spectra[inside]))
 
     def _lists(self, table: np.ndarray) -> dict[str, Any]:
         """Gaps get blank rows."""

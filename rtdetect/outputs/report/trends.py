@@ -136,5 +136,5 @@ def _picture(levels: Floats) -> Markup:
     from matplotlib.image import imsave
 
     file = io.BytesIO()
-    imsave(file, levels, *DECIBELS, cmap=COLOUR_MAP, format="png", origin="lower", metadata={"Software": None})
+    imsave(file, levels, *DECIBELS, cmap=COLOUR_MAP, format="png", origin="lower", metadata={"Software": "rtdetect"})
     return Markup(f"data:image/png;base64,{b64encode(file.getvalue()).decode()}")
