@@ -37,6 +37,14 @@ def until(condition):
     return result
 
 
+def content(path):
+    """The bytes of a file that is being written. Windows refuses to open one while it is being replaced."""
+    try:
+        return path.read_bytes()
+    except (FileNotFoundError, PermissionError):
+        return b""
+
+
 def outlet(name, labels=TEN_TWENTY, *, unit="microvolts", rate=256, kind="EEG", format="double64", source_id=None):
     """A sender as pylsl's own examples make one."""
     info = pylsl.StreamInfo(name, kind, len(labels), rate, format, name if source_id is None else source_id)
