@@ -10,11 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from rtdetect.base.arrays import Floats
+from rtdetect.base.code_pages import decode
 from rtdetect.base.signal import Chunk
 from rtdetect.base.text import listed
 from rtdetect.base.units import parse_unit
 from rtdetect.outputs.edf.head import NO_DETAILS, NOBODY, SIGNAL_FIELD_BYTES
-from rtdetect.sources.files.edf.header import Signal, decoded, is_edf, read_header
+from rtdetect.sources.files.edf.header import Signal, is_edf, read_header
 from rtdetect.sources.files.edf.reader import SampleReader
 from rtdetect.sources.files.edf.timeline import read_timeline
 from rtdetect.sources.files.stretches import Reader, runs_at
@@ -118,16 +119,16 @@ def _as_stored(part: Part) -> Originals | None:
         reader = SampleReader(path, header, [s for _, s in own], samples, runs_at(runs, samples / per_record))
         rate = part.recording.header.rate * samples / per_record
         banks.append(Bank(rate, channels, ((round(part.onset * rate), reader),)))
-    recording = decoded(head[88:168]).strip(" \0")
+    recording = decode(head[88:168]).strip(" \0")
     details = found[1] if (found := _RECORDING.fullmatch(recording)) else f"{NO_DETAILS} {recording}".strip()
-    return Originals(banks, _patient(decoded(head[8:88])), details)
+    return Originals(banks, _patient(decode(head[8:88])), details)
 
 
 def _texts(path: Path, count: int, field: int) -> Sequence[str]:
     """One field of every signal."""
     with path.open("rb") as file:
         file.seek(256 + count * sum(SIGNAL_FIELD_BYTES[:field]))
-        return [decoded(file.read(SIGNAL_FIELD_BYTES[field])).strip(" \0") for _ in range(count)]
+        return [decode(file.read(SIGNAL_FIELD_BYTES[field])).strip(" \0") for _ in range(count)]
 
 
 def _ranges(signal: Signal) -> tuple[str, ...] | None:
