@@ -1,6 +1,6 @@
 """What detection has found in recordings, kept in the user's cache so that no review detects twice.
 
-A result is found again only for the same state of the files, model, settings and version of rtdetect. Whatever is
+A result is found again only for the same state of the files, model, settings and code. Whatever is
 wrong with the cache, the recording is detected anew.
 """
 
@@ -25,7 +25,7 @@ from rtdetect.sources.files.file_names import parts_of
 from rtdetect.sources.labels.spans import Span
 
 MOST_BYTES = 1 << 30
-_FORMAT = 1
+_PACKAGE = Path(__file__).parents[2]
 _ENDING = ".json.gz"
 _DAMAGE = (OSError, EOFError, zlib.error, ValueError, TypeError, LookupError, AttributeError)
 
@@ -47,7 +47,8 @@ class KeptScans:
         model = bundled_models().get(settings.model) or Path(settings.model)
         with model.open("rb") as file:
             digest = hashlib.file_digest(file, "sha256").hexdigest()
-        self._maker = [_FORMAT, version("rtdetect"), digest, settings.sensitivity, repr(settings.told)]
+        installed = max((path.stat().st_mtime_ns for path in _PACKAGE.rglob("*.py")), default=0)  # a clone may change
+        self._maker = [version("rtdetect"), installed, digest, settings.sensitivity, repr(settings.told)]
 
     def key(self, paths: Sequence[Path]) -> str:
         """Take it before the files are read, so that the result for one that grows meanwhile is not found again."""

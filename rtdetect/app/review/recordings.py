@@ -119,7 +119,9 @@ class RecordingList:
     def _read(self, entry: ListedRecording) -> OpenedRecording:
         kept = self._kept.load(self._kept.key(entry.paths))
         recording = OpenedRecording(entry.tables, self._settings)
-        recording.scan, entry.book = kept or recording.scan, recording.book
+        entry.book = recording.book
+        if kept:
+            recording.scan, entry.alarms = kept, kept.alarm_spans()
         return recording
 
     def _recall_alarms(self) -> None:

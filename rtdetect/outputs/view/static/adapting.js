@@ -50,7 +50,9 @@ function showResult({ model, recordings, judgement, advice, usable, unseen }) {
   setText($("adapt-judgement"), judgement);
   $("adapt-judgement").classList.toggle("failure", !usable);
   setText($("adapt-advice"), advice);
-  [`Alarms ${unseen[0]}`, ...unseen.slice(1)].forEach((text, i) => setText($("adapt-unseen").children[i], String(text)));
+  [`Alarms ${unseen[0]}`, ...unseen.slice(1)].forEach((text, i) =>
+    setText($("adapt-unseen").children[i], String(text)),
+  );
   const total = (read) => recordings.reduce((sum, recording) => sum + (recording ? read(recording) : 0), 0);
   const seizures = total((recording) => recording.seizures);
   for (const name of ["caught", "false", "others"]) {

@@ -8,7 +8,13 @@ import { clock, lasting } from "./times.js";
 
 const TUNES = { ictal: [880, 880, 880], trouble: [440, 330], ended: [440, 330], ready: [660] };
 const REPEAT_MS = 5000;
-const WORDS = { seizure: "Seizure", lost: "Stream lost", unknown: "Not judged", burden: "Seizure burden", recording: "Recording stopped" };
+const WORDS = {
+  seizure: "Seizure",
+  lost: "Stream lost",
+  unknown: "Not judged",
+  burden: "Seizure burden",
+  recording: "Recording stopped",
+};
 const LISTED = 30;
 let audio = null;
 let sounded = { tune: null, at: 0 };
@@ -45,7 +51,10 @@ export function showAlarms(now, over, onPick, table) {
   const texts = latest.map(({ kind, onset, end, detail }) => {
     if (kind === "burden") return `${WORDS[kind]} ${clock(onset)} · ${detail}`;
     const word = isRejected({ kind, onset, end }) ? "False alarm" : WORDS[kind];
-    const open = kind === "lost" || kind === "recording" ? "still" : `${lasting(Math.max(now - onset, 0))}${over ? "" : " so far"}`;
+    const open =
+      kind === "lost" || kind === "recording"
+        ? "still"
+        : `${lasting(Math.max(now - onset, 0))}${over ? "" : " so far"}`;
     return `${word} ${clock(onset)} · ${end === null ? open : lasting(end - onset)}`;
   });
   const ids = `${shown.length} ${log.acknowledged} ${latest.map(({ id }) => id)}`;

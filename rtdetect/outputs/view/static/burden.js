@@ -50,4 +50,7 @@ export function minutesBefore(spans, time) {
  * @param {Span[]} spans
  */
 export const worstHour = (spans) =>
-  spans.reduce((most, [onset, end]) => Math.max(most, minutesBefore(spans, end), minutesBefore(spans, onset + HOUR_S)), 0);
+  spans.reduce(
+    (most, [onset, end]) => Math.max(most, minutesBefore(spans, end), minutesBefore(spans, onset + HOUR_S)),
+    0,
+  );

@@ -27,7 +27,13 @@ export function summaryOf({ found, duration, labelled }, table) {
 export function entriesOf({ found, labelled, annotations }, table, withMarks, show) {
   const alarms = found.alarms.map((alarm) => {
     const row = table.on(alarm);
-    const detail = [alarm.during && `during ${alarm.during}`, lasting(alarm.end - alarm.onset), row?.[3], alarm.labelled && "labelled", alarm.detail];
+    const detail = [
+      alarm.during && `during ${alarm.during}`,
+      lasting(alarm.end - alarm.onset),
+      row?.[3],
+      alarm.labelled && "labelled",
+      alarm.detail,
+    ];
     const said = { tone: "ictal", word: "alarm", detail: detail.filter(Boolean).join(" · "), kind: row?.[2] };
     return { key: `alarm ${alarm.onset}`, onset: alarm.onset, pick: () => show({ alarm }), ...said };
   });

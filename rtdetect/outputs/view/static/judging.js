@@ -281,7 +281,13 @@ export class Judge {
       const { onset, end } = this.spanOf(this.selected);
       const what = row ? KINDS[row[2]].word : this.selected.alarm === undefined ? "selection" : "alarm, not judged";
       const during = this.alarmOf(this.selected)?.during;
-      text = [`${clock(onset)} ${what}`, during && `during ${during}`, end > onset && lasting(end - onset), row?.[4], row?.[3]]
+      text = [
+        `${clock(onset)} ${what}`,
+        during && `during ${during}`,
+        end > onset && lasting(end - onset),
+        row?.[4],
+        row?.[3],
+      ]
         .filter(Boolean)
         .join(" · ");
     }

@@ -6,7 +6,8 @@ export function listenForKeys(actions) {
     let key = press.key.length === 1 ? press.key.toLowerCase() : press.key;
     if (press.ctrlKey || press.metaKey) key = { z: press.shiftKey ? "y" : "z", y: "y" }[key];
     const pressesControl = (key === " " || key === "Enter") && press.target.matches("button, input");
-    const typing = press.target.matches("select, input[type=text], input[type=number]") || document.querySelector("dialog[open]");
+    const typing =
+      press.target.matches("select, input[type=text], input[type=number]") || document.querySelector("dialog[open]");
     const action = actions()[key];
     if (!action || pressesControl || typing || press.altKey) return;
     press.preventDefault();

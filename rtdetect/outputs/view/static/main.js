@@ -41,7 +41,8 @@ const page = {
   limit: newest,
   now: () => (review ? null : newest()),
   reveal: (onset) => showMoment({ word: "verdict", onset }),
-  open: (onset, alarm) => (alarm ? showAlarm({ kind: "seizure", onset: alarm.onset }) : showMoment({ word: "EEG", onset })),
+  open: (onset, alarm) =>
+    alarm ? showAlarm({ kind: "seizure", onset: alarm.onset }) : showMoment({ word: "EEG", onset }),
   hold: () => review || togglePause(),
   refresh,
 };

@@ -72,7 +72,6 @@ export class Overview {
     $("trends").classList.toggle("wide", isWide);
     $("widen").ariaPressed = String(isWide);
     $("widen").firstChild.textContent = isWide ? "Back to the EEG" : "All trends";
-    for (const other of document.querySelectorAll("main > section:not(#trends)")) other.toggleAttribute("inert", isWide);
     const [start, stop] = this.host.shown();
     this.moveTo((start + stop) / 2);
   }

@@ -149,7 +149,7 @@ function draw() {
   setText($("summary"), recording ? summaryOf(recording, page.table) : trouble ? "" : "Opening…");
   if (!recording) return;
   const [settings, { eeg, found }] = [display(), recording];
-  if (eeg) drawPage(settings, eeg, found);
+  if (eeg && eeg.start + settings.span <= eeg.wanted[1] + 1e-6) drawPage(settings, eeg, found);
   drawStrip(found);
   showList($("events"), entriesOf(recording, page.table, $("marks").checked, show), selectedKey(judge));
   judge.showPanel();
@@ -247,8 +247,14 @@ function clearPage() {
   const outside = () => {
     const denied = (span) => table.rows.some((row) => row[2] === "false_alarm" && overlap(row, span) > 0);
     const labelled = own.labelled.filter(([onset, end]) => !denied({ onset, end }));
-    const seizures = [...table.rows.filter((row) => row[2] === "seizure"), ...labelled].filter((one) => overlap(one, shown) > 0);
-    const cut = (spans, [from, to]) => spans.flatMap(([a, b]) => [[a, Math.min(b, from)], [Math.max(a, to), b]]);
+    const seizures = [...table.rows.filter((row) => row[2] === "seizure"), ...labelled].filter(
+      (one) => overlap(one, shown) > 0,
+    );
+    const cut = (spans, [from, to]) =>
+      spans.flatMap(([a, b]) => [
+        [a, Math.min(b, from)],
+        [Math.max(a, to), b],
+      ]);
     return [seizures.reduce(cut, [[shown.onset, shown.end]]).filter(([a, b]) => b - a > 0.01), seizures.length];
   };
   const [free, seizures] = outside();

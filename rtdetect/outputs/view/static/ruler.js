@@ -7,7 +7,7 @@ import { $, LEFT, box, write } from "./dom.js";
  * @typedef {{ name: string, level: number, values: Float32Array, fitted?: boolean }} Trace
  * @typedef {{ start: number, end: number, first: number, rate: number, microvolt: number, traces: Trace[],
  *   pen: CanvasRenderingContext2D, x: (time: number) => number, time: (x: number) => number }} Plot
- * @typedef {{ plot: Plot | null, refresh: () => void, hold?: () => void }} Host
+ * @typedef {{ plot: Plot | null, shown: () => number[], refresh: () => void, hold?: () => void }} Host
  */
 
 const COLOUR = "#0b7a75";
@@ -99,8 +99,9 @@ export class Ruler {
     const { span } = this;
     const { plot } = this.host;
     if (!plot) return {};
+    const [start, end] = this.host.shown();
     if (!span?.byKeys) {
-      const middle = Math.round((plot.start + plot.end) / 2);
+      const middle = Math.round((Math.max(start, 0) + end) / 2);
       const lay = () => {
         this.host.hold?.();
         this.put({ ...(span ?? { row: 0, from: middle - 0.5, to: middle + 0.5 }), byKeys: true });
@@ -110,7 +111,7 @@ export class Ruler {
     /** @param {number} by */
     const across = (by) => (/** @type {KeyboardEvent} */ press) => {
       const [from, to] = [span.from + (press.shiftKey ? 0 : by), span.to + by];
-      if (from >= plot.start && to <= plot.end && to - from > STEP_S / 2) this.put({ ...span, from, to });
+      if (from >= start && to <= end && to - from > STEP_S / 2) this.put({ ...span, from, to });
     };
     /** @param {number} by */
     const down = (by) => () => plot.traces[span.row + by] && this.put({ ...span, row: span.row + by });
@@ -122,24 +123,32 @@ export class Ruler {
   /** Call it after the traces are drawn. A ruler that the page has left is put away. */
   draw() {
     const { plot } = this.host;
+    const [start, end] = this.host.shown();
     const trace = this.span && plot?.traces[this.span.row];
-    if (!plot || !trace || !this.span || this.span.to <= plot.start || this.span.from >= plot.end) this.span = null;
+    if (!trace || this.span.to <= start || this.span.from >= end) this.span = null;
     const canvas = /** @type {HTMLElement} */ ($("traces"));
     canvas.removeAttribute("aria-description");
-    if (!plot || !trace || !this.span) return;
+    if (!this.span || this.span.to <= plot.start || this.span.from >= plot.end) return;
     const [from, to] = [Math.max(this.span.from, plot.start), Math.min(this.span.to, plot.end)];
     const [first, last] = [from, to].map((time) => Math.max(Math.round(time * plot.rate) - plot.first, 0));
     const values = trace.values.subarray(first, last + 1);
-    const [low, high] = [values.reduce((a, b) => Math.min(a, b), Infinity), values.reduce((a, b) => Math.max(a, b), -Infinity)];
+    const [low, high] = [
+      values.reduce((a, b) => Math.min(a, b), Infinity),
+      values.reduce((a, b) => Math.max(a, b), -Infinity),
+    ];
     const hertz = high > low && values.length > 3 && to - from <= LONGEST_FIT_S ? frequencyOf(values, plot.rate) : 0;
     const hasScale = high >= low && !trace.fitted;
     const size = hasScale && `${(high - low).toFixed(0)} µV peak to peak`;
-    const text = [trace.name, `${(to - from).toFixed(2)} s`, hertz && `${hertz.toFixed(1)} Hz`, size].filter(Boolean).join(" · ");
+    const text = [trace.name, `${(to - from).toFixed(2)} s`, hertz && `${hertz.toFixed(1)} Hz`, size]
+      .filter(Boolean)
+      .join(" · ");
     canvas.setAttribute("aria-description", text);
 
     const { pen } = plot;
     const [left, right] = [plot.x(from), plot.x(to)];
-    const [top, bottom] = (hasScale ? [low * plot.microvolt, high * plot.microvolt] : [-10, 10]).map((y) => trace.level + y);
+    const [top, bottom] = (hasScale ? [low * plot.microvolt, high * plot.microvolt] : [-10, 10]).map(
+      (y) => trace.level + y,
+    );
     box(pen, `${COLOUR}26`, left, top, right - left, bottom - top);
     for (const y of [top, bottom]) box(pen, COLOUR, left, y, right - left, 1);
     for (const x of [left, right]) box(pen, COLOUR, x, top - 4, 1, bottom - top + 8);

@@ -97,7 +97,7 @@ export function offer(run) {
 export function display() {
   const numbers = ["gain", "span", "highpass", "lowpass", "notch"].map((id) => [id, Number($(id).value)]);
   const choices = { ...Object.fromEntries(numbers), montage: Math.max($("montage").selectedIndex, 0) };
-  const millimetre = SCREEN_LINE_PX / ($("screen").validity.valid && $("screen").valueAsNumber || 50);
+  const millimetre = SCREEN_LINE_PX / (($("screen").validity.valid && $("screen").valueAsNumber) || 50);
   const paper = (id) => (Number.isNaN(choices[id]) ? Number.parseFloat($(id).value) : null);
   const [sensitivity, speed] = [paper("gain"), paper("span")];
   if (speed) {

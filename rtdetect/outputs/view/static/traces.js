@@ -20,7 +20,9 @@ export function caption(run, settings, plot) {
     .join("–");
   const figure = (value) => +value.toPrecision(2);
   const { millimetre } = settings;
-  const paper = plot ? ` · ${figure(millimetre / plot.microvolt)} µV/mm · ${figure(plot.second / millimetre)} mm/s` : "";
+  const paper = plot
+    ? ` · ${figure(millimetre / plot.microvolt)} µV/mm · ${figure(plot.second / millimetre)} mm/s`
+    : "";
   return `${run.montages[settings.montage].title} · ${band} Hz${paper} · negative up`;
 }
 
@@ -216,7 +218,8 @@ function drawMarks(pen, plot, page) {
   };
   for (const [onset, end, kind, note, initials] of page.verdicts) {
     const { word, colour } = KINDS[kind];
-    const text = kind === "note" ? note : [`marked ${word}${initials && ` by ${initials}`}`, note].filter(Boolean).join(": ");
+    const text =
+      kind === "note" ? note : [`marked ${word}${initials && ` by ${initials}`}`, note].filter(Boolean).join(": ");
     if (end >= plot.start)
       mark(Math.max(onset, plot.start), text.slice(0, 60), colour, onset < plot.start ? 2 : plot.bottom);
   }
@@ -249,7 +252,9 @@ function drawSelection(pen, plot, { selected, cursor }) {
 function drawScale(pen, x, bottom, pitch, microvolt) {
   const gain = pitch / microvolt;
   const isRound = Math.abs(gain - Math.round(gain / 10) * 10) < 1e-6;
-  const sizes = isRound ? [1, 0.5, 0.2, 0.1].map((share) => Math.round(share * gain)) : [1000, 500, 200, 100, 50, 20, 10];
+  const sizes = isRound
+    ? [1, 0.5, 0.2, 0.1].map((share) => Math.round(share * gain))
+    : [1000, 500, 200, 100, 50, 20, 10];
   const size = sizes.find((one) => one * microvolt <= (isRound ? 90 : 60)) ?? sizes.at(-1);
   const height = size * microvolt;
   const top = bottom - 14 - height;

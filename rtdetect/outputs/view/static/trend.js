@@ -93,7 +93,7 @@ export function drawTrend(canvas, trend) {
   if (trend.cursor !== null) box(pen, "#e8590c", Math.round(plot.x(trend.cursor)) - 1, 0, 2, bottom);
   else if (shown && shown[1] >= start) {
     const [left, size] = [Math.round(plot.x(shown[0])), Math.max(Math.round(plot.x(shown[1]) - plot.x(shown[0])), 2)];
-    box(pen, "rgb(255 255 255 / 0.2)", left, 0, size, bottom);
+    box(pen, "rgb(255 255 255 / 0.12)", left, 0, size, bottom);
     Object.assign(pen, { strokeStyle: "#e8590c", lineWidth: 2 }).strokeRect(left - 1, 1, size + 2, bottom);
   }
   return {
@@ -107,8 +107,14 @@ export function drawTrend(canvas, trend) {
 function drawPanels(pen, plot, at, top, bottom) {
   const sides = pooled.size === BINS ? ["All"] : ["Left", "Right"];
   const graphs = (kind) =>
-    GRAPHS[kind].map((graph) => [graph.weight, (from, to) => drawGraph(pen, graph, at, { width: plot.width, top: from, bottom: to })]);
-  const spectrograms = sides.map((name, side) => [1.5, (from, to) => drawSpectrogram(pen, plot, pooled, side, name, from, to)]);
+    GRAPHS[kind].map((graph) => [
+      graph.weight,
+      (from, to) => drawGraph(pen, graph, at, { width: plot.width, top: from, bottom: to }),
+    ]);
+  const spectrograms = sides.map((name, side) => [
+    1.5,
+    (from, to) => drawSpectrogram(pen, plot, pooled, side, name, from, to),
+  ]);
   const kinds = plot.kind ? [plot.kind] : ["Spectrogram", ...Object.keys(GRAPHS)];
   const trends = kinds.flatMap((kind) => (kind in GRAPHS ? graphs(kind) : spectrograms));
   const weight = trends.reduce((sum, [own]) => sum + own, 0);
