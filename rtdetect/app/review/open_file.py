@@ -67,6 +67,7 @@ class OpenedRecording:
             "start": start and start.isoformat(timespec="milliseconds"),
             "rate": header.rate / thinning_step(header.rate),
             "step": column_seconds(recording.duration),
+            "name": shortened(Path(header.name).name),
             "files": [(part.onset, shortened(part.path.name)) for part in recording.parts],
             "unshown": shortened(listed(self._unshown, 8)),
             "labelled": self.labelled,

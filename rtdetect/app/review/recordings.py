@@ -65,6 +65,7 @@ class RecordingList:
         self._settings = settings
         self._kept = KeptScans(settings)
         self._open: dict[int, OpenedRecording] = {}  # the latest used comes last
+        self._first_file: dict[int, OpenedRecording] = {}
         self._opening = asyncio.Lock()
         self._news = asyncio.Event()
         self._on_screen = 0
@@ -84,6 +85,13 @@ class RecordingList:
             del self._open[next(iter(self._open))]
         return recording
 
+    async def first_file(self, index: int) -> OpenedRecording:
+        """One of several joined files, to be read while the others are being opened."""
+        if index not in self._first_file:
+            tables = dict([next(iter(self.entries[index].tables.items()))])
+            self._first_file = {index: await asyncio.to_thread(OpenedRecording, tables, self._settings)}
+        return self._first_file[index]
+
     def put_first(self, index: int) -> None:
         """Have detection turn to this recording, if it has not been through it."""
         self._on_screen = index
@@ -95,6 +103,7 @@ class RecordingList:
                 "name": shortened(entry.name),
                 "alarms": None if entry.alarms is None else len(entry.alarms),
                 "unjudged": _unjudged(entry),
+                "files": len(entry.tables),
                 "failed": entry.error is not None,
             }
             for entry in self.entries

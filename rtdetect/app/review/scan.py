@@ -2,13 +2,16 @@
 
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from rtdetect.app.detect.read_ahead import ReadAhead
 from rtdetect.base.errors import InputError
 from rtdetect.base.events import Event, StateEvent, StatusEvent
+from rtdetect.base.signal import Chunk
 from rtdetect.outputs.report.run_log import StateSpan, stretches_of
 from rtdetect.outputs.view.montages import OwnMontage
 from rtdetect.outputs.view.trend import INVOLVED_S, ROW_S, Column, TrendColumns
@@ -18,6 +21,7 @@ from rtdetect.sources.labels.spans import Span
 from rtdetect.sources.recording import Recording
 
 if TYPE_CHECKING:
+    from rtdetect.analysis.trends import TrendRows, TrendStream
     from rtdetect.engine.detector import Detector
     from rtdetect.engine.model import Model
 
@@ -79,15 +83,29 @@ def check_model(tell: Callable[[str], None], name: str) -> None:
     tell(seizure_model(name).name)
 
 
+class _WithTrends:
+    """A recording's chunks, each of which adds its trends to `rows`, so that the thread which reads computes them."""
+
+    def __init__(self, recording: Recording, stream: "TrendStream") -> None:
+        self.header = recording.header
+        self.rows: deque[TrendRows] = deque()
+        self._recording, self._stream = recording, stream
+
+    def items(self) -> Iterator[Chunk]:
+        for chunk in self._recording.chunks():
+            self.rows.append(self._stream.push(chunk.samples, chunk.start))
+            yield chunk
+
+
 def scan(tell: Callable[[ScanNews], None], paths: Sequence[Path], settings: ReviewSettings) -> None:
     from rtdetect.analysis.trends import TrendStream
 
     recording = settings.open(paths)
     header, trend = recording.header, TrendColumns(column_seconds(recording.duration))
     detector = settings.detector(seizure_model(settings.model), recording)
-    stream = TrendStream(header.rate, header.labels, header.units)
+    measured = _WithTrends(recording, TrendStream(header.rate, header.labels, header.units))
     news, due = ScanNews(), 0.0
-    for start, samples in recording.chunks():
+    for start, samples in (item for item in ReadAhead(measured).items() if isinstance(item, Chunk)):
         piece = math.ceil(len(samples) / max(round(len(samples) / header.rate / INVOLVED_S), 1)) or 1
         for offset in range(0, len(samples), piece):  # as the channels are named only at the end of a push
             began = detector.time
@@ -96,7 +114,7 @@ def scan(tell: Callable[[ScanNews], None], paths: Sequence[Path], settings: Revi
             trend.readings(readings.times, readings.confidence)
             if readings.channels:
                 news.involved.append((max(began, start / header.rate), detector.time, readings.channels))
-        trend.trends(stream.push(samples, start))
+        trend.trends(measured.rows.popleft())
         if time.monotonic() >= due:
             columns = trend.take(detector.time - ROW_S)
             tell(replace(news, reached=detector.time, threshold=detector.threshold, columns=columns))

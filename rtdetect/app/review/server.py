@@ -14,6 +14,7 @@ from aiohttp import web
 from rtdetect.app.console import note
 from rtdetect.app.review.adapting import adapt
 from rtdetect.app.review.handing_on import clip, file_stem, report
+from rtdetect.app.review.open_file import OpenedRecording
 from rtdetect.app.review.recordings import ListedRecording, RecordingList
 from rtdetect.app.review.scan import ReviewSettings, check_model
 from rtdetect.app.review.worker import BackgroundProcess
@@ -24,6 +25,7 @@ from rtdetect.outputs.view.montages import shortened
 from rtdetect.outputs.view.server import Route, answer, answer_verdicts, body_of, frame, serving
 
 _RECORDING = "recordings/{index:[0-9]{1,9}}"
+_JOINING_S = 1.0  # after which the page is served, and shows one file until all are open
 
 
 async def serve(
@@ -54,11 +56,17 @@ class _ReviewServer:
         self._adapting: asyncio.Task[None] | None = None
 
     async def run(self, listener: socket.socket) -> None:
-        await self._check()
+        opening = asyncio.create_task(self._open_first())
+        await asyncio.wait([opening], timeout=_JOINING_S if len(self._list.entries[0].tables) > 1 else None)
+        if opening.done():
+            opening.result()
+        self._check_tables()
         routes: list[Route] = [
             ("GET", "recordings", self._recordings),
             ("GET", _RECORDING, self._description),
             ("GET", f"{_RECORDING}/eeg", self._eeg),
+            ("GET", f"{_RECORDING}/{{first:first}}", self._description),
+            ("GET", f"{_RECORDING}/{{first:first}}/eeg", self._eeg),
             ("GET", f"{_RECORDING}/findings", self._findings),
             ("GET", f"{_RECORDING}/verdicts", self._verdicts),
             ("POST", f"{_RECORDING}/verdicts", self._verdicts),
@@ -71,19 +79,22 @@ class _ReviewServer:
             print(self._access.url(listener.getsockname()[1]), flush=True)
             note("open that address in a browser; every verdict is saved at once, and Ctrl-C ends the review")
             try:
+                await opening
                 await self._list.detect_in_all()
             finally:
                 if self._adapting:
                     self._adapting.cancel()
                     await asyncio.wait([self._adapting])
 
-    async def _check(self) -> None:
-        """Refuse at the start what would only show in the page."""
+    async def _open_first(self) -> None:
+        """If it is the only one, a fault in it ends the review."""
         try:
             await self._list.opened(0)
         except InputError:
             if len(self._list.entries) == 1:
                 raise
+
+    def _check_tables(self) -> None:
         try:
             check_target(next(iter(self._list.entries[0].tables.values())), overwrite=True)
         except InputError as error:
@@ -94,6 +105,11 @@ class _ReviewServer:
             raise web.HTTPNotFound(text="There is no such recording.\n")
         return index
 
+    async def _shown(self, request: web.Request) -> OpenedRecording:
+        return await (self._list.first_file if "first" in request.match_info else self._list.opened)(
+            self._index(request)
+        )
+
     async def _recordings(self, request: web.Request) -> web.Response:
         model, listing = shortened(Path(self._settings.model).name), await asyncio.to_thread(self._list.listing)
         return answer(
@@ -101,12 +117,12 @@ class _ReviewServer:
         )
 
     async def _description(self, request: web.Request) -> web.Response:
-        recording = await self._list.opened(self._index(request))
+        recording = await self._shown(request)
         self._list.put_first(self._index(request))
         return answer(recording.description())
 
     async def _eeg(self, request: web.Request) -> web.Response:
-        recording = await self._list.opened(self._index(request))
+        recording = await self._shown(request)
         page = await asyncio.to_thread(recording.page, _number(request, "from"), _number(request, "to"))
         return web.Response(body=frame(*page))
 

@@ -112,6 +112,20 @@ def test_from_trend_to_alarm_verdict_clip_and_report_and_the_second_time_nothing
     assert not psutil.Process(again.pid).children()
 
 
+def test_one_file_can_be_read_while_the_others_are_being_opened(page, review, night):
+    cut_into_files(night, 300)
+    held = []
+    page.route("**/recordings/0", lambda route: held.append(route))
+    page.goto(review(night.parent, "--join").url)
+    expect(page.locator("#summary")).to_have_text("Showing h8.edf while the other files are opened…")
+    press(page, "m ArrowRight")
+    expect(page.locator("#traces")).to_have_attribute("data-start", "10")
+    held[0].continue_()
+    expect(page.locator("#summary")).to_contain_text("7 min long")
+    expect(page.locator("#position")).to_contain_text("0:10 from the start · h8.edf")
+    assert len(list(night.parent.iterdir())) == 3
+
+
 # Whether the trends hold nothing but their greys at this share of their time.
 BLANK = """(share) => {
     const canvas = document.getElementById("trend"), x = Math.round(70 + share * (canvas.width - 128));

@@ -22,6 +22,7 @@ import { VerdictTable, overlap } from "./verdicts.js";
 const POLL_MS = 400;
 const LIST_POLL_MS = 2000;
 const LEAD_SHARE = 0.3; // of the page, before what is jumped to
+const FIRST_FILE_MS = 100;
 const CLIP_MARGIN_S = 30;
 
 let listing = [];
@@ -30,6 +31,7 @@ let recording = null; // its description, with `found`, `columns` and the `eeg` 
 let start = 0;
 let trouble = "";
 let [drawing, fetching] = [false, false];
+let latestOpening = null;
 let dismissed = "";
 let isReporting = false;
 
@@ -55,22 +57,47 @@ async function open(next, time = 0) {
   $("recordings").selectedIndex = next;
   document.title = `${listing[next].name} · review · rtdetect`;
   refresh();
+  const route = `recordings/${next}`;
+  const opening = {};
+  latestOpening = opening;
+  const whole = ask(route);
+  if (listing[next].files > 1) showFirstFile(route, opening, time);
   try {
-    const description = await ask(`recordings/${next}`);
-    if (next !== index || recording) return;
-    const found = { alarms: [], states: [], missed: [], warnings: [], reached: 0, threshold: null };
-    recording = { ...description, route: `recordings/${next}`, found, columns: [], eeg: null };
+    const description = await whole;
+    if (latestOpening !== opening) return;
+    const [onset] = (recording && description.files.find(([, name]) => name === recording.name)) || [];
+    const place = start && onset !== undefined ? onset + start : time;
+    take(description, route);
+    page.table.load();
+    goTo(place);
+    follow(recording);
   } catch (error) {
-    if (next === index) trouble = error.message;
-    return refresh();
+    if (latestOpening === opening) [recording, trouble] = [null, error.message];
+    refresh();
+  } finally {
+    opening.isOver = true;
   }
+}
+
+/** A week's files take their time to open. Meanwhile one of them can be read, but not judged. */
+async function showFirstFile(route, opening, time) {
+  await pause(FIRST_FILE_MS);
+  if (opening.isOver || time) return;
+  const description = await ask(`${route}/first`).catch(() => null);
+  if (!description || opening.isOver || latestOpening !== opening) return;
+  take({ ...description, isPreview: true }, `${route}/first`);
+  goTo(0);
+}
+
+function take(description, route) {
+  const found = { alarms: [], states: [], missed: [], warnings: [], reached: 0, threshold: null };
+  recording = { ...description, route, found, columns: [], eeg: null };
+  judge.selected = null;
   setStart(recording.start);
   offer(recording);
   $("judging").title = `Saved in ${recording.table}`;
-  page.table = new VerdictTable(`${recording.route}/verdicts`, `${location.pathname} ${next}`, refresh);
-  page.table.load();
-  goTo(time);
-  follow(recording);
+  $("judging").inert = Boolean(recording.isPreview);
+  page.table = new VerdictTable(`${route}/verdicts`, `${location.pathname} ${index}`, refresh);
 }
 
 /** Take what the detector finds, until it is through. */
@@ -146,7 +173,8 @@ function draw() {
   $("warnings").hidden = !warnings.length || warnings.join(" · ") === dismissed;
   setText($("warnings"), warnings.join(" · "));
   document.body.classList.toggle("empty", !recording);
-  setText($("summary"), recording ? summaryOf(recording, page.table) : trouble ? "" : "Opening…");
+  const waiting = recording ? `Showing ${recording.name} while the other files are opened…` : trouble ? "" : "Opening…";
+  setText($("summary"), recording && !recording.isPreview ? summaryOf(recording, page.table) : waiting);
   if (!recording) return;
   const [settings, { eeg, found }] = [display(), recording];
   if (eeg && eeg.start + settings.span <= eeg.wanted[1] + 1e-6) drawPage(settings, eeg, found);
@@ -333,6 +361,7 @@ const KEYS = {
 buildControls(() => (recording ? goTo(start) : refresh()));
 const keys = () => {
   if (!recording) return ANYWHERE;
+  if (recording.isPreview) return { ...ANYWHERE, ...DISPLAY_KEYS, ArrowLeft: turn(-1), ArrowRight: turn(1) };
   const reading = overview.isWide ? ANYWHERE : { ...KEYS, ...ruler.keys() };
   return { c: savePage, r: saveReport, ...reading, ...overview.keys() };
 };
