@@ -105,9 +105,6 @@ def read_header(file: BinaryIO) -> EdfHeader:
     )
 
 
-decoded = decode
-
-
 def _text(raw: bytes) -> str:
     """The standard asks for ASCII in the header, but the code page of the writer's computer is common."""
     return _trimmed(decode(raw))
