@@ -16,7 +16,7 @@ import numpy as np
 
 from rtdetect import Model, load_model
 from rtdetect.app.cursor.live import LoopChoices, steer
-from rtdetect.app.cursor.task import TaskPlan
+from rtdetect.app.cursor.protocol import TaskPlan
 from rtdetect.app.demo import simulator_process
 from rtdetect.app.monitor import Outputs
 from rtdetect.pretrained.imagery_study import GOOD, ImageryStudy, open_people
@@ -31,7 +31,7 @@ def play(runs, model):
     files = [word for run in runs for word in ("--trials-from", run.header.name)]
     choices = LoopChoices(Outputs(), model=model, keys=False, patience=60.0)
     with (
-        simulator_process("cursor", name, *files, "--labels", "T1=left,T2=right", "--speed", str(SPEED)),
+        simulator_process("cursor", name, *files, "--cues", "T1=left,T2=right", "--speed", str(SPEED)),
         redirect_stdout(io.StringIO()),
         redirect_stderr(io.StringIO()),
     ):
@@ -40,8 +40,8 @@ def play(runs, model):
         )
 
 
-def report(people, weights):
-    model, summaries = Model(load_model("imagery").meta, {"weights": weights}), []
+def report(people, arrays):
+    model, summaries = Model(load_model("imagery").meta, arrays), []
     for person, runs in people.items():
         if (summary := play(runs, model)) is None:
             return
@@ -62,7 +62,7 @@ def main():
         sys.exit("set RTDETECT_DATA to the folder that holds imagery/ and imagery_people/")
     people = open_people(Path(os.environ["RTDETECT_DATA"]))
     last = {person: people.pop(person) for person in ImageryStudy(people).last_third}
-    report(last, ImageryStudy(people).weights())
+    report(last, ImageryStudy(people).arrays())
 
 
 if __name__ == "__main__":

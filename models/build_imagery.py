@@ -1,10 +1,11 @@
 """Rebuild the bundled `imagery` model and its card: `python -m rtdetect.pretrained.build_imagery`.
 
-It needs RTDETECT_DATA, and about seven minutes of one core, most of them for the card's figures.
+It needs RTDETECT_DATA, and about six minutes of one core, most of them for the card's figures.
 """
 
 import os
 import sys
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -12,12 +13,12 @@ import numpy as np
 from rtdetect import Model
 
 from .imagery_card import all_accuracies, card
-from .imagery_study import GOOD, LABELS, ImageryStudy, open_people, stillness
+from .imagery_study import GOOD, LABELS, ImageryStudy, OtherLab, open_people, other_lab, stillness
 
 _GDF_CUES = {"769": "left", "770": "right"}
 
 
-def build(study: ImageryStudy) -> Model:
+def build(study: ImageryStudy, others: Mapping[str, OtherLab]) -> Model:
     model = study.model()
     scores = {
         name: {
@@ -28,6 +29,8 @@ def build(study: ImageryStudy) -> Model:
         }
         for name, results in all_accuracies(study).items()
     }
+    elsewhere = np.mean([person.uncalibrated.mean() for person in others.values()])
+    scores[f"no calibration, {len(others)} people in another lab"] = {"mean": round(float(elsewhere), 4)}
     meta = {
         **model.meta,
         "summary": "Cursor left or right from imagined hand movement, for anybody, with no calibration.",
@@ -44,15 +47,16 @@ def build(study: ImageryStudy) -> Model:
 
 
 def write(study: ImageryStudy, data: Path, folder: Path) -> None:
-    model = build(study)
+    others = other_lab(data, study.model())
+    model = build(study, others)
     model.save(folder / "imagery.rtd", overwrite=True)
-    (folder / "imagery.md").write_text(card(study, stillness(data, model)), encoding="utf-8")
+    (folder / "imagery.md").write_text(card(study, stillness(data, model), others), encoding="utf-8")
     print(f"wrote {folder / 'imagery.rtd'} and its card")
 
 
 def main() -> None:
     if not os.environ.get("RTDETECT_DATA"):
-        sys.exit("set RTDETECT_DATA to the folder that holds imagery/, imagery_people/ and scalp/")
+        sys.exit("set RTDETECT_DATA to the folder that holds imagery/, imagery_people/, imagery_openbci/ and scalp/")
     data = Path(os.environ["RTDETECT_DATA"])
     write(ImageryStudy(open_people(data)), data, Path(__file__).parent)
 

@@ -4,9 +4,10 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
+from rtdetect.base.arrays import Flags
 from rtdetect.engine.detector import SENSITIVITIES
 
-from .imagery_study import CAPS, ELECTRODES, GOOD, Accuracies, ImageryStudy, accuracies
+from .imagery_study import CAPS, ELECTRODES, FULL_CAP, GOOD, Accuracies, ImageryStudy, OtherLab
 from .imagery_study import CONTROLS as CONTROL_ELECTRODES
 
 CALIBRATED = "calibrated on two runs, full cap"
@@ -19,7 +20,7 @@ def table(heading: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 
 def all_accuracies(study: ImageryStudy) -> dict[str, Accuracies]:
-    rows = {f"no calibration, {cap}": accuracies(results) for cap, results in study.uncalibrated.items()}
+    rows = {f"no calibration, {cap}": study.uncalibrated_accuracies(cap) for cap in CAPS}
     rows[CALIBRATED] = study.calibrated_accuracies
     for name, results in study.controls.items():
         rows[f"control: {name} electrodes alone"] = {person: float(flags.mean()) for person, flags in results.items()}
@@ -59,6 +60,33 @@ def few_trials_table(study: ImageryStudy) -> str:
     return table(("calibration trials", "0", *map(str, _FEW_TRIALS)), rows)
 
 
+def gain_line(study: ImageryStudy) -> str:
+    before = study.uncalibrated_accuracies(FULL_CAP)
+    gains = {person: 100 * (after - before[person]) for person, after in study.calibrated_accuracies.items()}
+    first = [person for person in gains if person not in study.last_third]
+    groups = (np.array([gains[person] for person in people]) for people in (gains, first, study.last_third))
+    every, chosen_on, last = (f"{g.mean():.1f} ± {g.std(ddof=1) / np.sqrt(len(g)):.1f}" for g in groups)
+    return (
+        f"Calibrating on two runs gains {every} points (mean ± standard error): {chosen_on} on the {len(first)} people "
+        f"that its\nsettings were chosen on, and {last} on the last {len(study.last_third)}."
+    )
+
+
+def other_lab_table(people: Mapping[str, OtherLab]) -> str:
+    def row(name: str, flags: Sequence[Flags]) -> list[str]:
+        each = [f"{100 * one.mean():.1f} ({len(one)})" for one in flags]
+        return [name, f"{100 * np.mean([one.mean() for one in flags]):.1f}", *each]
+
+    rows = [row("all runs, no calibration", [one.uncalibrated for one in people.values()])]
+    for runs, how, pairs in (
+        ("a day's later runs", "that day's earlier runs", [one.same_day for one in people.values()]),
+        ("later days", "the earlier days", [one.other_days for one in people.values()]),
+    ):
+        rows.append(row(f"{runs}, no calibration", [flags[:, 0] for flags in pairs]))
+        rows.append(row(f"{runs}, calibrated on {how}", [flags[:, 1] for flags in pairs]))
+    return table(("accuracy, % (trials)", "mean", *(f"`{person}`" for person in people)), rows)
+
+
 def steering_table(study: ImageryStudy) -> str:
     rows = []
     for calibrated in (False, True):
@@ -74,13 +102,17 @@ def stillness_line(people: int, still: Mapping[str, float]) -> str:
     return f"On {people} adults from another lab who only rest (Mumtaz 2016, 10-20 cap), it is still for\n{shares}."
 
 
-def card(study: ImageryStudy, resting: tuple[int, Mapping[str, float]]) -> str:
+def card(study: ImageryStudy, resting: tuple[int, Mapping[str, float]], others: Mapping[str, OtherLab]) -> str:
+    elsewhere = 100 * np.mean([one.uncalibrated.mean() for one in others.values()])
+    at_home = 100 * np.mean(list(study.uncalibrated_accuracies(FULL_CAP).values()))
     _, ten_twenty, eight = (", ".join(cap) for cap in CAPS.values())
     frontal, occipital = (", ".join(names) for names in CONTROL_ELECTRODES.values())
     return f"""# `imagery`
 
 Decodes imagined movement of the left or the right hand, in a person whom it has never seen and with no calibration.
-It works well for some people and not at all for others. Research software, not a medical device.
+It is right in {at_home:.0f} % of trials in the lab that it comes from, and in {elsewhere:.0f} % in
+[another lab](#in-another-lab). It works well for some people and not at all for others.
+Research software, not a medical device.
 
 ```
 rtdetect cursor                                  # feedback from the first trial, and it learns as you go
@@ -118,9 +150,20 @@ electrodes. A decoder that lived on that trace would fail where the control fail
 
 ### Calibration
 
-Each run is decoded after learning from the first trials of the person's other two.
+{gain_line(study)}
+
+In this table, each run is decoded after learning from the first trials of the person's other two.
 
 {few_trials_table(study)}
+
+### In another lab
+
+These {len(others)} people wore a 13-electrode OpenBCI cap on several days
+(github.com/davegri/motor-imagery-bci, with that set's labels). No weight was learnt from them, but the calibration's
+settings were chosen with their scores in view, so only the rows without calibration are a clean test. Each calibration
+uses only runs that came before the one that is scored.
+
+{other_lab_table(others)}
 
 ### Free steering
 
@@ -133,7 +176,8 @@ its cue. The rests last about 4 s.
 
 ## Limits
 
-- All the people come from one lab, with one amplifier and wet electrodes, and had no feedback. Expect less elsewhere.
+- The people that it learnt from come from one lab, with one amplifier and wet electrodes, and had no feedback.
+- On another day, a calibrated model mostly falls back on these weights. Calibrate again after the cap has been off.
 - With 45 trials, one person's accuracy has a standard error of about 7 points. People are counted as above 70 % on the
   same runs that their steering is scored on, which flatters the steering a little.
 - It aligns itself to the last two minutes of signal, so a direction that is held for a minute or more fades.

@@ -1,7 +1,7 @@
 """What the `imagery` model is trained on, and how it does on people whom it has not seen.
 
 The settings, and the thresholds for free steering, come from the first two thirds of the people. Each person is
-scored by weights fitted to all the others, through the detector, from a cold start in every run.
+scored by weights fitted to all the others, on the detector's own features, from a cold start in every run.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -15,16 +15,18 @@ import numpy as np
 
 from rtdetect import CursorEvent, Detector, Model, Recording, open_recording
 from rtdetect.base.arrays import Flags, Floats, Ints
-from rtdetect.cursor import train_cursor
+from rtdetect.cursor import score_cursor
 from rtdetect.engine.detector import SENSITIVITIES
 from rtdetect.pipelines.cursor.channels import channel_name
-from rtdetect.pipelines.cursor.tangent_space.evidence import linear_scores
+from rtdetect.pipelines.cursor.tangent_space.evidence import Evidence, linear_scores
+from rtdetect.pipelines.cursor.tangent_space.pipeline import stored_parts
 from rtdetect.pipelines.cursor.tangent_space.settings import EFFORT_S, REST_S
 from rtdetect.training.cursor.scores import sharpness
-from rtdetect.training.cursor.tangent_space.calibration import learn
-from rtdetect.training.cursor.tangent_space.examples import Examples, examples, feature_trace
-from rtdetect.training.cursor.tangent_space.population import blank_model, fit_population
-from rtdetect.training.cursor.trials import gather
+from rtdetect.training.cursor.tangent_space.calibration import AlignedCandidate, taught
+from rtdetect.training.cursor.tangent_space.examples import Examples, FeatureTrace, examples, feature_trace
+from rtdetect.training.cursor.tangent_space.learner import teachable
+from rtdetect.training.cursor.tangent_space.population import blank_model, fit_bands, fit_population
+from rtdetect.training.cursor.trials import USUAL_TRIAL_S, gather
 
 LABELS = {"t1": "left", "t2": "right", "t0": "rest"}
 ELECTRODES = (
@@ -66,7 +68,7 @@ class Decoded(NamedTuple):
 
 def open_people(data: Path) -> dict[str, list[Recording]]:
     """Each person's runs, in the order of their numbers."""
-    files = sorted(data.glob("imagery*/**/*.edf"), key=lambda path: path.name)
+    files = sorted(data.glob("imagery*/**/S*.edf"), key=lambda path: path.name)
     return {person: list(map(open_recording, paths)) for person, paths in groupby(files, lambda path: path.name[:4])}
 
 
@@ -81,9 +83,30 @@ def examples_of(recordings: Sequence[Recording], model: Model) -> Examples:
 
 
 def right_trials(rows: Examples, weights: Floats) -> Flags:
-    """A trial that cannot be judged counts as wrong."""
-    scores = linear_scores(rows.trials, weights[:-1])
+    """By weights of the broad band, or of all bands. A trial that cannot be judged counts as wrong."""
+    scores = trial_scores(rows, weights)
     return (scores.argmax(axis=1) == rows.labels) & ~np.isnan(scores[:, 0])
+
+
+def trial_scores(rows: Examples, weights: Floats) -> Floats:
+    return rows.trials[:, : weights.shape[1] - 1] @ weights[:-1, :-1].T + weights[:-1, -1]
+
+
+class Traces:
+    """Calibrates as `rtdetect train cursor` does, but runs each recording through the detector only once."""
+
+    def __init__(self) -> None:
+        self._kept: dict[tuple[str, ...], FeatureTrace] = {}
+
+    def __call__(self, recording: Recording, model: Model) -> FeatureTrace:
+        if (key := (recording.header.name, *model.meta["channels"])) not in self._kept:
+            trace = feature_trace(recording, model)
+            self._kept[key] = trace._replace(features=trace.features.astype(np.float32))
+        return self._kept[key]
+
+    def calibrated(self, runs: Sequence[Recording], start: Model, labels: Mapping[str, str]) -> Model:
+        fitted = AlignedCandidate(gather(runs, labels, None), runs[0].header.labels, start, self).fit()
+        return Model({**start.meta, **fitted.meta}, fitted.arrays)
 
 
 def decode(recording: Recording, model: Model) -> Decoded:
@@ -96,16 +119,20 @@ def decode(recording: Recording, model: Model) -> Decoded:
     decided = {event.cue: event.direction for event in detector.push(recording.read()) if type(event) is CursorEvent}
     times, confidence, velocity = detector.readings
     assert velocity is not None
-    rightwards = np.nan_to_num(confidence) * np.sign(velocity[:, 0])
+    right = np.array([decided.get(trial.onset) == trial.direction for trial in trials], dtype=np.int64)
+    return Decoded(right, *_leanings(recording, times, np.nan_to_num(confidence) * np.sign(velocity[:, 0])))
+
+
+def _leanings(recording: Recording, times: Floats, rightwards: Floats) -> tuple[Floats, Floats]:
+    """`Decoded.rest` and `Decoded.effort`."""
     rest, effort = [], []
     for onset, duration, text in recording.annotations:
         if (meaning := LABELS[text.lower()]) == "rest":
             rest.append(np.abs(rightwards[(times >= onset + REST_S) & (times <= onset + duration)]))
         else:
-            held = rightwards[(times >= onset + EFFORT_S) & (times <= onset + model.meta["features"]["stop"])]
+            held = rightwards[(times >= onset + EFFORT_S) & (times <= onset + USUAL_TRIAL_S)]
             effort.append(held if meaning == "right" else -held)
-    right = np.array([decided.get(trial.onset) == trial.direction for trial in trials], dtype=np.int64)
-    return Decoded(right, np.concatenate(rest), np.concatenate(effort))
+    return np.concatenate(rest), np.concatenate(effort)
 
 
 def _signal(recording: Recording) -> tuple[float, Sequence[str]]:
@@ -127,62 +154,79 @@ class ImageryStudy:
         self.people = people
         self.last_third = list(people)[len(people) * 2 // 3 :]
         self._progress = progress
+        self._traces, self._banded = Traces(), teachable(blank_model(ELECTRODES))
 
     @cached_property
     def examples(self) -> dict[str, dict[str, Examples]]:
-        """By person and cap. Training on all three caps gives weights that suit each."""
+        """By cap and person. Training on all three caps gives weights that suit each."""
         self._progress("computing features")
-        blank = blank_model(ELECTRODES)
-        return {
-            person: {name: examples_of([wearing(run, cap) for run in runs], blank) for name, cap in CAPS.items()}
-            for person, runs in self.people.items()
+        blank, people = blank_model(ELECTRODES), self.people.items()
+        full = {
+            person: examples(gather(runs, LABELS, None), [self._traces(run, self._banded) for run in runs], blank)
+            for person, runs in people
+        }
+        return {FULL_CAP: full} | {
+            name: {person: examples_of([wearing(run, cap) for run in runs], blank) for person, runs in people}
+            for name, cap in CAPS.items()
+            if name != FULL_CAP
         }
 
-    def weights(self, without: str | None = None) -> Floats:
-        parts = [rows for person, caps in self.examples.items() if person != without for rows in caps.values()]
-        return fit_population(parts, ELECTRODES)
+    def arrays(self, without: str | None = None) -> dict[str, Floats]:
+        parts = {cap: [rows[p] for p in rows if p != without] for cap, rows in self.examples.items()}
+        weights = fit_population([rows for each in parts.values() for rows in each], ELECTRODES)
+        return {"weights": weights, "band_start": fit_bands(parts[FULL_CAP], ELECTRODES)}
 
     @cached_property
-    def unseen_weights(self) -> dict[str, Floats]:
-        return {person: self.weights(without=person) for person in self.people}
+    def unseen(self) -> dict[str, dict[str, Floats]]:
+        """For each person, the arrays of a model that was fitted to all the others."""
+        self._progress("fitting without each person")
+        return {person: self.arrays(without=person) for person in self.people}
+
+    def uncalibrated_accuracies(self, cap: str) -> Accuracies:
+        return {
+            p: float(right_trials(rows, self.unseen[p]["weights"]).mean()) for p, rows in self.examples[cap].items()
+        }
 
     @cached_property
-    def uncalibrated(self) -> dict[str, dict[str, Decoded]]:
-        """By cap and person."""
-        blank, results = blank_model(ELECTRODES), {}
-        models = {person: Model(blank.meta, {"weights": weights}) for person, weights in self.unseen_weights.items()}
-        for name, cap in CAPS.items():
-            self._progress(f"decoding without calibration: {name}")
-            results[name] = {
-                person: joined([decode(wearing(run, cap), models[person]) for run in runs])
-                for person, runs in self.people.items()
-            }
+    def uncalibrated(self) -> dict[str, Decoded]:
+        """Each person on the full cap."""
+        settings, rates, _ = stored_parts(blank_model(ELECTRODES))
+        results = {}
+        for person, runs in self.people.items():
+            weights, parts = self.unseen[person]["weights"], []
+            for run in runs:
+                times, features, _ = self._traces(run, self._banded)
+                scores = linear_scores(features[:, : weights.shape[1] - 1].astype(np.float64), weights)
+                left, right = np.nan_to_num(Evidence(settings, rates, 2).update(scores)[0]).T
+                parts.append(_leanings(run, times, np.where(right > left, right, -left)))
+            flags = right_trials(self.examples[FULL_CAP][person], weights).astype(np.int64)
+            results[person] = Decoded(flags, *map(np.concatenate, zip(*parts, strict=True)))
         return results
 
     @cached_property
     def decision(self) -> dict[str, object]:
         first = [person for person in self.people if person not in self.last_third]
-        results = [self.uncalibrated[FULL_CAP][person] for person in first]
+        results = [self.uncalibrated[person] for person in first]
         rest = np.concatenate([result.rest for result in results if result.right.mean() > GOOD])
-        rows = [self.examples[person][FULL_CAP] for person in first]
-        scores = [linear_scores(r.trials, self.unseen_weights[p][:-1]) for p, r in zip(first, rows, strict=True)]
+        rows = [self.examples[FULL_CAP][person] for person in first]
+        scores = [trial_scores(r, self.unseen[p]["weights"]) for p, r in zip(first, rows, strict=True)]
         return {
             "thresholds": {level: round(float(np.quantile(rest, share)), 3) for level, share in _STILL.items()},
             "sharpness": round(sharpness(np.vstack(scores), np.concatenate([r.labels for r in rows])), 3),
         }
 
     def model(self, without: str | None = None) -> Model:
-        weights = self.weights() if without is None else self.unseen_weights[without]
-        return Model(blank_model(ELECTRODES, name="imagery", decision=self.decision).meta, {"weights": weights})
+        arrays = self.arrays() if without is None else self.unseen[without]
+        return Model(blank_model(ELECTRODES, name="imagery", decision=self.decision).meta, arrays)
 
     @cached_property
     def calibrated(self) -> dict[str, list[tuple[Decoded, Mapping[str, float]]]]:
-        """Each run decoded after `train_cursor` on the person's others, and the thresholds of that model."""
+        """Each run decoded after a calibration on the person's others, and the thresholds of that model."""
         self._progress("calibrating on two runs, and decoding the third")
         results: dict[str, list[tuple[Decoded, Mapping[str, float]]]] = {}
         for person, runs in self.people.items():
             for run in runs:
-                model = train_cursor([one for one in runs if one is not run], labels=LABELS, start=self.model(person))
+                model = self._traces.calibrated([one for one in runs if one is not run], self.model(person), LABELS)
                 results.setdefault(person, []).append((decode(run, model), model.meta["decision"]["thresholds"]))
         return results
 
@@ -194,10 +238,13 @@ class ImageryStudy:
         """Each run after calibrating on only the first `count` trials of the person's other runs."""
         results = {}
         for person, runs in self.people.items():
-            rows, each = self.examples[person][FULL_CAP], []
+            rows, each = self.examples[FULL_CAP][person], []
+            without_rests = rows._replace(rests=rows.rests[:0], rest_trials=rows.rest_trials[:0])  # which only steer
+            start, means = teachable(self.model(person)), [None] * len(rows.labels)
             size, order = len(rows.labels) // len(runs), np.arange(len(rows.labels))
             for run in range(len(runs)):
-                weights = learn(self.unseen_weights[person], rows, np.isin(order, order[order // size != run][:count]))
+                first = np.isin(order, order[order // size != run][:count])
+                weights = taught(start, without_rests, means, first).fit()[0].usual
                 each.append(right_trials(rows, weights)[order // size == run])
             results[person] = float(np.mean(each))
         return results
@@ -217,7 +264,7 @@ class ImageryStudy:
 
     def where_control_fails(self, name: str) -> Accuracies:
         """The accuracy without calibration on the trials that a control gets wrong, for those who have any."""
-        right = self.uncalibrated[FULL_CAP]
+        right = self.uncalibrated
         return {p: float(right[p].right[~flags].mean()) for p, flags in self.controls[name].items() if not flags.all()}
 
     def steering(self, level: str, people: Sequence[str], calibrated: bool) -> tuple[int, Floats]:
@@ -226,10 +273,54 @@ class ImageryStudy:
             good = [person for person in people if self.calibrated_accuracies[person] > GOOD]
             shares = [run.steering(thresholds[level]) for person in good for run, thresholds in self.calibrated[person]]
         else:
-            results, threshold = self.uncalibrated[FULL_CAP], self.decision["thresholds"][level]  # type: ignore[index]
+            results, threshold = self.uncalibrated, self.decision["thresholds"][level]  # type: ignore[index]
             good = [person for person in people if results[person].right.mean() > GOOD]
             shares = [results[person].steering(threshold) for person in good]
         return len(good), np.mean(shares, axis=0) if shares else np.full(3, np.nan)
+
+
+class OtherLab(NamedTuple):
+    """One person of imagery_openbci: whether each trial was right, without and with a calibration.
+
+    `same_day` has each run that is not its day's first, after a calibration on that day's earlier runs. `other_days`
+    has each run after the first day, after a calibration on all earlier days. Each has shape (trials, 2).
+    """
+
+    uncalibrated: Flags
+    same_day: Flags
+    other_days: Flags
+
+
+def other_lab(data: Path, model: Model) -> dict[str, OtherLab]:
+    """They are only scored: no weight of the model is learnt from them."""
+
+    def right(run: Recording, decoder: Model) -> Flags:
+        score = score_cursor(run, decoder)
+        return np.array(score.asked) == np.array(score.decoded)
+
+    results = {}
+    for person, (runs, splits) in other_labs_splits(data).items():
+        traces, plain = Traces(), [right(run, model) for run in runs]
+        kinds = []
+        for kind in splits:
+            calibrated = {test: traces.calibrated([runs[i] for i in train], model, {}) for train, test in kind}
+            kinds.append(np.hstack([(plain[test], right(runs[test], own)) for test, own in calibrated.items()]).T)
+        results[person] = OtherLab(np.concatenate(plain), *kinds)
+    return results
+
+
+def other_labs_splits(data: Path) -> dict[str, tuple[list[Recording], list[list[tuple[list[int], int]]]]]:
+    """Each person's runs; and within a day, then across days, the runs to calibrate on for each run to test."""
+    people = {}
+    for folder, found in groupby(sorted(data.glob("imagery_openbci/*/day*.edf")), lambda path: path.parent):
+        paths = list(found)
+        days = [path.name.split("_")[0] for path in paths]
+        earlier = [
+            [([i for i in range(test) if (days[i] == day) == same], test) for test, day in enumerate(days)]
+            for same in (True, False)
+        ]
+        people[folder.name] = list(map(open_recording, paths)), [[one for one in kind if one[0]] for kind in earlier]
+    return people
 
 
 def stillness(data: Path, model: Model) -> tuple[int, dict[str, float]]:

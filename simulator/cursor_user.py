@@ -48,7 +48,7 @@ def run_user(
     if trials_from and out is not None:
         raise InputError("--trials-from answers live cues with recorded trials, so it writes no file; leave out --out")
     if labels is not None and not trials_from:
-        raise InputError("--labels explains the cues in --trials-from; give that too")
+        raise InputError("--cues explains the cues in --trials-from; give that too")
     if duration is not None and not 1 / RATE <= duration <= _LONGEST_S:
         raise InputError(f"--duration must be between one sample and a year, in seconds, not {duration:g}")
     if out is not None:

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from rtdetect.app.cursor.live_decoder import LiveDecoder
-from rtdetect.app.cursor.task import READY_S
+from rtdetect.app.cursor.live_decoder import LiveDecoder, Verdict
+from rtdetect.app.cursor.task import PAUSED, READY_S
 from rtdetect.base.arrays import Floats
 from rtdetect.base.events import CursorEvent, Event
 from rtdetect.base.signal import Annotation, Chunk, Header
@@ -26,7 +26,8 @@ from rtdetect.sources.recording import Recording
 class FixedDecoder(LiveDecoder):
     """A band-power model runs continuously. The epoch decoder decides once a target, and its direction is held.
 
-    It is told when a target appears, never which. It may join a run at any sample.
+    It is told when a trial begins, never which way. Its verdict is where it steered most. It may join a run at any
+    sample.
     """
 
     def __init__(self, model: Model, header: Header, sensitivity: str) -> None:
@@ -38,7 +39,8 @@ class FixedDecoder(LiveDecoder):
         self._rate = header.rate
         self._first: int | None = None
         self._held = (0.0, 0.0)
-        self._trying_from = math.inf
+        self._trying_from = self._onset = math.inf
+        self._classes, self._heading = model.classes, np.zeros(2)
 
     def push(self, samples: Floats, start: int) -> list[Event]:
         self._first = start if self._first is None else self._first
@@ -51,13 +53,18 @@ class FixedDecoder(LiveDecoder):
             self._eager.push(samples, start - self._first)
             times, confidence, velocity = self._detector.readings
             self.readings = Readings(times + self._origin, confidence, self._eager.readings[2] if trying else velocity)
+        if trying and self.readings.velocity is not None:
+            self._heading += self.readings.velocity.sum(axis=0)
         return events
 
     def mark(self, time: float, text: str) -> list[Event]:
-        self._held, self._trying_from = (0.0, 0.0), math.inf
-        if not text.startswith(TARGET):
+        if self._trying_from < math.inf and text != PAUSED:
+            best = max(self._classes, key=lambda direction: float(self._heading @ VECTORS[direction]))
+            self.verdicts[self._onset] = Verdict(best if self._heading.any() else None)
+        self._held, self._trying_from, self._heading = (0.0, 0.0), math.inf, np.zeros(2)
+        if text.removeprefix(f"{TARGET} ") not in VECTORS:
             return []
-        self._trying_from = time + READY_S
+        self._onset, self._trying_from = time, time + READY_S
         return self._on_the_runs_clock(self._detector.mark(time - self._origin, NEUTRAL_CUES[0]))
 
     def interrupt(self) -> list[Event]:
@@ -118,7 +125,7 @@ class CalibratingDecoder(LiveDecoder):
             self._start_training()
         elif self._training.done():
             self._trained = self._training.result()
-            self.model = self._trained.model
+            self.model, self.verdicts = self._trained.model, self._trained.verdicts
         return self.model
 
     def scores(self) -> Mapping[str, Any] | None:

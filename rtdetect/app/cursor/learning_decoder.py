@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from rtdetect.app.cursor.live_decoder import LiveDecoder
+from rtdetect.app.cursor.live_decoder import LiveDecoder, Verdict
 from rtdetect.app.cursor.task import PAUSED
 from rtdetect.base.arrays import Floats
 from rtdetect.base.errors import InputError
@@ -17,12 +17,13 @@ from rtdetect.base.text import listed
 from rtdetect.engine.model import Model
 from rtdetect.engine.pipeline import Readings
 from rtdetect.pipelines.cursor.directions import REST, TARGET, VECTORS
-from rtdetect.pipelines.cursor.tangent_space.evidence import linear_scores
 from rtdetect.pipelines.cursor.tangent_space.pipeline import AlignedDetector
 from rtdetect.pipelines.cursor.tangent_space.settings import EFFORT_S, REST_S
 from rtdetect.training.cursor.fitted_decoder import personal_model
 from rtdetect.training.cursor.scores import held_out_score, sharpness
-from rtdetect.training.cursor.tangent_space.calibration import Learner, with_weights
+from rtdetect.training.cursor.tangent_space.calibration import learnt, uncalibrated_scores
+from rtdetect.training.cursor.tangent_space.learner import Learner, teachable
+from rtdetect.training.cursor.trials import FEWEST_TRIALS
 
 _MEMORY_S = 3.0  # of the evidence within a trial, so that a wrong start can be put right
 
@@ -45,11 +46,12 @@ class LearningDecoder(LiveDecoder):
         self, start: Model, header: Header, sensitivity: str, *, learn: bool, name: str, recording: Path
     ) -> None:
         super().__init__()
+        start = teachable(start) if learn else start
         self._detector = AlignedDetector(
             start, header.rate, header.labels, header.units, sensitivity=sensitivity, continuous=True
         )
         self._pipeline = self._detector.pipeline
-        self._learner = Learner(self._pipeline.weights) if learn else None
+        self._learner = Learner(start) if learn else None
         self.model, self.threshold = start, self._detector.threshold
         self._start, self._name, self._recording = start, name, recording
         self._vectors = np.array([VECTORS[direction] for direction in start.classes])
@@ -58,6 +60,7 @@ class LearningDecoder(LiveDecoder):
         self._rest = 0.0
         self._attempts: list[_Attempt] = []
         self._trial_scores: list[Floats] = []
+        self._start_scores: list[Floats] = []
 
     def push(self, samples: Floats, start: int) -> list[Event]:
         events = self._detector.push(samples, start)
@@ -93,14 +96,13 @@ class LearningDecoder(LiveDecoder):
         return model.meta["scores"] if model else None
 
     def personal(self) -> Model | None:
-        """The model as it stands, or None before the first trial that could be judged."""
+        """The model as it stands, or None if it does not learn, and before the first trial that could be judged."""
         scores, labels = np.array(self._trial_scores), np.array([one.label for one in self._attempts])
-        if np.isnan(scores).all():
+        if self._learner is None or np.isnan(scores).all():
             return None
         gaps = np.diff([one.onset for one in self._attempts])
         seconds = float(np.median(gaps)) if len(gaps) else self._pipeline.settings.stop
-        fitted = with_weights(self._start, self._pipeline.weights)
-        fitted.meta["decision"] = {**fitted.meta["decision"], "sharpness": sharpness(scores, labels)}
+        fitted = learnt(self._start, self._learner, scores, np.array(self._start_scores), labels)
         return personal_model(
             self._name,
             "imagery",
@@ -119,19 +121,38 @@ class LearningDecoder(LiveDecoder):
             velocity[h] = special.softmax(self._odds) @ self._vectors
         return velocity
 
+    def _sharpness(self) -> float:
+        """Learning changes the scores' scale, so it is taken from the trials so far, once there are a few."""
+        count = len(self._trial_scores)
+        if self._learner is None or sum(not np.isnan(one[0]) for one in self._trial_scores) < FEWEST_TRIALS:
+            return float(self._start.meta["decision"]["sharpness"])
+        return sharpness(np.array(self._trial_scores), np.array([one.label for one in self._attempts[:count]]))
+
     def _conclude(self, attempt: _Attempt, end: float) -> None:
         settings, history = self._pipeline.settings, (self._pipeline.times, self._pipeline.features)
         row = settings.trial_mean(*history, attempt.onset, end)
         self._attempts.append(attempt)
         if row is None:
             self._trial_scores.append(np.full(len(self._odds), np.nan))
+            self._start_scores.append(self._trial_scores[-1])
+            self.verdicts[attempt.onset] = Verdict(None)
             return
-        self._trial_scores.append(linear_scores(row[None], self._pipeline.weights)[0, :-1])
-        if self._learner is None:
+        scores, start_scores = (
+            self._pipeline.weights.scores(row[None])[0, :-1],
+            uncalibrated_scores(self._start, row[None])[0],
+        )
+        probability = special.softmax(self._sharpness() * scores).max()
+        self._trial_scores.append(scores)
+        self._start_scores.append(start_scores)
+        decision, uncalibrated = (self._start.classes[each.argmax()] for each in (scores, start_scores))
+        self.verdicts[attempt.onset] = Verdict(decision, float(probability), uncalibrated if settings.bands else None)
+        if self._learner is None or not self.learning:
             return
-        self._learner.learn_direction(row, attempt.label)
+        self._learner.add_trial(row, attempt.label, self._pipeline.mean_covariance)
         rest = settings.mean(*history, attempt.rest + REST_S, attempt.onset)
         effort = settings.mean(*history, attempt.onset + EFFORT_S, min(end, attempt.onset + settings.stop))
         if rest is not None and effort is not None:
-            self._learner.learn_effort(rest, trying=False)
-            self._learner.learn_effort(effort, trying=True)
+            self._learner.add_effort(rest, trying=False)
+            self._learner.add_effort(effort, trying=True)
+        self._learner.forget_oldest()
+        self._pipeline.weights = self._learner.fit()[0]

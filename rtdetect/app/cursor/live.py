@@ -13,8 +13,10 @@ from rtdetect.app.cursor.fixed_decoder import CalibratingDecoder, FixedDecoder
 from rtdetect.app.cursor.keys import keyboard
 from rtdetect.app.cursor.learning_decoder import LearningDecoder
 from rtdetect.app.cursor.live_decoder import LiveDecoder
+from rtdetect.app.cursor.protocol import TaskPlan
+from rtdetect.app.cursor.record import DrawnTimes, RecordFiles, RunRecord, described_model
 from rtdetect.app.cursor.summary import summarise
-from rtdetect.app.cursor.task import TRAINING, TargetTask, TaskPlan
+from rtdetect.app.cursor.task import TRAINING, TargetTask, calibration_blocks
 from rtdetect.app.cursor.task_source import TaskListener, TaskSource
 from rtdetect.app.monitor import Outputs, live_run
 from rtdetect.base.atomic import check_target
@@ -30,7 +32,8 @@ from rtdetect.pipelines.cursor.directions import Decoder
 from rtdetect.pipelines.cursor.tangent_space.pipeline import is_aligned
 from rtdetect.sources.lsl.source import LiveSource
 from rtdetect.sources.recording import Recording
-from rtdetect.training.cursor.tangent_space.calibration import PRETRAINED, fits, tailored
+from rtdetect.training.cursor.tangent_space.calibration import PRETRAINED, fits
+from rtdetect.training.cursor.tangent_space.learner import tailored
 from rtdetect.training.cursor.trials import FEWEST_TRIALS, USUAL_TRIAL_S, check_trainable
 
 if TYPE_CHECKING:
@@ -42,7 +45,7 @@ GIVE_UP_S = 60.0
 
 @dataclass(frozen=True)
 class LoopChoices:
-    """`model` skips the calibration. What is trained or learnt is saved as `out`, if that is given.
+    """`model` skips the calibration, unless a protocol has one. What is learnt is saved as `out`, if that is given.
 
     Without `learn`, the given model is left as it is. With `keys`, a person at the terminal starts and pauses the run.
     `patience` is how long the first cue waits for a program, such as the simulated user, to listen to the cues,
@@ -63,10 +66,17 @@ class LoopChoices:
     def check(self, plan: TaskPlan) -> None:
         """Refuse what cannot work, before anyone sits through a calibration."""
         self.outputs.check()
+        for path in RecordFiles.beside(self.outputs.recording) if self.outputs.recording else ():
+            check_target(path, self.outputs.overwrite)
+            if self.out and self.out.resolve() == path.resolve():
+                raise InputError(f"--out names {self.out}, which is part of the run's record; choose another name")
+        if plan.patch and not self.viewed:
+            raise InputError("the photodiode's patch is drawn in the browser; add --view")
         if self.model is None:
-            if plan.trials < FEWEST_TRIALS:
+            if sum(trials for _, trials in calibration_blocks(plan)) < FEWEST_TRIALS:
+                asked = "the protocol's calibration trials before its first target" if plan.blocks else "--trials"
                 raise InputError(
-                    f"too few trials: --trials must be at least {FEWEST_TRIALS}; --model {PRETRAINED} needs none"
+                    f"too few trials: {asked} must be at least {FEWEST_TRIALS}; --model {PRETRAINED} needs none"
                 )
             if not self.learn:
                 raise InputError(f"--no-learn keeps a model as it is; name one, such as --model {PRETRAINED}")
@@ -84,6 +94,20 @@ class LoopChoices:
     @property
     def name(self) -> str:
         return self.out.stem if self.out else "cursor"
+
+    @property
+    def viewed(self) -> bool:
+        return bool(self.outputs.view or self.outputs.view_at)
+
+    def described(self, start: Model | None) -> dict[str, Any]:
+        """For the run's record. `start` is the model that the run begins with, as it was cut to the cap."""
+        model = self.model or (start and load_model(PRETRAINED))
+        decoder = {"decoder": self.decoder, "classifier": self.classifier} if self.model is None else {}
+        return {
+            "Model": model and described_model(model),
+            "Decoder": decoder
+            | {"sensitivity": self.sensitivity, "learn": self.learn, "channels": start and start.meta["channels"]},
+        }
 
     def kept(self) -> str:
         """What is left of a run that ended early."""
@@ -110,12 +134,22 @@ def steer(
         cues.wait_for_listener(choices.patience)
         recording = choices.outputs.recording
         note(f"recording to {recording}; Ctrl-C stops" if recording else "Ctrl-C stops")
-        display, keeper = TaskDisplay(source.header, task, as_json=choices.outputs.json), _ModelKeeper(choices)
+        display = TaskDisplay(source.header, task, as_json=choices.outputs.json, bell=plan.beep and not view)
+        keeper = _ModelKeeper(choices)
+        listeners: list[TaskListener] = [display, keeper]
+        sinks: list[Sink] = [display, _GivingUp(source.stop)]
+        if view:
+            listeners.append(_Viewer(view))
+            sinks.append(DrawnTimes(task, source.header.rate, view.task_reports))
+        if recording:
+            protocol, settings = plan.as_protocol(choices.model is None), choices.described(decoder.model)
+            record = RunRecord(RecordFiles.beside(recording), task, source.header, protocol, **settings)
+            listeners.append(record)
+            sinks.append(record)
         with keyboard() if choices.keys else nullcontext() as pressed:
-            listeners = [display, keeper, *([_Viewer(view)] if view else [])]
             tasked = TaskSource(source, task, decoder, listeners, pressed, source.stop)
             try:
-                live.run(decoder, [display, _GivingUp(source.stop)], tasked)
+                live.run(decoder, sinks, tasked)
             except InputError as error:
                 if task.phase != TRAINING:
                     raise
@@ -125,7 +159,7 @@ def steer(
                 raise
         if isinstance(decoder, LearningDecoder) and (learnt := decoder.personal()):
             keeper.trained(learnt, decoder.time)
-        summary = summarise(task, decoder.scores())
+        summary = summarise(task.trials, plan.directions, decoder.scores())
         if summary["targets"] or summary["decoding"]:
             display.summed_up(summary, decoder.time)
         if task.phase == "done":
@@ -155,7 +189,8 @@ def choose_decoder(header: Header, plan: TaskPlan, choices: LoopChoices) -> Live
             named, decoder=choices.decoder, classifier=choices.classifier, trial_length=length, name=choices.name
         )
 
-    length = choices.model.meta["features"].get("stop") if choices.model else min(plan.trial_length, USUAL_TRIAL_S)
+    shortest = min((block.trial_length for block in plan.schedule(True) if block.trials), default=USUAL_TRIAL_S)
+    length = choices.model.meta["features"].get("stop") if choices.model else min(shortest, USUAL_TRIAL_S)
     try:
         if model is None:
             return CalibratingDecoder(header, choices.sensitivity, train)

@@ -1,7 +1,7 @@
 """What the closed loop's decoders have in common."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from rtdetect.base.arrays import Floats
 from rtdetect.base.events import CursorEvent, Event
@@ -10,11 +10,22 @@ from rtdetect.engine.pipeline import NO_READINGS
 from rtdetect.pipelines.cursor.directions import UPDATES_A_SECOND
 
 
+class Verdict(NamedTuple):
+    """What a decoder made of a trial. `decision` is None if too little of its signal was usable."""
+
+    decision: str | None
+    probability: float | None = None
+    uncalibrated: str | None = None
+
+
 class LiveDecoder:
-    """A `session.Decider` that follows the task by its markers, and gives a velocity twenty times a second.
+    """A `run_loop.Decider` that follows the task by its markers, and gives a velocity twenty times a second.
 
     During a trial the user is known to be trying, so the velocity is the best guess, with no threshold: a weak
     user's evidence seldom passes the threshold for leaving rest, but it adds up.
+
+    `verdicts` has one for each trial that it followed to the end, by the trial's onset. While `learning` is off, a
+    decoder that can learn does not.
     """
 
     def __init__(self) -> None:
@@ -22,6 +33,8 @@ class LiveDecoder:
         self.readings = NO_READINGS
         self.model: Model | None = None
         self.threshold: float | None = None
+        self.verdicts: dict[float, Verdict] = {}
+        self.learning = True
         self._movement: CursorEvent | None = None
 
     def push(self, samples: Floats, start: int) -> list[Event]:

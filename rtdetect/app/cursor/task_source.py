@@ -8,6 +8,7 @@ from rtdetect.app.cursor.live_decoder import LiveDecoder
 from rtdetect.app.cursor.signal_check import SignalCheck
 from rtdetect.app.cursor.summary import result_lines, summarise
 from rtdetect.app.cursor.task import TRAINING, TargetTask
+from rtdetect.app.cursor.trial_table import INTERRUPTED
 from rtdetect.base.events import StatusEvent
 from rtdetect.base.gaps import BRIDGED_GAP_S
 from rtdetect.base.signal import Annotation, Chunk, Item, Source
@@ -25,6 +26,12 @@ class TaskListener:
 
     def checked(self, problems: dict[str, str], time: float) -> None:
         """The run begins, with these bad electrodes."""
+
+    def moved(self, time: float, velocity: Sequence[float]) -> None:
+        """At each update of a trial, from its cue to its end."""
+
+    def judged(self) -> None:
+        """The last of the task's trials has ended, and has the decoder's verdict."""
 
     def trained(self, model: Model, time: float) -> None:
         """The calibration has given this model."""
@@ -77,15 +84,31 @@ class TaskSource:
         times, _, velocity = self._decoder.readings
         if velocity is not None:
             for time, step in zip(times.tolist(), velocity.tolist(), strict=True):
-                yield from task.advance(time, step)
+                yield from self._advance(time, step)
         if task.phase == TRAINING and (model := self._decoder.calibrated()):
             for listener in self._listeners:
                 listener.trained(model, self._decoder.time)
             task.begin()
+            yield from self._advance(self._decoder.time, (0.0, 0.0)) if task.phase == "done" else ()
         if task.phase == "done" and not self._last_screen:
-            summary = summarise(task, self._decoder.scores())
+            summary = summarise(task.trials, task.plan.directions, self._decoder.scores())
             self._last_screen = "\n".join(filter(None, ["Done.", *result_lines(summary), summary["advice"]]))
             self._stop()
+
+    def _advance(self, time: float, velocity: Sequence[float]) -> Iterator[Annotation]:
+        task, decoder, before = self._task, self._decoder, self._task.asked
+        decoder.learning = task.block.learn
+        yield from task.advance(time, velocity)
+        if before or task.asked:
+            for listener in self._listeners:
+                listener.moved(time, velocity)
+        if before and not task.asked:
+            trial = task.trials[-1]
+            if (verdict := decoder.verdicts.pop(trial.onset, None)) and trial.outcome != INTERRUPTED:
+                trial.decision, trial.probability, trial.uncalibrated = verdict
+                trial.correct = trial.decision == trial.cue
+            for listener in self._listeners:
+                listener.judged()
 
     def _check_signal(self, chunk: Chunk, keys: str) -> Iterator[Annotation]:
         unchecked = self._check.problems is None

@@ -25,6 +25,12 @@ def verdict(record: Mapping[str, Any]) -> str:
     )
 
 
+def gain_line(accuracy: float, without: float) -> str:
+    """What calibration brought, from the accuracy with it and `without` it on the same unseen trials."""
+    gain = f"gained {100 * (accuracy - without):.1f} points" if accuracy > without else "brought nothing"
+    return f"calibration {gain}: without it, the same trials give {100 * without:.1f} %"
+
+
 def print_score(record: Mapping[str, Any], heading: str = "accuracy") -> None:
     """From `Score.as_record`, with `better_than_chance` added."""
     directions = record["directions"]
@@ -48,6 +54,10 @@ def print_training(model: Model) -> None:
         _print_time_course(meta["course"], scores["chance"], meta["continuous"])
     print()
     print_score(scores, "cross-validated accuracy")
+    if calibration := meta.get("calibration"):
+        print(gain_line(scores["accuracy"], calibration["accuracy_without"]))
+        if not calibration["own_share"]:
+            print("These trials support no weights of your own, so the model decides as it did before calibration.")
     if not scores["better_than_chance"]:
         print("This model cannot be relied on to steer. Check the electrodes and the cues, and record more trials.")
 
@@ -95,9 +105,12 @@ def evaluate_cursor(
     unit: str | None = None,
     channels: Sequence[str] | None = None,
     stream: str | None = None,
+    encoding: str | None = None,
 ) -> None:
     """Print accuracy, confusion and information transfer rate."""
-    recordings = open_all(paths, training=False, rate=rate, unit=unit, channels=channels, stream=stream)
+    recordings = open_all(
+        paths, training=False, rate=rate, unit=unit, channels=channels, stream=stream, encoding=encoding
+    )
     scores, warnings = score_each(recordings, model, labels)
     for warning in warnings:
         warn(warning)

@@ -48,6 +48,7 @@ def train_cursor(
     unit: options.Unit = None,
     channels: options.Channels = None,
     stream: options.FileStream = None,
+    encoding: options.Encoding = None,
 ) -> None:
     """Train a cursor model on one person's cued trials."""
     check_target(out, overwrite)
@@ -64,7 +65,15 @@ def train_cursor(
     if trial_length is not None:
         check_trial_length(trial_length)
     model = train.train_cursor(
-        open_all(paths, training=True, rate=rate, unit=unit, channels=options.split_channels(channels), stream=stream),
+        open_all(
+            paths,
+            training=True,
+            rate=rate,
+            unit=unit,
+            channels=options.split_channels(channels),
+            stream=stream,
+            encoding=encoding,
+        ),
         labels=labels,
         decoder=decoder.value,
         classifier=classifier.value if classifier else None,
@@ -79,7 +88,7 @@ def train_cursor(
     for warning in model.meta["warnings"]:
         warn(warning)
     if as_json:
-        shown = ("decoder", "classifier", "channels", "selection", "course", "continuous")
+        shown = ("decoder", "classifier", "channels", "selection", "course", "continuous", "calibration")
         details = {name: model.meta[name] for name in shown if model.meta.get(name)}
         print(json.dumps({"model": str(out), **model.meta["scores"], **details}))
         if not model.meta["scores"]["better_than_chance"]:

@@ -18,7 +18,8 @@ NEUTRAL_CUES = ("trial", "cue")
 TARGET = "target"
 """The closed loop marks a trial of its task as `target left`, and its end as `hit` or `miss`."""
 
-_LOOP_MARKERS = (*(f"{TARGET} {way}" for way in VECTORS), "hit", "miss", "training", "paused", "ready", "done")
+_TARGETS = {f"{TARGET} {way}": way for way in VECTORS}
+_LOOP_MARKERS = (*_TARGETS, "hit", "miss", "training", "paused", "ready", "baseline", "break", "done")
 _MARKER_TYPE = re.compile(r"(stimulus|response|comment|event|marker|trigger)[/,:] ?(?=.)")
 _CODE = re.compile(r"(?:s ?)?(\d{1,18})(?:\.0*)?")
 
@@ -43,10 +44,15 @@ def plain_marker(key: str) -> str:
 
 
 def known_as(text: str, keys: Collection[str]) -> str:
-    """The one of `keys` that a marker stands for, in its own spelling or another program's; else its own key."""
+    """The one of `keys` that a marker stands for, in its own spelling or another program's; else its own key.
+
+    The closed loop's `target left` stands for `left`.
+    """
     key = marker_key(text)
     if key in keys:
         return key
+    if _TARGETS.get(key) in keys:
+        return _TARGETS[key]
     alike = {known for known in keys if plain_marker(known) == plain_marker(key)}
     return alike.pop() if len(alike) == 1 else key
 
@@ -72,9 +78,9 @@ def parse_labels(labels: str | Mapping[str, str] | None) -> dict[str, str]:
         if not key:
             raise InputError(f"--cues {labels!r} must pair markers with directions, such as T1=left,T2=right")
         if direction not in (*VECTORS, REST):
-            raise InputError(f"--labels gives {marker!r} the meaning {meaning!r}; use {', '.join(VECTORS)} or {REST}")
+            raise InputError(f"--cues gives {marker!r} the meaning {meaning!r}; use {', '.join(VECTORS)} or {REST}")
         if parsed.setdefault(key, direction) != direction:
-            raise InputError(f"--labels gives {marker!r} two meanings; keep one")
+            raise InputError(f"--cues gives {marker!r} two meanings; keep one")
     return parsed
 
 

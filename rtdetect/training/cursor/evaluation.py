@@ -83,7 +83,7 @@ def score_each(
         expected = {*known, *model.meta["other_markers"]}
         texts = {known_as(one.text, expected): one.text for one in recording.annotations}
         if unknown := [repr(texts[key]) for key in texts if not (key in expected or is_routine(key))]:
-            warnings.append(f"{name}: passed over the unknown markers {listed(unknown)}; --labels can make them cues")
+            warnings.append(f"{name}: passed over the unknown markers {listed(unknown)}; --cues can make them cues")
     if not scores:
         if all(one.format == TEST_FORMAT for one in recordings) and set(model.classes) == {"up", "down"}:
             raise InputError(

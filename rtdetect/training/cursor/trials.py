@@ -16,7 +16,7 @@ from rtdetect.base.errors import InputError
 from rtdetect.base.limits import check_detection_rate
 from rtdetect.base.signal import Annotation, Header
 from rtdetect.base.text import listed
-from rtdetect.pipelines.cursor.directions import REST, REST_MARKERS, VECTORS, is_routine, known_as
+from rtdetect.pipelines.cursor.directions import REST, REST_MARKERS, TARGET, VECTORS, is_routine, known_as
 from rtdetect.sources.files.bci_ia import TEST_FORMAT, is_ia, is_test_part, open_ia
 from rtdetect.sources.recording import Recording
 
@@ -50,6 +50,7 @@ def open_all(
     unit: str | None = None,
     channels: Sequence[str] | None = None,
     stream: str | None = None,
+    encoding: str | None = None,
 ) -> list[Recording]:
     """Open files and folders, each once. Set Ia gives its training trials to `training`, and else its test trials."""
     from rtdetect.sources.files.opening import find_recordings, open_recording
@@ -70,7 +71,9 @@ def open_all(
             if training and is_ia(path):
                 recordings.append(open_ia(path, training=True))
             else:
-                recordings.append(open_recording(path, rate=rate, unit=unit, channels=channels, stream=stream))
+                recordings.append(
+                    open_recording(path, rate=rate, unit=unit, channels=channels, stream=stream, encoding=encoding)
+                )
     if not recordings:
         raise InputError("no recording was found; give files with cues, or a folder of them")
     return recordings
@@ -87,7 +90,7 @@ def find_trials(recordings: Sequence[Recording], meanings: Mapping[str, str]) ->
     """Every annotation that stands for a direction. A trial without a duration ends at a later marker."""
     trials = []
     for index, recording in enumerate(recordings):
-        markers = sorted(recording.annotations)
+        markers = _without_broken_targets(sorted(recording.annotations))
         onsets = np.array([marker.onset for marker in markers])
         cues: list[Annotation] = []
         for marker in markers:
@@ -104,6 +107,19 @@ def find_trials(recordings: Sequence[Recording], meanings: Mapping[str, str]) ->
                 end = min(cue.onset + USUAL_TRIAL_S, next_onset, *later[:1])
             trials.append(Trial(index, cue.onset, float(end), cue.text))
     return trials
+
+
+def _without_broken_targets(markers: list[Annotation]) -> list[Annotation]:
+    """In a recording of the closed loop, a target that was paused or cut off is not followed by its outcome."""
+    if not any(marker.text == "ready" for marker in markers):
+        return markers
+    kept, outcome_follows = [], False
+    for marker in reversed(markers):
+        if marker.text in ("hit", "miss", REST, "paused"):
+            outcome_follows = marker.text in ("hit", "miss")
+        if outcome_follows or not marker.text.startswith(f"{TARGET} "):
+            kept.append(marker)
+    return kept[::-1]
 
 
 def no_cues(recordings: Sequence[Recording], wanted: Iterable[str]) -> InputError:
@@ -177,7 +193,7 @@ def gather(recordings: Sequence[Recording], labels: Mapping[str, str], length: f
     counts = Counter(trial.direction for trial in trials)
     if absent := [key for key, meaning in labels.items() if meaning != REST and meaning not in counts]:
         found = listed(repr(marker.text) for recording in recordings for marker in recording.annotations)
-        raise InputError(f"--labels names the cue {listed(absent)}, which never occurs; the markers are {found}")
+        raise InputError(f"--cues names the cue {listed(absent)}, which never occurs; the markers are {found}")
     check_counts(counts, "trials")
     if length is None:
         length = min(float(np.median([trial.end - trial.onset for trial in trials])), USUAL_TRIAL_S)

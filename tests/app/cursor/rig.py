@@ -108,7 +108,7 @@ class Played(TaskListener):
         self.witness, self._spoil, self._stopped = Witness(brain), spoil, False
         pressed = keys and (lambda: keys(self.task, self.decoder.time))
         run(TaskSource(self, self.task, self.decoder, [self], pressed, self.stop), self.decoder, [self.witness])
-        self.summary = summarise(self.task, self.decoder.scores())
+        self.summary = summarise(self.task.trials, plan.directions, self.decoder.scores())
 
     def items(self):
         while not self._stopped:

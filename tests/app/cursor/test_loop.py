@@ -5,7 +5,9 @@ import pytest
 
 from rtdetect import InputError, StatusEvent, load_model
 from rtdetect.app.cursor.display import arena
-from rtdetect.app.cursor.task import TargetTask, TaskPlan
+from rtdetect.app.cursor.protocol import TaskPlan
+from rtdetect.app.cursor.summary import summarise
+from rtdetect.app.cursor.task import TargetTask
 from rtdetect.base.electrodes import TEN_TWENTY
 from rtdetect.cursor import score_cursor
 from rtdetect.simulator.cursor_brain import Brain
@@ -32,9 +34,9 @@ def test_the_calibration_is_balanced_and_rests_between_cues():
 def test_hits_wrong_walls_and_timeouts():
     task = TargetTask(TaskPlan(FOUR, targets=8, time_limit=5, seed=1), calibrate=False)
     steer(task, lambda asked: {"up": (0, 0), "down": (0, -0.5)}.get(asked, (1, 0)))
-    reached = {result.target: (result.reached, round(result.seconds, 2)) for result in task.results}
+    reached = {result.cue: (result.reached, round(result.duration, 2)) for result in task.results}
     assert reached == {"right": ("right", 2.95), "left": ("right", 2.95), "down": ("down", 4.6), "up": (None, 5)}
-    assert [task.summary()[key] for key in ("hits", "misses", "timeouts", "hit_rate")] == [4, 4, 2, 0.5]
+    assert [summarise(task.trials, FOUR)[key] for key in ("hits", "misses", "timeouts", "hit_rate")] == [4, 4, 2, 0.5]
 
 
 def test_the_timing_can_be_set():

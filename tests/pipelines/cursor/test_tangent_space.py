@@ -17,7 +17,6 @@ from rtdetect.pipelines.cursor.tangent_space.evidence import Evidence, EvidenceS
 from rtdetect.pipelines.cursor.tangent_space.features import TangentFeatures
 from rtdetect.pipelines.cursor.tangent_space.settings import AlignedSettings, find_electrodes
 from rtdetect.pretrained.imagery_study import CAPS, ELECTRODES, examples_of, wearing
-from rtdetect.training.cursor.tangent_space import calibration as learner
 from rtdetect.training.cursor.tangent_space.population import blank_model, fit_population, mirror_columns
 from tests.app.cursor.rig import changed, cues, decode, directions, session, statuses
 from tests.engine.test_stored_models import respond
@@ -113,24 +112,11 @@ def test_without_one_side_nothing_is_decided():
 def test_weak_evidence_adds_up_at_any_scale_and_fades_at_rest():
     scores = np.random.default_rng(0).normal(size=(2000, 2))
     scores[1200:1600] += 1.0
-    weights = np.array([[-1.0, 0, 0], [1, 0, 0], [0, 1, 0]])
-    belief, scaled = (Evidence(AlignedSettings(), EvidenceSettings(), 2).update(scores, k * weights)[0] for k in (1, 9))
+    scores = scores @ np.array([[-1.0, 1, 0], [0, 0, 1]])
+    belief, scaled = (Evidence(AlignedSettings(), EvidenceSettings(), 2).update(k * scores)[0] for k in (1, 9))
     np.testing.assert_allclose(belief, scaled, atol=1e-9)
     assert belief[1200, 1] < 0.6 and belief[1240:1500, 1].min() > 0.7
     assert belief[:1200].max() < 0.7 and belief[1700:].max() < 0.7
-
-
-def test_learning_is_ridge_regression_towards_the_start(monkeypatch):
-    monkeypatch.setattr(learner, "_MEMORY", np.inf)
-    random = np.random.default_rng(0)
-    start, rows, labels = random.normal(size=(3, 7)), random.normal(size=(30, 6)), random.integers(0, 2, 30)
-    online = learner.Learner(start.copy())
-    for row, label in zip(rows, labels, strict=True):
-        online.learn_direction(row, label)
-    design, precision = np.column_stack([rows, np.ones(30)]), np.diag([1 / 3] * 6 + [1 / 0.02])
-    expected = np.linalg.solve(design.T @ design + precision, design.T @ (2 * labels - 1) + precision @ start[1])
-    np.testing.assert_allclose(online.weights[1], expected)
-    np.testing.assert_array_equal(online.weights[2], start[2])
 
 
 def test_a_model_fitted_to_some_simulated_people_decodes_another():

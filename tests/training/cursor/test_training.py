@@ -115,13 +115,13 @@ def test_a_small_headset_with_point_markers_and_no_rests(labels):
     assert score_cursor(headset(session(1, 90.0)), model).accuracy == 1
 
 
-def test_bad_channels_and_trials_are_left_out_and_named():
+def test_bad_channels_and_trials_are_named_and_the_electrodes_kept_for_a_better_day():
     samples = session().read()
     samples[:, TEN_TWENTY.index("P4")] = 0
     samples[11 * 256 : 15 * 256] = np.nan
     model = train_cursor(changed(session(), samples), decoder="imagery")
-    assert "P4" not in model.meta["channels"] and model.meta["scores"]["correct"] == 19
-    assert all(part in " ".join(model.meta["warnings"]) for part in ("left out P4", "1 of 20 trials"))
+    assert "P4" in model.meta["channels"] and model.meta["scores"]["correct"] == 19
+    assert all(part in " ".join(model.meta["warnings"]) for part in ("learnt of P4", "1 of 20 trials"))
 
 
 @pytest.mark.parametrize("classifier", ["svm", "knn", "lda", "elm"])

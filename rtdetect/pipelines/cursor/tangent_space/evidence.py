@@ -48,7 +48,7 @@ class Evidence:
         self._spans = np.array([_WARM_UP_S, _NOISE_MEMORY_S, settings.memory]) / settings.hop_s
         self._state = np.zeros(_REST_WEIGHT + 1)
         self._state[_REST_WEIGHT] = _REST_PRIOR_S / settings.hop_s
-        self._earlier = np.zeros((settings.window, directions + 1))
+        self._earlier = np.zeros((settings.overlap, directions + 1))
         self._belief = np.zeros(directions)
 
     def reset(self) -> None:
@@ -56,14 +56,13 @@ class Evidence:
         self._state[_RUN] = 0.0
         self._belief.fill(0.0)
 
-    def update(self, features: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    def update(self, scores: Floats) -> tuple[Floats, Floats]:
         """Each direction's probability, and the log odds that each hop adds to it whether or not the user rests.
 
-        Both have shape (hops, directions), and are NaN where the features are. `weights` has a row for each
-        direction and a last one for effort, each ending in an intercept.
+        Both have shape (hops, directions), and are NaN where the scores are. `scores` has a column for each
+        direction and a last one for effort.
         """
-        belief, support = np.full((2, len(features), len(self._belief)), np.nan)
-        scores = linear_scores(features, weights)
+        belief, support = np.full((2, len(scores), len(self._belief)), np.nan)
         _accumulate(scores, self._rates, self._spans, self._state, self._earlier, self._belief, belief, support)
         return belief, support
 

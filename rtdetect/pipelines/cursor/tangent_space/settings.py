@@ -62,6 +62,10 @@ EFFORT_S = 1.5
 REST_S = 2.0
 """How long after its marker a rest counts as begun, likewise."""
 
+BAND_WINDOW, BAND_STRIDE = 8, 4
+"""In hops. A narrow band needs a longer window, so it loses little by being measured less often."""
+
+_MOST_BANDS = 8
 _ROUNDING = 1e-6
 
 
@@ -71,7 +75,7 @@ class AlignedSettings:
 
     It is compared with the mean of the last `memory` seconds, and drawn towards that mean by the share `shrinkage`.
     A trial is judged from `start` to `stop` seconds after its cue, with weights that fade over `fading` seconds,
-    because the rhythms tell most soon after an effort begins.
+    because the rhythms tell most soon after an effort begins. A calibrated model also has narrow `bands`, in Hz.
     """
 
     condition: ConditionSettings = field(default_factory=lambda: ConditionSettings(80.0, 4, 5.0, 32.0, 0.25, 500.0, 10))
@@ -82,17 +86,20 @@ class AlignedSettings:
     start: float = 0.5
     stop: float = 4.0
     fading: float = 1.5
+    bands: tuple[tuple[float, float], ...] = ()
 
     def __post_init__(self) -> None:
         whole = type(self.window) is int and type(self.memory) is int and 0 < self.memory <= 3600
         sizes = 0 < self.window <= 100 and self.hop_s <= 1 and 0.1 <= self.fading <= 1e6
         shape = 0 < self.highpass < self.condition.lowpass and 1e-3 <= self.shrinkage < 1
+        shape &= len(self.bands) <= _MOST_BANDS and all(0 < a < b <= self.condition.lowpass for a, b in self.bands)
         if not (whole and sizes and shape and 0 <= self.start <= self.stop - self.window_s and self.stop <= 60):
             raise ValueError(f"the aligned decoder's settings are out of range: {self}")
 
     @classmethod
     def stored(cls, meta: Mapping[str, Any]) -> Self:
-        return cls(**{**meta, "condition": ConditionSettings(**meta["condition"])})
+        bands = tuple((float(low), float(high)) for low, high in meta.get("bands", ()))
+        return cls(**{**meta, "condition": ConditionSettings(**meta["condition"]), "bands": bands})
 
     @property
     def hop_s(self) -> float:
@@ -101,6 +108,11 @@ class AlignedSettings:
     @property
     def window_s(self) -> float:
         return self.window * self.hop_s
+
+    @property
+    def overlap(self) -> int:
+        """How many hops apart two rows of features must be to share no sample."""
+        return max(self.window, BAND_WINDOW + BAND_STRIDE - 1) if self.bands else self.window
 
     def trial_mean(self, times: Floats, features: Floats, cue: float, end: float = np.inf) -> Floats | None:
         """One row for the trial at `cue`, from the windows that end at `times`. It may be cut short at `end`."""

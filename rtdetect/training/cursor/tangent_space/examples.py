@@ -7,7 +7,6 @@ import numpy as np
 
 from rtdetect.base.arrays import Flags, Floats, Ints
 from rtdetect.engine.model import Model
-from rtdetect.pipelines.cursor.tangent_space.features import feature_count
 from rtdetect.pipelines.cursor.tangent_space.pipeline import AlignedDetector, stored_parts
 from rtdetect.pipelines.cursor.tangent_space.settings import EFFORT_S, REST_S
 from rtdetect.sources.recording import Recording
@@ -15,10 +14,14 @@ from rtdetect.training.cursor.trials import Calibration
 
 
 class FeatureTrace(NamedTuple):
-    """One recording: a row of `features` for each hop, and the `times` at which their windows end."""
+    """One recording: a row of `features` for each hop, and the `times` at which their windows end.
+
+    `mean_covariance` is the person's at the end of it.
+    """
 
     times: Floats
     features: Floats
+    mean_covariance: Floats | None
 
 
 class Examples(NamedTuple):
@@ -42,13 +45,16 @@ def usable(rows: Floats) -> Flags:
 def feature_trace(recording: Recording, model: Model) -> FeatureTrace:
     header = recording.header
     detector = AlignedDetector(model, header.rate, header.labels, header.units)
-    times, features = [np.empty(0)], [np.empty((0, feature_count(len(model.meta["channels"]))))]
+    times, features = [np.empty(0)], [np.empty((0, detector.pipeline.width))]
+    mean = None
     for chunk in recording.chunks():
         detector.push(chunk.samples, chunk.start)
         if len(detector.readings.times):
             times.append(detector.readings.times)
             features += [rows for rows, _ in detector.pipeline.latest]
-    return FeatureTrace(np.concatenate(times), np.vstack(features))
+        if (latest := detector.pipeline.mean_covariance) is not None:
+            mean = latest
+    return FeatureTrace(np.concatenate(times), np.vstack(features), mean)
 
 
 def examples(data: Calibration, traces: Sequence[FeatureTrace], model: Model) -> Examples:
@@ -59,11 +65,11 @@ def examples(data: Calibration, traces: Sequence[FeatureTrace], model: Model) ->
     def stacked(rows: Sequence[Floats | None]) -> Floats:
         return np.array([np.full(width, np.nan) if row is None else row for row in rows]).reshape(-1, width)
 
-    cues = [(traces[trial.recording], data.cue(trial)) for trial in data.trials]
+    cues = [(traces[trial.recording][:2], data.cue(trial)) for trial in data.trials]
     trials = [settings.trial_mean(*trace, cue) for trace, cue in cues]
     efforts = [settings.mean(*trace, cue + EFFORT_S, cue + settings.stop) for trace, cue in cues]
     rests = rest_spans(data)
-    rows = [settings.mean(*traces[data.trials[trial].recording], first, last) for trial, first, last in rests]
+    rows = [settings.mean(*traces[data.trials[trial].recording][:2], first, last) for trial, first, last in rests]
     nearest = np.array([trial for trial, _, _ in rests], dtype=np.int64)
     return Examples(data.labels, stacked(trials), stacked(efforts), stacked(rows), nearest)
 
