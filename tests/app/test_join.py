@@ -2,12 +2,13 @@
 
 import json
 import threading
-from itertools import count
+from itertools import count, pairwise
 from pathlib import Path
 
+import edfio
 import pytest
 
-from rtdetect import Detector, load_model
+from rtdetect import Detector, load_model, open_recording
 from rtdetect.app.detect.read_ahead import ReadAhead
 from rtdetect.simulator.generate import generate
 from tests.sources.hourly import write_part
@@ -89,11 +90,35 @@ def test_a_rerun_skips_a_finished_night_and_takes_in_a_new_file_but_no_changed_o
     assert "another recording" in cli(*arguments).stderr
 
 
+def test_the_background_is_learnt_once_from_a_split_recording_and_is_part_of_the_result(cli, monkeypatch):
+    quiet = generate("seizure", 400, 2)
+    paths = [
+        write_part(Path(f"calm_20210315-00000{i}.edf"), quiet.read(a, b), at, labels=quiet.header.labels)
+        for i, (at, (a, b)) in enumerate(zip((0, 9000), pairwise((0, 85, 90)), strict=True))
+    ]
+    detector = Detector(load_model(), 256, MADE.header.labels)
+    assert 50 < detector.learn_background(open_recording(paths)) < 90  # the gap of hours has cost nothing
+    expected = [e.confidence for e in detector.push(SAMPLES[: 256 * CUT]) if e.type == "state"]
+    runs, run_on = [], Detector._run_on
+    monkeypatch.setattr(Detector, "_run_on", lambda *how: runs.append(1) or run_on(*how))
+    taught = events(cli("detect", "anna", "--background", "calm.edf", "--json", "--out", "out"))
+    assert [e["confidence"] for e in taught[: len(expected)]] == pytest.approx(expected, abs=1e-4)
+    assert (len(runs), taught != events(cli("detect", "anna", "--json"))) == (1, True)
+    assert "skipping 3" in cli("detect", "anna", "--background", "calm.edf", "--out", "out").stderr
+    assert "another setting" in cli("detect", "anna", "--out", "out").stderr
+
+
 @pytest.mark.parametrize("command", [("detect", "anna"), ("monitor", "--timeout", 1000)])
 @pytest.mark.parametrize(("file", "message"), [("none.edf", "no such file"), ("anna/h11.edf", "no EEG to learn")])
 def test_a_background_that_is_of_no_use_is_refused_before_the_run(cli, command, file, message):
     done = cli(*command, "--background", file)
     assert (done.returncode, "--background" in done.stderr, message in done.stderr) == (2, True, True)
+
+
+def test_another_patients_background_is_refused(cli):
+    write("a.edf", 0, 120, patient=edfio.Patient(code="A"))
+    write("b.edf", 0, 9, patient=edfio.Patient(code="B"))
+    assert "another patient" in cli("detect", "b.edf", "--background", "a.edf").stderr
 
 
 def test_reading_ahead_passes_on_an_error_in_its_place_and_stops_when_it_is_left():

@@ -25,6 +25,7 @@ from rtdetect.sources.labels.verdicts import Verdict, read_verdicts, verdicts_pa
 from tests.sources.lsl.lab import (
     Program,
     client,
+    content,
     monitor,
     offline,
     outlet,
@@ -157,8 +158,8 @@ def test_a_killed_monitor_leaves_its_recording_its_events_and_its_table(tmp_path
         until(sender.have_consumers)
         sender.push_chunk(samples)
         until(lambda: "lost" in statuses(monitoring.records))
-        until(lambda: b"rtdetect: lost" in path.read_bytes())
-        until(lambda: table.exists() and table.read_text().endswith("\t60.25\n"))
+        until(lambda: b"rtdetect: lost" in content(path))
+        until(lambda: content(table).endswith(b"\t60.25\n"))
     onset, _, kind, *_ = table.read_text().splitlines()[1].split("\t")
     assert (float(onset), kind) == (pytest.approx(ictal(monitoring)[0][2], abs=0.01), "sz")
     edf, raw = edfio.read_edf(path), mne.io.read_raw_edf(path, verbose="warning")

@@ -19,7 +19,7 @@ from rtdetect.outputs.edf import recorder
 from rtdetect.outputs.edf.file import EdfFile
 from rtdetect.outputs.edf.recorder import RecorderSink
 from rtdetect.outputs.edf.writer import EdfWriter
-from tests.sources.lsl.lab import until
+from tests.sources.lsl.lab import content, until
 
 HEADER = Header("amp", 256.0, ("C3", "C4"), ("uV", "uV"), datetime(2026, 3, 4, 5, 6, 7))
 
@@ -164,7 +164,7 @@ def test_writing_resumes_after_a_full_disk_and_loses_nothing(tmp_path, monkeypat
 
     sink = RecorderSink(path, HEADER, False, lambda status, detail: reports.append(detail), print, show=shown.append)
     sink.samples(Chunk(0, samples[:512]))
-    until(lambda: path.exists() and path.read_bytes()[236:244].strip() == b"8" and shown)
+    until(lambda: content(path)[236:244].strip() == b"8" and shown)
     assert shown[0] == (path, "", pytest.approx(shutil.disk_usage(tmp_path).free / (4 * (256 + 240)), rel=0.2))
     with monkeypatch.context() as patch:
         patch.setattr(EdfFile, "_put", full)

@@ -6,7 +6,7 @@ import pytest
 from rtdetect import InputError, StateEvent, StatusEvent
 from rtdetect.base.signal import Chunk, Header
 from rtdetect.outputs.szcore import SzcoreSink
-from tests.sources.lsl.lab import until
+from tests.sources.lsl.lab import content, until
 
 HEAD = "onset\tduration\teventType\tconfidence\tchannels\tdateTime\trecordingDuration"
 
@@ -49,7 +49,7 @@ def test_the_file_is_current_during_the_run_and_a_failure_to_write_is_reported_o
     sink = SzcoreSink(path, Header("x", 100, (), ()), False, lambda status, detail: reports.append(status))
     sink.event(StateEvent(14, "ictal", 10, 0.9))
     sink.samples(Chunk(1900, np.zeros((100, 1))))
-    until(lambda: path.exists() and "10.00\t10.00\tsz" in path.read_text())
+    until(lambda: b"10.00\t10.00\tsz" in content(path))
     path.parent.rename(tmp_path / "away")
     path.parent.touch()
     until(lambda: reports)
