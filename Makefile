@@ -22,13 +22,21 @@ test-kernels: $(VENV)/.has-test
 	$(STRICT) $(BIN)/python -m pytest tests/engine/test_stored_models.py -k seizure
 
 # Under emulation, which is slow: the parts of the suite that depend most on the system or the processor.
-EMULATE := PYTHON=$(PYTHON) EMULATED=$(VENV)/emulated .ci/emulate
-DEMOS := tests/app/test_monitor.py::test_the_demo_catches_the_seizure tests/app/cursor/test_live.py::test_the_demo
+EMULATE := EMULATED=$(VENV)/emulated .ci/emulate
+EVERYWHERE := $(addprefix tests/kernels/test_,chain.py ring.py vectors.py window.py) \
+	'tests/engine/test_stored_models.py::test_a_stored_model_still_gives_its_events_also_when_saved_again[2-seizure]' \
+	tests/sources/files/test_edf.py tests/outputs/test_recorder.py tests/sources/lsl/test_source.py \
+	tests/app/test_monitor.py::test_the_demo_catches_the_seizure tests/app/cursor/test_live.py::test_the_demo
+ON_WINDOWS := tests/kernels/test_cache.py tests/kernels/test_jit.py tests/sources/files/test_files.py \
+	$(addprefix tests/outputs/test_,open_elsewhere.py szcore.py) \
+	$(addprefix tests/app/test_,alarm_command.py terminal.py windows_console.py)
+ON_ARM := tests/sources/lsl/test_settings.py::test_a_pylsl_without_liblsl_borrows_that_of_mne_lsl \
+	tests/app/test_monitor.py::test_ctrl_c_while_waiting_exits_0_and_leaves_no_files
 test-windows:
-	$(EMULATE) windows -m pytest $(or $(ARGS),tests/kernels $(DEMOS))
+	$(EMULATE) windows -m pytest $(or $(ARGS),$(EVERYWHERE) $(ON_WINDOWS))
 
 test-arm:
-	$(EMULATE) arm -m pytest $(or $(ARGS),tests/kernels $(DEMOS))
+	$(EMULATE) arm -m pytest $(or $(ARGS),$(EVERYWHERE) $(ON_ARM))
 
 lint: $(VENV)/.has-lint lint-js
 	$(BIN)/ruff check .
