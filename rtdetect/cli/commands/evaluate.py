@@ -75,7 +75,9 @@ def evaluate(
         if steers:
             from rtdetect.app.train.cursor import evaluate_cursor
 
-            evaluate_cursor(paths, loaded, labels=cues or labels, as_json=as_json, stream=stream, **told)
+            evaluate_cursor(
+                paths, loaded, labels=cues or labels, as_json=as_json, stream=stream, encoding=encoding, **told
+            )
         else:
             from rtdetect.app.train.segments import evaluate_segments
 
