@@ -33,10 +33,11 @@ class UdpSink(Sink):
         host, port = split_address(address)
         try:
             found = socket.getaddrinfo(host, port, type=socket.SOCK_DGRAM)
-            family, kind, _, _, self._address = min(found, key=lambda one: one[0] != socket.AF_INET)  # as games listen
+            family, kind, _, _, place = min(found, key=lambda one: one[0] != socket.AF_INET)  # as games listen
             self._socket = socket.socket(family, kind)
         except (OSError, UnicodeError) as error:
             raise InputError(f"--udp cannot send to {host!r} ({getattr(error, 'strerror', error)})") from None
+        self._address: tuple[Any, ...] = place
         self._socket.setblocking(False)
         self.header = Header("", 0.0, (), ())
         self._moving = False

@@ -89,9 +89,9 @@ class TaskPlan:
 
     def schedule(self, calibrate: bool) -> list[Block]:
         """The blocks in full. Without any of its own, there is a calibration only if that is asked for."""
-        usual = [{"kind": CALIBRATION, "trials": self.trials}] * calibrate + [
-            {"kind": TARGETS, "targets": self.targets}
-        ]
+        calibration: Mapping[str, Any] = {"kind": CALIBRATION, "trials": self.trials}
+        targets: Mapping[str, Any] = {"kind": TARGETS, "targets": self.targets}
+        usual = (calibration, targets) if calibrate else (targets,)
         common = {field.name: getattr(self, field.name) for field in fields(Block) if field.name in _COMMON}
         return [
             Block(**common | {"pause" if key == "break" else key: value for key, value in block.items()})
@@ -100,7 +100,7 @@ class TaskPlan:
 
     def as_protocol(self, calibrate: bool) -> dict[str, Any]:
         """What a file would hold that gives this run again."""
-        blocks = [asdict(block) | {"break": block.pause} for block in self.schedule(calibrate)]
+        blocks: list[dict[str, Any]] = [asdict(block) | {"break": block.pause} for block in self.schedule(calibrate)]
         return {key: getattr(self, key) for key in _COMMON} | {
             "block": [
                 {key: block[key] for key in ("kind", *_BLOCK_KEYS[block["kind"]])}

@@ -66,8 +66,10 @@ class Lessons(NamedTuple):
 
     @property
     def arrays(self) -> dict[str, NDArray[Any]]:
-        trials = {"trials": self.trials.astype(np.float32), "labels": self.labels} if len(self.labels) else {}
-        return {"start": self.start, "band_start": self.band_start, **trials}
+        arrays: dict[str, NDArray[Any]] = {"start": self.start, "band_start": self.band_start}
+        if len(self.labels):
+            arrays.update(trials=self.trials.astype(np.float32), labels=self.labels)
+        return arrays
 
 
 def stored_lessons(model: Model) -> Lessons:

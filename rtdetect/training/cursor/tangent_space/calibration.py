@@ -75,7 +75,7 @@ def taught(model: Model, rows: Examples, means: Sequence[Floats | None], trials:
     """It has had the flagged trials and the rests beside them, in their order. `means` has each trial's covariance."""
     learner = Learner(model)
     learner.forget(rows.trials)
-    for trial in np.flatnonzero(trials & usable(rows.trials)):
+    for trial in np.flatnonzero(trials & usable(rows.trials)).tolist():
         for rest in rows.rests[(rows.rest_trials == trial) & usable(rows.rests)]:
             learner.add_effort(rest, trying=False)
         learner.add_trial(rows.trials[trial], rows.labels[trial], means[trial])

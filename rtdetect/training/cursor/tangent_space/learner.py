@@ -186,7 +186,7 @@ def _ridge(rows: Floats, targets: Floats, quality: Floats) -> Floats:
     rows, targets = rows * np.sqrt(quality)[:, None], targets * np.sqrt(quality)[:, None]
     if len(rows) < rows.shape[1]:
         return np.linalg.solve(rows @ rows.T + np.eye(len(rows)) / _VARIANCE, targets).T @ rows
-    return np.linalg.solve(rows.T @ rows + np.eye(rows.shape[1]) / _VARIANCE, rows.T @ targets).T
+    return np.asarray(np.linalg.solve(rows.T @ rows + np.eye(rows.shape[1]) / _VARIANCE, rows.T @ targets).T, float)
 
 
 def _strongest(weights: Floats, electrodes: int) -> Floats:
