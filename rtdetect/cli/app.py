@@ -7,6 +7,7 @@ import typer
 from rtdetect.app.console import run_app
 from rtdetect.cli.commands.analyze import analyze
 from rtdetect.cli.commands.cursor import cursor
+from rtdetect.cli.commands.cursor_report import cursor_report
 from rtdetect.cli.commands.demo import demo
 from rtdetect.cli.commands.detect import detect
 from rtdetect.cli.commands.evaluate import evaluate
@@ -23,7 +24,7 @@ from rtdetect.cli.commands.train_seizure import train_seizure
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 train = typer.Typer(help="Train a model on your own recordings.", no_args_is_help=True)
 
-for _command in (demo, streams, monitor, detect, review, export, info, evaluate, cursor, models):
+for _command in (demo, streams, monitor, detect, review, export, info, evaluate, cursor, cursor_report, models):
     app.command()(_command)
 train.command("seizure")(train_seizure)
 train.command("cursor")(train_cursor)
