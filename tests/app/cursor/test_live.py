@@ -96,7 +96,7 @@ def test_the_simulated_user_calibrates_and_hits_targets(tmp_path):
     texts = [marker.text for marker in open_recording(tmp_path / "run.edf").annotations]
     assert [texts.count(text) for text in ("left", "target left", "hit")] == [5, 5, summary["hits"]]
     retrained = train_cursor(tmp_path / "run.edf", decoder="imagery")
-    assert retrained.meta["scores"]["trials"] == of_type(program.records, "training")[0]["trials"] == 10
+    assert (retrained.meta["scores"]["trials"], of_type(program.records, "training")[0]["trials"]) == (20, 10)
     assert load_model(tmp_path / "run.rtd").meta["scores"]["trials"] == summary["decoding"]["trials"] == 20
 
 
