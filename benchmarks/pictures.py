@@ -69,6 +69,7 @@ def view(browser: Any, recording: Recording, scratch: Path, folder: Path) -> Non
     detector = Detector(model, header.rate, header.labels)
     sink = ViewSink(header, model, detector.threshold, verdicts=scratch / "live.verdicts.tsv")
     samples, step, alarms = recording.read(), round(header.rate / 4), []
+    due = time.perf_counter()
     try:
         page = new_page(browser)
         page.goto(sink.url)
@@ -89,7 +90,8 @@ def view(browser: Any, recording: Recording, scratch: Path, folder: Path) -> Non
                 page.locator("#icpc-note", has_text="Global").wait_for(timeout=0)  # the kernels are compiled
             if len(alarms) > 1 and detector.time > alarms[1] + 8:
                 break
-            time.sleep(0.25 if detector.time > _PART_S + recording.annotations[0].onset else 0.002)
+            due = due + 0.25 if detector.time > _PART_S + recording.annotations[0].onset else time.perf_counter()
+            time.sleep(max(due - time.perf_counter(), 0.002))
         page.screenshot(path=folder / "view.png")
         print(folder / "view.png")
     finally:

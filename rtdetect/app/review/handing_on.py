@@ -29,10 +29,19 @@ def clip(opened: OpenedRecording, stem: str, start: float, stop: float, anonymis
     if (stop - start) * recording.header.rate * len(recording.header.labels) > _MOST_VALUES:
         raise InputError(f"{(stop - start) / 60:.0f} minutes are too much for the browser; use `rtdetect export`")
     name = f"{'clip' if anonymise else stem}-{start}s{suffix_for(recording)}"
-    marks = {"seizures": opened.labelled, "alarms": opened.scan.alarm_spans()}
+    alarms, verdicts = opened.scan.alarm_spans(), opened.book.read()
     with TemporaryDirectory(prefix="rtdetect-clip-") as folder:
         path = Path(folder) / name
-        made = export_span(recording, start, stop, path, **marks, verdicts=opened.book.read(), anonymise=anonymise)
+        made = export_span(
+            recording,
+            start,
+            stop,
+            path,
+            seizures=opened.labelled,
+            alarms=alarms,
+            verdicts=verdicts,
+            anonymise=anonymise,
+        )
         return name, path.read_bytes(), shortened("; ".join(made.warnings))
 
 
