@@ -17,6 +17,7 @@ from rtdetect.base.arrays import Floats
 from rtdetect.base.electrodes import TEN_TWENTY
 from rtdetect.condition.filters import resampler
 from rtdetect.condition.montage import bipolar
+from rtdetect.engine.detector import SENSITIVITIES
 from rtdetect.features.hilbert import HilbertSettings, analytic_filter
 from rtdetect.features.phase import morlet
 from rtdetect.pipelines.seizure import layout
@@ -24,6 +25,7 @@ from rtdetect.pipelines.seizure.model_parts import Parts
 from rtdetect.pipelines.seizure.settings import COMPARED
 
 from .common import HOP, RATE
+from .peer_background import PeerBackground
 
 
 def bispectra(spectra: np.ndarray, frequencies: Floats, rate: float, top: float) -> np.ndarray:
@@ -64,6 +66,8 @@ class PeerPipeline:
         ends = bipolar(TEN_TWENTY).weights
         self.signs = ends @ ends.T
         self.head_network = _network("logistic", [b["weights0"], b["readout"].T], [b["bias0"], b["intercept"]])
+        self.background = s.departures and PeerBackground(s.departures, s.channel_features, s.hop_s)
+        self.suspect = False
         self.raw = np.zeros((2 * HOP, layout.PAIRS))
         self.history = np.zeros((2 * self.length, layout.PAIRS))
         self.state, self.offset, self.hops = np.zeros((2, layout.PAIRS)), np.zeros(layout.PAIRS), 0
@@ -88,6 +92,8 @@ class PeerPipeline:
         self.table = np.vstack(
             [table, abs(own - own @ layout.OPPOSITE), nearby, own[0] - own[0].mean(), layout.NEAR_EYES, self._shapes()]
         )
+        if self.background:
+            self.table = np.vstack([self.table, self.background.push(self.table, self.suspect)])
         return self._classify(np.append(clustering, -burg[3].mean()))
 
     def _condition(self, samples: Floats) -> None:
@@ -206,15 +212,17 @@ class PeerPipeline:
 
 
 def disagreement(model: Model, samples: Floats, labels: Sequence[str], precision: str) -> float:
-    """The largest difference in the running evidence, with the rule cut down to the plain average that the peer has."""
+    """The largest difference in the running evidence, with the rule cut down to a plain average that never alarms."""
     rule, features = model.meta["rule"], {**model.meta["features"], "precision": precision}
     plain = {**rule, "recent": rule["smoothing"], "background": None}
-    detector = Detector(Model({**model.meta, "rule": plain, "features": features}, model.arrays), RATE, labels)
+    meta = {**model.meta, "rule": plain, "features": features, "thresholds": dict.fromkeys(SENSITIVITIES, 0.999)}
+    detector = Detector(Model(meta, model.arrays), RATE, labels)
     detector.push(samples)
-    peer = PeerPipeline(model, labels)
-    results = [peer.push(hop) for hop in np.split(samples, len(samples) // HOP)]
-    ictal = [result[model.classes.index("ictal")] for result in results if result is not None]
-    keep = np.exp(-HOP / RATE / rule["smoothing"])
-    theirs = signal.lfilter([1 - keep], [1, -keep], ictal)
+    peer, keep, evidence = PeerPipeline(model, labels), np.exp(-HOP / RATE / rule["smoothing"]), [0.0]
+    for hop in np.split(samples, len(samples) // HOP):
+        if (result := peer.push(hop)) is not None:
+            evidence.append(keep * evidence[-1] + (1 - keep) * result[model.classes.index("ictal")])
+            peer.suspect = evidence[-1] > 0.999 / 2
+    theirs = np.array(evidence[1:])
     assert theirs.min() < 0.2 and theirs.max() > 0.8, "the signal must have both calm and a seizure"
     return float(abs(detector.readings.confidence[-len(theirs) :] - theirs).max())

@@ -160,7 +160,7 @@ class Detector:
             The seconds of it that were learnt.
         """
         if not (isinstance(recording, Detector) or (hasattr(recording, "header") and hasattr(recording, "duration"))):
-            raise InputError(f"the background must come from open_recording, not be a {type(recording).__name__}")
+            raise InputError(f"the recording must come from open_recording, not be a {type(recording).__name__}")
         if self._pipeline.known_background is None:
             raise InputError(f"the model {self.model.name!r} learns no background; use the model `seizure`")
         if self._started:

@@ -21,7 +21,7 @@ from rtdetect.base.errors import InputError
 from rtdetect.base.limits import MAX_MODEL_BYTES
 from rtdetect.engine.tasks import pipeline_module
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 SUFFIX = ".rtd"
 _DESCRIPTION = "model.json"
 _TEXT_FIELDS = ("name", "task", "pipeline", "summary", "training_data", "limits", "terms")

@@ -47,7 +47,8 @@ def test_a_model_names_its_features_so_their_order_is_free_and_an_unknown_one_as
     model = load_model()
     names = model.meta["features"]["channel_features"]
     order = [0, *range(len(names) - 1, 0, -1)]
-    arrays = {f"scorer.{name}": model.arrays[f"scorer.{name}"][order] for name in ("mean", "scale", "weights")}
+    rows = [*order, *range(len(names), len(model.arrays["scorer.mean"]))]
+    arrays = {f"scorer.{name}": model.arrays[f"scorer.{name}"][rows] for name in ("mean", "scale", "weights")}
     features = {**model.meta["features"], "channel_features": [names[i] for i in order]}
     turned = Model({**model.meta, "features": features}, {**model.arrays, **arrays})
     assert respond(turned)["confidence"] == pytest.approx(respond(model)["confidence"], abs=1e-3)

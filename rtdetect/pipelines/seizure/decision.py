@@ -20,15 +20,20 @@ from rtdetect.pipelines.seizure.background import (
     idle,
     offer,
 )
+from rtdetect.pipelines.seizure.departures import ALARM, CALM, SUSPECT
 
 INTERICTAL, PREICTAL, ICTAL, POSTICTAL, UNKNOWN = map(
     STATES.index, ("interictal", "preictal", "ictal", "postictal", "unknown")
 )
-STATE, CONFIDENCE, ONSET, EVIDENCE = range(4)
-"""The columns of a decision. The onset is in hops before this one, and the evidence is NaN when unjudged."""
+STATE, CONFIDENCE, ONSET, EVIDENCE, VERDICT = range(5)
+"""The columns of a decision. The onset is in hops before this one, and the evidence is NaN when unjudged.
+
+The verdict tells `Departures` whether the window may be learnt.
+"""
 
 _STATE, _EVIDENCE, _RECENT, _SUSPECT, _CALM, _SLOWED, _ORDINARY, _WARNING, _SINCE_SEIZURE = range(9)
 _NEVER = 1e15
+_SUSPECT_AT = 0.5  # of the threshold
 _USUAL_SLOWING = -np.log(6.0)  # a spectral centroid of 6 Hz
 _SLOWED_BY = 0.12  # the centroid is about this share below the person's own
 _SETTLING = 6.0  # times `slow_smoothing`, in which slowing that will not end is taken for the person's own
@@ -48,7 +53,7 @@ class Rule:
     with the first window.
     """
 
-    smoothing: float = 3.0
+    smoothing: float = 2.0
     recent: float = 1.5
     release: float = 0.6
     hold: float = 3.0
@@ -56,7 +61,7 @@ class Rule:
     postictal_least: float = 10.0
     postictal_most: float = 600.0
     least_channels: int = 6
-    background: BackgroundRule | None = BackgroundRule()  # noqa: RUF009 (frozen)
+    background: BackgroundRule | None = BackgroundRule(most_eased=0.0)  # noqa: RUF009 (frozen)
 
     def __post_init__(self) -> None:
         times = (self.smoothing, self.recent, self.hold, self.slow_smoothing, self.postictal_least, self.postictal_most)
@@ -103,7 +108,7 @@ class StateMachine:
 
     def step(self, probabilities: Floats, usable: Ints, slowing: Floats) -> tuple[Step, Floats]:
         """The same for arrays that are filled again and again. `step(rows)` returns whether the state has changed."""
-        decisions, background = np.zeros((len(probabilities), EVIDENCE + 1)), self.background
+        decisions, background = np.zeros((len(probabilities), VERDICT + 1)), self.background
         return partial(
             _decide, probabilities, usable, slowing, self._least, self._columns, self._settings, self._memory,
             background.known, background.waiting, decisions,
@@ -129,6 +134,7 @@ def _decide(
             memory[_SUSPECT] = memory[_CALM] = 0.0
             idle(background, 1.0)
             out[h, STATE], out[h, CONFIDENCE], out[h, ONSET], out[h, EVIDENCE] = UNKNOWN, 0.0, 0.0, np.nan
+            out[h, VERDICT] = ALARM if memory[_EVIDENCE] > threshold else CALM
             continue
         ictal, normal = p[h, columns[ICTAL]], p[h, columns[INTERICTAL]] + 1e-12
         after = p[h, columns[POSTICTAL]] if columns[POSTICTAL] >= 0 else 0.0
@@ -173,4 +179,5 @@ def _decide(
         changed |= memory[_STATE] != state
         memory[_STATE] = state
         out[h, STATE], out[h, CONFIDENCE], out[h, ONSET], out[h, EVIDENCE] = state, confidence, onset, evidence
+        out[h, VERDICT] = ALARM if state == ICTAL else SUSPECT if evidence > _SUSPECT_AT * threshold else CALM
     return changed

@@ -1,6 +1,7 @@
 """The channels that the seizure model gets from a source, and what the user should know about them."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -42,8 +43,13 @@ class Derived(NamedTuple):
     notes: tuple[str, ...]
 
 
-def derive(labels: Sequence[str], least_channels: int, stand_ins_below: int) -> Derived:
-    """The longitudinal pairs if there are `stand_ins_below` of them, else the nearest that a headset allows."""
+def derive(labels: Sequence[str], least_channels: int, stand_ins_below: int, own_pairs: Sequence[str] = ()) -> Derived:
+    """The longitudinal pairs if there are `stand_ins_below` of them, else the nearest that a headset allows.
+
+    A model with `own_pairs` gets those instead.
+    """
+    if own_pairs:
+        return _own(labels, own_pairs, least_channels)
     montage = bipolar(labels)
     if len(montage.present) >= _VALIDATED_PAIRS:
         return Derived(montage, least_channels, ())
@@ -55,10 +61,41 @@ def derive(labels: Sequence[str], least_channels: int, stand_ins_below: int) -> 
             f"the channels ({listed(map(repr, labels))}) do not fit the seizure model. "
             f"It needs the electrodes {' '.join(TEN_TWENTY)}, "
             f"or their longitudinal bipolar pairs; it can do with {least_channels} of the 18 pairs. "
-            "If these are such electrodes, name them in order with --channels"
+            "If these are such electrodes, name them in order with --channels. For other pairs of 10-10 sites, "
+            "`rtdetect train seizure` makes a model of their own"
         )
     note = f"the model was not validated for so few channels, and may miss seizures: {', '.join(montage.present)}"
-    return Derived(montage, min(least_channels, max(_HEADSET_PAIRS, (count + 1) // 2)), (note,))
+    return Derived(montage, _least_of(count, least_channels), (note,))
+
+
+def pairs_of(labels: Sequence[str]) -> tuple[str, ...]:
+    """The pairs for a model of its own: bipolar channels as they are, and the others each against the next."""
+    parsed = list(dict.fromkeys(filter(None, map(parse_label, labels))))
+    sites = [(own.electrode, own.reference) for own in parsed if parse_label(own.reference)]
+    sites += pairwise(own.electrode for own in parsed if not parse_label(own.reference))
+    return bipolar(labels, ["-".join(pair) for pair in sites]).present[: len(LONGITUDINAL)]
+
+
+def _own(labels: Sequence[str], pairs: Sequence[str], least_channels: int) -> Derived:
+    """Each pair takes the place of the free longitudinal pair that has most electrodes in common with it."""
+    names, weights = list(LONGITUDINAL), np.zeros((len(LONGITUDINAL), len(labels)))
+    free = {row: set(name.split("-")) for row, name in enumerate(LONGITUDINAL)}
+    for pair in sorted(pairs, key=lambda pair: pair not in LONGITUDINAL):
+        row = max(free, key=lambda row: len(free[row] & set(pair.split("-"))))
+        names[row], weights[row] = pair, bipolar(labels, [pair]).weights[0]
+        del free[row]
+    montage, least = Montage(tuple(names), weights), _least_of(len(pairs), least_channels)
+    if len(montage.present) < least:
+        raise InputError(
+            f"the channels ({listed(map(repr, labels))}) do not fit this model, which was trained on the pairs "
+            f"{', '.join(pairs)}. If these are such channels, name them in order with --channels"
+        )
+    missing = [pair for pair in pairs if pair not in montage.present]
+    return Derived(montage, least, (f"the model's pairs {', '.join(missing)} are missing",) if missing else ())
+
+
+def _least_of(count: int, least_channels: int) -> int:
+    return min(least_channels, max(_HEADSET_PAIRS, (count + 1) // 2))
 
 
 def _improvise(labels: Sequence[str]) -> Montage:

@@ -46,7 +46,7 @@ class Parts:
         if not all(0 < threshold < 1 for threshold in thresholds.values()):
             raise ValueError("a threshold is not between 0 and 1")
         own = {name[7:]: array for name, array in model.arrays.items() if name.startswith("scorer.")}
-        scorer = ChannelScorer(own, len(features.channel_features))
+        scorer = ChannelScorer(own, len(features.inputs))
         inputs = len(POOLED) + len(features.shared_features)
         classifier = Classifier.unpack(model.arrays, "classifier", inputs, len(classes))
         size = len(own["readout"])

@@ -15,6 +15,7 @@ from rtdetect.kernels.jit import kernel
 from rtdetect.pipelines.seizure import decision
 from rtdetect.pipelines.seizure.derivation import derive
 from rtdetect.pipelines.seizure.frontend import Frontend, WindowFeatures
+from rtdetect.pipelines.seizure.judge import Judge
 from rtdetect.pipelines.seizure.layout import OPPOSITE, PAIRS
 from rtdetect.pipelines.seizure.model_parts import Parts
 
@@ -35,7 +36,9 @@ def build(model: Model, setup: Setup) -> Pipeline:
 
 class SeizurePipeline(Pipeline):
     def __init__(self, parts: Parts, setup: Setup) -> None:
-        derived = derive(setup.labels, parts.rule.least_channels, parts.features.stand_ins_below)
+        derived = derive(
+            setup.labels, parts.rule.least_channels, parts.features.stand_ins_below, parts.features.own_pairs
+        )
         montage, self._least, self.notes = derived
         self.threshold = parts.thresholds[setup.sensitivity]
         self._parts = parts
@@ -43,13 +46,12 @@ class SeizurePipeline(Pipeline):
         self._names = montage.names
         self._hop_s = parts.features.hop_s
         self._frontend = frontend = Frontend(parts.features, setup.rate, setup.labels, montage)
-        self._machine = decision.StateMachine(parts.rule, self.threshold, parts.classes, self._hop_s, self._least)
-        score, self._scored = parts.scorer.step(frontend.table, frontend.usable, frontend.shared)
-        classify, probabilities = parts.classifier.steps(self._scored.inputs)
-        decide, self._decisions = self._machine.step(probabilities, self._scored.usable, frontend.usability.slowing)
+        features = frontend.table, frontend.usable, frontend.shared, frontend.usability.slowing
+        self._judge = judge = Judge(parts, self.threshold, self._least, self._hop_s, *features)
+        self._decisions = judge.decisions
         self._evidence, self._times = self._decisions[:, decision.EVIDENCE], np.zeros(len(self._decisions))
         self._clock = np.array([0.0, self._hop_s])
-        self._chain = Chain([*frontend.steps, score, *classify, decide, partial(_stamp, self._clock, self._times)])
+        self._chain = Chain([*frontend.steps, partial(_stamp, self._clock, self._times)], judge.steps)
         self._origin = 0.0
         self._state: int | None = None
         self._onset = 0.0
@@ -57,17 +59,17 @@ class SeizurePipeline(Pipeline):
 
     @property
     def known_background(self) -> float | None:
-        return self._machine.background.learnt * self._hop_s if self._parts.rule.background else None
+        return self._judge.known
 
     def take_background(self, other: Pipeline) -> None:
         assert isinstance(other, SeizurePipeline)
-        self._machine.background.take(other._machine.background)
+        self._judge.take_background(other._judge, [a == b for a, b in zip(self._names, other._names, strict=True)])
 
     def restart(self, start: int) -> list[Event]:
         judged_to = self._origin + self._frontend.ring.count // self._frontend.ring.hop * self._hop_s
         self._frontend.reset()
         self._clock[0] = self._origin = start / self._rate
-        self._machine.resume(max(self._origin - judged_to, 0.0) / self._hop_s)
+        self._judge.resume(max(self._origin - judged_to, 0.0))
         self._explain_at = self._parts.features.window + _PATIENCE_HOPS
         if self._state == decision.UNKNOWN:
             return []
@@ -98,7 +100,7 @@ class SeizurePipeline(Pipeline):
         for h, decided in enumerate(self._decisions[:hops].tolist()):
             if decided[decision.STATE] != self._state:
                 yield self._change(first + h, decided, h)
-            if first + h == self._explain_at and (usable := int(self._scored.usable[h])) < self._least:
+            if first + h == self._explain_at and (usable := int(self._judge.usable[h])) < self._least:
                 yield self._explain(float(self._times[h]), usable)
 
     def _change(self, hop: int, decided: list[float], row: int) -> StateEvent:
@@ -115,7 +117,7 @@ class SeizurePipeline(Pipeline):
 
     def _involved(self, row: int) -> tuple[str, ...]:
         """Asymmetry raises the score of both a channel and its mirror image, so a far quieter image is left out."""
-        scores = self._scored.channels[row]
+        scores = self._judge.channels[row]
         usable, levels = self._frontend.usable[row, :PAIRS] > 0, self._frontend.table[row, 0, :PAIRS]
         outshone = (OPPOSITE @ usable) & (OPPOSITE @ levels > levels + _OUTSHONE)
         ranked = sorted(np.flatnonzero(usable & ~outshone).tolist(), key=lambda c: -scores[c])[:_MOST_NAMED]

@@ -9,6 +9,8 @@ from rtdetect.condition.conditioner import ConditionSettings
 from rtdetect.features import field, sharpness
 from rtdetect.features.bands import BANDS, Band
 from rtdetect.features.columns import per_band, per_frequency
+from rtdetect.pipelines.seizure.departures import NAMES as DEPARTURES
+from rtdetect.pipelines.seizure.departures import DepartureSettings
 
 LEVEL = "level.log_power"
 SLOWING = "head.slowing"
@@ -59,6 +61,25 @@ def newest(stored: Mapping[str, Any]) -> dict[str, tuple[str, ...]]:
     }
 
 
+# The features that differ most between people, each with its usual mean deviation within a minute of one person.
+_TRACKED = {
+    "level.log_power": 0.31,
+    "burg.log_share_1-2.5Hz+level": 0.56,
+    "burg.log_share_2.5-4Hz+level": 0.43,
+    "burg.log_share_4-6Hz+level": 0.36,
+    "burg.log_share_6-8Hz+level": 0.34,
+    "burg.log_share_8-12Hz+level": 0.31,
+    "burg.log_share_12-17Hz+level": 0.25,
+    "burg.log_share_17-24Hz+level": 0.23,
+    "burg.log_share_24-32Hz+level": 0.22,
+    "burg.entropy": 0.047,
+    "burg.centroid": 0.14,
+    "burg.log_residual_share": 0.2,
+    "burg.level_swing": 0.046,
+    "burg.slope_swing": 0.034,
+    "hilbert.log_quietest+level": 0.41,
+}
+_BACKGROUND = DepartureSettings(tuple(_TRACKED), tuple(_TRACKED.values()))
 _CONDITION = ConditionSettings(rate=80.0, hop=20, highpass=1.0, lowpass=40.0, span=0.25, clip=600.0, recovery=16)
 
 
@@ -98,6 +119,12 @@ class FeatureSettings:
     stand_ins_below: int = 12
     """With fewer of the longitudinal pairs than this, nearby electrodes stand in for those that are missing."""
 
+    own_pairs: tuple[str, ...] = ()
+    """The pairs of a model that was trained on recordings which lack the longitudinal ones."""
+
+    departures: DepartureSettings | None = _BACKGROUND
+    """How the person's background is learnt. Models of formats 1 and 2 judge each window by itself."""
+
     def __post_init__(self) -> None:
         if not self.channel_features:
             for name, features in newest(vars(self)).items():
@@ -105,7 +132,7 @@ class FeatureSettings:
         counts = (self.window, self.order, self.lags, self.segment, self.segment_stride, self.hilbert_taps)
         bands = (*self.power_bands, *self.coupling_bands, self.hilbert_band)
         edges = [*self.wavelets, *(edge for low, high in bands for edge in (low, high))]
-        names = (self.channel_features, self.shared_features)
+        names = (self.channel_features, self.shared_features, self.own_pairs)
         if not (
             all(type(count) is int and 0 < count <= 512 for count in (*counts, self.phase_points, self.condition.hop))
             and all(0 < len(values) <= 32 for values in (self.power_bands, self.coupling_bands, self.wavelets))
@@ -113,6 +140,8 @@ class FeatureSettings:
             and all(type(own) is tuple and len(own) <= 1024 and {*map(type, own)} <= {str} for own in names)
             and self.channel_features[:1] == (LEVEL,)
             and self.precision in ("float32", "float64")
+            and len(self.own_pairs) <= 18
+            and all(pair.count("-") == 1 for pair in self.own_pairs)
             and 1 <= self.cycles <= 20
             and 0 <= self.stand_ins_below <= 18
             and self.segment <= self.window * self.condition.hop <= 1 << 14
@@ -129,12 +158,21 @@ class FeatureSettings:
         if version == 1:
             fixed = {"checks_contact": False, "precision": "float64", "stand_ins_below": 6}
             stored = {**stored, **format_1(stored), **fixed}
+        if version < 3:
+            stored = {**stored, "departures": None, "own_pairs": ()}
         values = {name: frozen(stored[name]) for name in cls.__dataclass_fields__}
+        if rule := stored["departures"]:
+            values["departures"] = DepartureSettings(**{name: frozen(value) for name, value in rule.items()})
         values["condition"] = ConditionSettings(**stored["condition"])
         return cls(**values)
 
     def to_json(self) -> dict[str, Any]:
         return asdict(self)
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        """All that the scorer sees of a pair."""
+        return *self.channel_features, *(DEPARTURES if self.departures else ())
 
     @property
     def hop_s(self) -> float:

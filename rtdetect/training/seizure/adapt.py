@@ -24,25 +24,29 @@ from rtdetect.training.seizure.windows import Windows, score_records
 
 _ROUNDS = 2
 _NEXT_TO_NONE = 0.01
+# Mostly the patient's signal as it was recorded, and no seizures but their own.
+_OWN_WINDOWS = SeizureRecipe(
+    windows=3000, shares=(0.36, 0.19, 0.37, 0.08, 0.2, 0.0), varied_share=0.3, cold_share=0.1, gain_spread=0.0
+)
 
 
 @dataclass(frozen=True)
 class Adaptation:
-    weights: tuple[float, ...] = (0.3, 1.0, 3.0, 10.0)
+    weights: tuple[float, ...] = (1.0, 3.0, 10.0)
     """Of the patient's windows, against 1 for all of the original training data. The first is taken with which
-    half of the windows of their seizures pass the threshold, as more costs false alarms."""
+    three quarters of the windows of their seizures pass the threshold, as more costs false alarms."""
 
-    calming_weights: tuple[float, ...] = (0.03, 0.08)
+    calming_weights: tuple[float, ...] = (0.03, 0.08, 0.2)
     """The same without any seizure. The first is taken with which next to no window passes any threshold, as more
     costs seizures."""
 
-    smoothing: float = 0.5
+    smoothing: float = 0.75
     """A score that fits the patient's seizures needs only this share of the averaging,"""
 
-    margin: float = 0.8
+    margin: float = 0.4
     """and leaves room to raise the thresholds, by this much in log odds."""
 
-    recipe: SeizureRecipe = SeizureRecipe(windows=3000, varied_share=0.15)  # noqa: RUF009 (frozen)
+    recipe: SeizureRecipe = _OWN_WINDOWS
 
 
 def adapt(base: Parts, windows: Windows, chosen: Sequence[int], how: Adaptation | None = None) -> Parts:
@@ -64,7 +68,7 @@ def adapt(base: Parts, windows: Windows, chosen: Sequence[int], how: Adaptation 
         scorer, prior = _solve(base, sample, weight, random)
         stated = base.classifier.probabilities(score_records(scorer, watched).inputs)[:, base.classes.index("ictal")]
         passing = np.mean(stated > base.thresholds["default" if ictal.any() else "high"])
-        if passing > 0.5 if ictal.any() else passing < _NEXT_TO_NONE:
+        if passing > 0.75 if ictal.any() else passing < _NEXT_TO_NONE:
             break
     return replace(base, scorer=scorer, prior=prior)
 

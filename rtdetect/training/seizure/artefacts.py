@@ -33,6 +33,21 @@ def muscle(n: int, rate: float, random: Generator) -> Floats:
     return noise * field * envelope[:, None] * log_uniform(random, 10, 80)
 
 
+def chewing(n: int, rate: float, random: Generator) -> Floats:
+    """Strong, brief bursts of both temporal muscles, once or twice a second, each with a slow swing of the tongue."""
+    phase = _phase(n, rate, random, random.uniform(0.9, 2.2), random.uniform(0.04, 0.2))
+    bouts = _bursts(n, rate, random, log_uniform(random, 4, 30), 1.5)
+    envelope = np.exp(log_uniform(random, 1.5, 10) * (np.cos(phase) - 1)) * bouts
+    sides = [_field((side, random.uniform(-0.1, 0.5)), random.uniform(0.3, 0.65)) for side in (-1, 1)]
+    fields = np.array(sides) * random.uniform(0.4, 1, (2, 1))
+    low = log_uniform(random, 4, 22)
+    fast = _noise(n, 2, rate, random, low, 100) @ fields * random.random()
+    fast += _noise(n, _SITES, rate, random, low, 100) * fields.sum(axis=0)
+    pull = fields.sum(axis=0) * random.normal(0, 1, _SITES) + _field((0, 1.2), 0.6) * random.normal()
+    slow = np.outer(np.roll(envelope, random.integers(round(0.2 * rate))), pull) * random.uniform(0, 1.2)
+    return (fast * envelope[:, None] + slow) * log_uniform(random, 30, 350)
+
+
 def tension(n: int, rate: float, random: Generator) -> Floats:
     """Lasting muscle all over the head, as in a tonic seizure or a clenched neck."""
     noise = _noise(n, _SITES, rate, random, random.uniform(15, 28), 100) * np.exp(random.normal(0, 0.4, _SITES))
@@ -77,11 +92,17 @@ def pops(n: int, rate: float, random: Generator) -> Floats:
 
 
 def sleep(n: int, rate: float, random: Generator) -> Floats:
-    """Widespread irregular slow waves, and spindles over the vertex."""
+    """Widespread irregular slow waves, a child's theta, spindles, and now and then a vertex wave or a K-complex."""
     fields = np.array([_field(random.uniform(-0.9, 0.9, 2), 0.5) for _ in range(12)])
     slow = _noise(n, len(fields), rate, random, 0.5, random.uniform(1.5, 4)) @ fields * random.uniform(15, 70)
-    spindles = _noise(n, 1, rate, random, 12, 14.5)[:, 0] * _bursts(n, rate, random, 1, 5)
-    return slow + np.outer(spindles, _field((0, 0.15), 0.45)) * random.uniform(10, 40)
+    theta = _noise(n, len(fields), rate, random, 3, 7) @ fields[::-1] * random.uniform(0, 20)
+    peak, crown = random.uniform(11, 14.5), [_field((x, random.uniform(-0.2, 0.7)), 0.45) for x in (-0.4, 0, 0.4)]
+    spindles = _noise(n, 3, rate, random, peak - 0.7, peak + 0.7) @ crown * random.uniform(8, 45)
+    spindles *= _bursts(n, rate, random, random.uniform(0.7, 2.5), random.uniform(1, 5))[:, None]
+    times = np.arange(-rate, rate) / rate / log_uniform(random, 0.04, 0.25)
+    starts = (random.random(n) < random.uniform(0, 0.5) / rate) * random.uniform(0.5, 1, n)
+    waves = signal.fftconvolve(starts, (times**2 - 1 + random.random() * times) * np.exp(-(times**2) / 2), "same")
+    return slow * random.uniform(0.3, 1) + theta + spindles + np.outer(waves, crown[1]) * random.uniform(60, 250)
 
 
 def alpha(n: int, rate: float, random: Generator) -> Floats:
@@ -89,6 +110,56 @@ def alpha(n: int, rate: float, random: Generator) -> Floats:
     peak = random.uniform(8.5, 11.5)
     fields = np.array([_field((side, -0.9), 0.5) for side in (-0.3, 0.3)])
     return _noise(n, 2, rate, random, peak - 0.5, peak + 0.5) @ fields * random.uniform(15, 50)
+
+
+def hyperventilation(n: int, rate: float, random: Generator) -> Floats:
+    """Smooth, high slow waves that wax and wane on both sides: in front in adults, and further back in children."""
+    centre, count = log_uniform(random, 1.7, 4.5), int(random.integers(1, 4))
+    width = centre * random.uniform(0.12, 0.45)
+    along = random.uniform(0.4, 1.1) if random.random() < 0.75 else random.uniform(-1, 0.4)
+    places = np.array([0, along]) + random.normal(0, 0.25, (count, 2)) * (np.arange(count) > 0)[:, None]
+    fields = np.array([_field(place, random.uniform(0.45, 0.95)) / (1 + i) for i, place in enumerate(places)])
+    waves = _noise(n, count, rate, random, centre - width, centre + width, random.choice([4, 8]))
+    return waves @ (fields / fields[0].max()) * log_uniform(random, 25, 140)
+
+
+def heartbeat(n: int, rate: float, random: Generator) -> Floats:
+    """The ECG, from a resting adult's to a frightened child's. The heart is far off, so its field is a slope."""
+    cycle = _phase(n, rate, random, (pace := random.uniform(0.9, 3.0)), random.uniform(0, 0.04)) / (2 * np.pi)
+    since = ((cycle + random.random()) % 1 - 0.3) / pace  # seconds from the R wave
+    width, t_wave = random.uniform(0.009, 0.02), random.uniform(0.2, 0.36) / pace**0.5
+    waves = ((0, width, 1), (2.2 * width, width, -random.uniform(0, 0.6)), (t_wave, 0.045, random.uniform(0, 0.4)))
+    beat = np.sum([size * np.exp(-0.5 * ((since - at) / wide) ** 2) for at, wide, size in waves], axis=0)
+    angle = random.normal(0, 0.7) + np.pi * random.integers(2)
+    field = _PLACES @ (np.cos(angle), np.sin(angle)) + random.normal(0, random.uniform(0, 0.3), _SITES)
+    return np.outer(beat, field) * log_uniform(random, 30, 250)
+
+
+def spike_and_wave(n: int, rate: float, random: Generator) -> Floats:
+    """The one seizure here: an absence. Hyperventilation provokes it, so a model must tell the two apart."""
+    pace = random.uniform(2.4, 4.2)
+    cycle = _phase(n, rate, random, pace, random.uniform(0.01, 0.06))[:, None] / (2 * np.pi)
+    cycle = cycle + _PLACES[:, 1] * random.uniform(0, 0.04) + random.normal(0, 0.005, _SITES)
+    spike = np.exp(-0.5 * (((cycle % 1) - 0.15) / pace / random.uniform(0.009, 0.022)) ** 2)
+    wave = np.sin(np.pi * ((cycle - random.uniform(0.05, 0.3)) % 1)) ** log_uniform(random, 1, 6)
+    field = _field((random.normal(0, 0.1), random.uniform(0.2, 0.8)), random.uniform(0.5, 1))
+    swell = 1 + 0.15 * _noise(n, _SITES, rate, random, 0.2, 2) + 0.15 * _noise(n, 1, rate, random, 0.2, 2)
+    return (spike * random.uniform(0.6, 2.2) * random.choice([1, 1, -1]) + wave) * field * swell * -100
+
+
+def discharge(n: int, rate: float, random: Generator) -> Floats:
+    """A focal seizure: a lasting, sharpened rhythm over one side, whose pace drifts and whose waves travel."""
+    pace = log_uniform(random, 2.2, 8) if random.random() < 0.92 else log_uniform(random, 12, 24)
+    drift = np.exp(random.normal(-0.01, 0.015) * np.arange(n) / rate)
+    wander = 1 + random.uniform(0.02, 0.1) * _noise(n, 1, rate, random, 0.1, 2)[:, 0]
+    angle = random.normal(0, 0.7)
+    centre = np.array([random.choice([-1, 1]) * np.cos(angle), np.sin(angle)]) * random.uniform(0.5, 1.1)
+    phase = 2 * np.pi * pace / rate * np.cumsum(drift * wander)[:, None] + _PLACES @ random.normal(0, 0.8, 2)
+    wave, fall = np.sin(phase), random.uniform(1, 2.5)
+    for k in range(2, min(int(0.4 * rate / pace), 6) + 1):
+        wave += random.uniform(0.3, 1) * np.sin(k * phase + random.uniform(0, 2 * np.pi)) / k**fall
+    swell = np.exp(0.25 * _noise(n, 1, rate, random, 0.1, 1.5) + 0.15 * _noise(n, _SITES, rate, random, 0.1, 2))
+    return wave * swell * _field(centre, random.uniform(0.35, 0.75))
 
 
 def tone(n: int, rate: float, random: Generator) -> Floats:
@@ -121,14 +192,17 @@ def loose(n: int, rate: float, random: Generator) -> Floats:
 def tapping(n: int, rate: float, random: Generator) -> Floats:
     """Something beats on one electrode, or on several, each at its own pace: a pulse, a tremor or a swinging lead."""
     count = int(
-        random.choice(np.array([1, random.integers(2, 6), random.integers(6, _SITES + 1)]), p=[0.45, 0.3, 0.25])
+        random.choice(np.array([1, random.integers(2, 6), random.integers(6, _SITES + 1)]), p=[0.3, 0.45, 0.25])
     )
-    pace, wander, size = log_uniform(random, 1, 7), random.uniform(0, 0.2), log_uniform(random, 15, 150)
-    sharpness, lopsided, lasting = log_uniform(random, 0.5, 12), random.uniform(-0.5, 0.5), log_uniform(random, 2, 30)
+    pace, wander, size = log_uniform(random, 1.3, 7), random.uniform(0, 0.15), log_uniform(random, 15, 150)
+    sharpness, lopsided, lasting = log_uniform(random, 0.5, 12), random.uniform(-0.5, 0.5), log_uniform(random, 3, 100)
     result = np.zeros((n, _SITES))
-    for site in random.choice(_SITES, count, replace=False):
+    near = _field(_PLACES[random.integers(_SITES)], random.choice([0.7, 10]))  # as when a hand or a pillow presses
+    for site in random.choice(_SITES, count, replace=False, p=near / near.sum()):
         phase = _phase(n, rate, random, pace * log_uniform(random, 0.65, 1.5), wander)
         wave = np.exp(sharpness * (np.cos(phase) - 1)) * (1 + 2 * lopsided * np.sin(phase))
+        if lopsided > 0.2:  # a knock, which dies away
+            wave = np.exp(-(since := phase % (2 * np.pi) * sharpness**0.5 / 2)) * since
         result[:, site] = (wave - wave.mean()) / wave.std() * size * _bursts(n, rate, random, lasting, 2)
     return result
 
@@ -161,10 +235,10 @@ def _field(centre: Floats | tuple[float, float], width: float) -> Floats:
     return np.exp(-((_PLACES - centre) ** 2).sum(axis=1) / (2 * width**2))
 
 
-def _noise(n: int, columns: int, rate: float, random: Generator, low: float, high: float) -> Floats:
-    """Unit variance, with the spectrum of a second-order Butterworth band-pass."""
+def _noise(n: int, columns: int, rate: float, random: Generator, low: float, high: float, steep: int = 4) -> Floats:
+    """Unit variance, with the spectrum of a Butterworth band-pass of half the order `steep`."""
     frequencies, high = np.fft.rfftfreq(n, 1 / rate)[1:], min(high, 0.45 * rate)
-    shape = (1 + ((frequencies**2 - low * high) / (frequencies * (high - low))) ** 4) ** -0.5
+    shape = (1 + ((frequencies**2 - low * high) / (frequencies * (high - low))) ** steep) ** -0.5
     spectrum = random.normal(size=(columns, 2 * len(shape))).view(np.complex128) * shape
     noise = np.fft.irfft(np.pad(spectrum, ((0, 0), (1, 0))), n).T
     return noise / noise.std(axis=0)

@@ -1,6 +1,7 @@
 """Train a seizure model: channel scorer, classifier, calibration, thresholds."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,12 +17,12 @@ from rtdetect.pipelines.seizure.decision import ICTAL, INTERICTAL, PREICTAL
 from rtdetect.pipelines.seizure.model_parts import Parts
 from rtdetect.pipelines.seizure.scorer import POOLED
 from rtdetect.training.seizure.corpus import patients
-from rtdetect.training.seizure.network import SCORE_ODDS, as_scorer, scaling_of, train_member
+from rtdetect.training.seizure.network import SCORE_ODDS, as_scorer, change_of, scaling_of, train_member
 from rtdetect.training.seizure.readout import prior_of
 from rtdetect.training.seizure.recipe import SeizureRecipe
 from rtdetect.training.seizure.sampling import NO_SEIZURE, Pool, Sample, folds_by_piece, folds_by_source
-from rtdetect.training.seizure.thresholds import background_evidence, choose_thresholds
-from rtdetect.training.seizure.windows import Records, Windows, score_records
+from rtdetect.training.seizure.thresholds import calm_clips, choose_thresholds
+from rtdetect.training.seizure.windows import Windows, score_records
 
 _FOLDS = 4
 _BENEFIT = 1.0  # of the doubt, in log odds
@@ -40,7 +41,12 @@ _HEADS: dict[str, tuple[dict[str, Any], int]] = {
 
 
 def fit(windows: Windows, chosen: Sequence[int], recipe: SeizureRecipe) -> Parts:
-    """Learn from the `chosen` pieces alone.
+    """Learn from the `chosen` pieces alone."""
+    return fit_twins(windows, chosen, recipe, [recipe.classifier])[0]
+
+
+def fit_twins(windows: Windows, chosen: Sequence[int], recipe: SeizureRecipe, kinds: Sequence[str]) -> list[Parts]:
+    """A model for each of the `kinds` of classifier, all with one channel scorer, from the `chosen` pieces alone.
 
     They are split once more into folds, by person and source where there are enough of them, and a network is trained
     without each. The classifier learns from the scores that each fold gets from the network that did not see it. The
@@ -61,13 +67,14 @@ def fit(windows: Windows, chosen: Sequence[int], recipe: SeizureRecipe) -> Parts
     classes = tuple(STATES[state] for state in states)
     fold_of = _inner_folds(windows, chosen, _FOLDS)
     folds = fold_of[windows.piece[sample.rows]]
-    scaling = scaling_of(sample)
+    scaling, change = scaling_of(sample), change_of(windows.settings, recipe)
     scorers = []
     for fold in range(fold_of.max() + 1):
         rest = Pool(windows, [piece for piece in chosen if fold_of[piece] != fold], recipe)
         enough = rest if np.isin(states, windows.state[rest.rows]).all() else pool
-        scorers.append(as_scorer([train_member(enough, scaling, recipe, random)], scaling, states))
-    scorer = as_scorer([train_member(pool, scaling, recipe, random) for _ in range(recipe.members)], scaling, states)
+        scorers.append(as_scorer([train_member(enough, scaling, recipe, random)], scaling, states, change))
+    members = [train_member(pool, scaling, recipe, random) for _ in range(recipe.members)]
+    scorer = as_scorer(members, scaling, states, change)
     prior = prior_of(Sample(*(column[::3] for column in sample)), scorer, random)
 
     inputs = np.empty((len(labels), len(POOLED) + len(windows.settings.shared_features)))
@@ -78,25 +85,30 @@ def fit(windows: Windows, chosen: Sequence[int], recipe: SeizureRecipe) -> Parts
     kept = (sample.states != ICTAL) | (random.random(len(labels)) < showing)
     kept[np.unique(labels, return_index=True)[1]] = True
     inputs, labels, folds = inputs[kept], labels[kept], folds[kept]
-    whole = _fit_head(inputs, labels, recipe)
-    heads, scores = [], np.empty((len(labels), len(classes)))
-    for fold in range(len(scorers)):
+    calm = list(calm_clips(windows, set(chosen), lambda piece: scorers[fold_of[piece]]))
+    twins = []
+    for kind in kinds:
+        whole, heads = _fit_heads(inputs, labels, folds, len(scorers), replace(recipe, classifier=kind))
+        traces = (clip.trace(heads[fold_of[clip.piece]], classes, recipe.rule) for clip in calm)
+        thresholds = choose_thresholds(traces, recipe.alarm_rates)
+        twins.append(Parts(windows.settings, scorer, whole, classes, recipe.rule, thresholds, prior))
+    return twins
+
+
+def _fit_heads(
+    inputs: Floats, labels: Ints, folds: Ints, count: int, recipe: SeizureRecipe
+) -> tuple[Classifier, list[Classifier]]:
+    """The classifier of all rows, and one without each fold. All are calibrated on what the latter make of it."""
+    whole, classes = _fit_head(inputs, labels, recipe), len(set(labels))
+    heads, scores = [], np.empty((len(labels), classes))
+    for fold in range(count):
         others = folds != fold
         heads.append(
-            _fit_head(inputs[others], labels[others], recipe) if len(set(labels[others])) == len(classes) else whole
+            _fit_head(inputs[others], labels[others], recipe) if len(set(labels[others])) == classes else whole
         )
         scores[~others] = heads[fold].scores(inputs[~others])
     whole = calibrate(whole, scores, labels)
-    heads = [Classifier({**head.arrays, "calibration": whole.arrays["calibration"]}) for head in heads]
-
-    def judge(piece: int, records: Records) -> tuple[Floats, Ints]:
-        fold = fold_of[piece]
-        scored = score_records(scorers[fold], records)
-        return heads[fold].probabilities(scored.inputs), scored.usable
-
-    held_out = background_evidence(windows, set(chosen), judge, classes, recipe.rule)
-    thresholds = choose_thresholds(held_out, recipe.alarm_rates)
-    return Parts(windows.settings, scorer, whole, classes, recipe.rule, thresholds, prior)
+    return whole, [Classifier({**head.arrays, "calibration": whole.arrays["calibration"]}) for head in heads]
 
 
 def _inner_folds(windows: Windows, chosen: Sequence[int], most: int) -> Ints:

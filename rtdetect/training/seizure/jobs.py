@@ -1,12 +1,15 @@
 """What `train seizure` and `evaluate` do, from labelled pieces to models."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 from rtdetect.base.errors import InputError
 from rtdetect.base.text import listed
 from rtdetect.engine.model import Model
+from rtdetect.pipelines.seizure.decision import Rule
+from rtdetect.pipelines.seizure.derivation import derive, pairs_of
 from rtdetect.pipelines.seizure.model_parts import Parts
 from rtdetect.pipelines.seizure.settings import FeatureSettings
 from rtdetect.training.seizure.adapt import Adaptation, adapt
@@ -27,7 +30,9 @@ def train_model(
     """`horizon` is the seconds before an onset that count as preictal; 0 leaves that state out."""
     if not patients(pieces):
         raise InputError(NO_SEIZURE)
-    with extract_windows(_parted(pieces), FeatureSettings(), hours, horizon, recipe.seed, workers) as windows:
+    with extract_windows(
+        _parted(pieces), _settings_for(pieces, workers), hours, horizon, recipe.seed, workers
+    ) as windows:
         workers.progress("Fitting", 0, 1)
         parts = fit(windows, range(len(windows.pieces)), recipe)
     preictal = f"; preictal is the {horizon / 60:g} min before an onset" if horizon else ""
@@ -87,7 +92,7 @@ def person_folds(
             "cross-validating by person needs seizures from two people or more, one folder or BIDS subject each; "
             "for one person use --cv seizure"
         )
-    with extract_windows(pieces, FeatureSettings(), hours, horizon, recipe.seed, workers) as windows:
+    with extract_windows(pieces, _settings_for(pieces, workers), hours, horizon, recipe.seed, workers) as windows:
         yield from by_person(windows, folds, recipe, workers)
 
 
@@ -108,7 +113,7 @@ def source_folds(
             f"not tested, since it holds all the seizures that there are to learn from: {listed(with_seizures)}"
         )
         sources.remove(*with_seizures)
-    with extract_windows(pieces, FeatureSettings(), hours, horizon, recipe.seed, workers) as windows:
+    with extract_windows(pieces, _settings_for(pieces, workers), hours, horizon, recipe.seed, workers) as windows:
         yield from by_source(windows, sources, recipe, workers)
 
 
@@ -127,6 +132,21 @@ def seizure_folds(base: Model, pieces: Sequence[Piece], hours: float, seed: int,
         workers.progress("People", done, len(enough))
         with extract_windows(own[person], parts.features, hours, 0.0, seed, workers) as windows:
             yield from by_seizure(parts, windows, person, _seeded(seed))
+
+
+def _settings_for(pieces: Sequence[Piece], workers: Workers) -> FeatureSettings:
+    """The usual ones, unless no recording with a seizure fits them. Then the model gets the first one's own pairs."""
+    usual, own = FeatureSettings(), tuple[str, ...]()
+    for piece in (piece for piece in pieces if piece.own_seizures):
+        labels = piece.open().header.labels
+        with suppress(InputError):
+            derive(labels, Rule.least_channels, usual.stand_ins_below)
+            return usual
+        own = own or pairs_of(labels)
+    if len(own) < 2:
+        return usual
+    workers.warn(f"the recordings lack the longitudinal pairs, so the model is for their own: {', '.join(own)}")
+    return replace(usual, own_pairs=own)
 
 
 def _parted(pieces: Sequence[Piece]) -> list[Piece]:

@@ -17,6 +17,7 @@ from rtdetect.base.arrays import Flags, Ints
 from rtdetect.pipelines.seizure.decision import ICTAL, POSTICTAL, PREICTAL
 from rtdetect.pipelines.seizure.layout import PAIRS
 from rtdetect.pipelines.seizure.scorer import FEATURE_LIMIT, OUTPUTS, ChannelScorer
+from rtdetect.pipelines.seizure.settings import FeatureSettings
 from rtdetect.training.seizure.recipe import SeizureRecipe
 from rtdetect.training.seizure.sampling import Pool, Sample
 from rtdetect.training.seizure.windows import Records, features_of
@@ -44,6 +45,17 @@ class Scaling(NamedTuple):
         return x.clip(-FEATURE_LIMIT, FEATURE_LIMIT, out=x)
 
 
+class Change(NamedTuple):
+    """The column of `background.change`, if there is one, and the log odds that each unit of it adds."""
+
+    column: int | None
+    weight: float
+
+
+def change_of(settings: FeatureSettings, recipe: SeizureRecipe) -> Change:
+    return Change(settings.inputs.index("background.change") if settings.departures else None, recipe.change_weight)
+
+
 def scaling_of(sample: Sample) -> Scaling:
     some = sample.records[:: max(len(sample.records) // 4000, 1)]
     values = features_of(some)[some["usable"]].astype(np.float64)
@@ -66,7 +78,7 @@ def train_member(pool: Pool, scaling: Scaling, recipe: SeizureRecipe, random: Ge
     for step in range(steps):
         if recipe.mining and step in (steps // 3, 2 * steps // 3):
             _mine(batches[step:], net, pool, scaling, _CANDIDATES * steps, recipe.mining, random)
-        records = pool.windows.read(batches[step])
+        records = pool.read(batches[step], random)
         x = scaling.apply(records)
         x += recipe.noise * random.standard_normal((_BATCH, 1, features), dtype=np.float32)
         gradients = _gradients(net, x, records["usable"], pool.windows.state[batches[step]], recipe.doubt)
@@ -81,12 +93,22 @@ def train_member(pool: Pool, scaling: Scaling, recipe: SeizureRecipe, random: Ge
     return net
 
 
-def as_scorer(members: Sequence[Arrays], scaling: Scaling, states: Ints) -> ChannelScorer:
-    """The members' mean. The output of a state that is not among `states` is exactly 0."""
+def as_scorer(members: Sequence[Arrays], scaling: Scaling, states: Ints, change: Change) -> ChannelScorer:
+    """The members' mean. The output of a state that is not among `states` is exactly 0.
+
+    Each member gains a unit in its first layer, which only passes the `change` on to the ictal score.
+    """
     joined = {name: np.stack([net[name] for net in members]) for name in members[0]}
+    for name, axis in (("weights", 2), ("bias", 1), ("own", 1), ("context", 1)):
+        joined[name] = np.insert(joined[name], 0, 0.0, axis)
+    first = np.zeros((*joined["bias"].shape, len(OUTPUTS)))
+    if change.column is not None:
+        mean, scale = scaling.mean[change.column], scaling.scale[change.column]
+        joined["weights"][:, change.column, 0], joined["bias"][:, 0] = 1.0, FEATURE_LIMIT
+        first[:, 0, 0] = change.weight * scale
+        joined["intercept"][:, 0] += change.weight * (mean - FEATURE_LIMIT * scale)
     weights = np.hstack(list(joined["weights"]))
-    second = np.vstack([*joined["readout"], joined["intercept"].sum(axis=0)]) / (len(members) * SCORE_ODDS)
-    readout = np.vstack([np.zeros((weights.shape[1], len(OUTPUTS))), second])
+    readout = np.vstack([*first, *joined["readout"], joined["intercept"].sum(axis=0)]) / (len(members) * SCORE_ODDS)
     arrays = {
         "mean": scaling.mean,
         "scale": scaling.scale,
@@ -159,7 +181,7 @@ def _mine(
 ) -> None:
     """Replace a `share` of the seizure-free rows of `batches` with ones drawn for their probability of being ictal."""
     candidates = pool.pick(count, random, ~pool.ictal)
-    parts = (pool.windows.read(rows) for rows in np.array_split(candidates, count // _BATCH))
+    parts = (pool.read(rows, random) for rows in np.array_split(candidates, count // _BATCH))
     pooled = np.concatenate([_forward(net, scaling.apply(part), part["usable"]).pooled for part in parts])
     suspicion = expit(pooled.astype(np.float64))
     replaced = (pool.windows.state[batches] != ICTAL) & (random.random(batches.shape) < share)

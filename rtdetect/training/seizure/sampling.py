@@ -11,7 +11,7 @@ from rtdetect.pipelines.seizure.decision import ICTAL
 from rtdetect.training.seizure.clips import Stratum
 from rtdetect.training.seizure.corpus import Piece, patients
 from rtdetect.training.seizure.recipe import SeizureRecipe
-from rtdetect.training.seizure.windows import Records, Windows
+from rtdetect.training.seizure.windows import Records, Windows, varied
 
 NO_SEIZURE = (
     "there is no seizure of 4 s or more to learn from; mark each with an EDF+ annotation `seizure`, or list them in "
@@ -21,6 +21,7 @@ NO_SEIZURE = (
 # The power of its count that a seizure's, and then a person's, weight grows with: 0 would make all equal.
 _SEIZURE_POWER = 0.5
 _PERSON_POWER = 0.3
+_ICTAL_STRATA = (Stratum.SEIZURE, Stratum.LAID_OVER)
 
 
 class Sample(NamedTuple):
@@ -33,18 +34,19 @@ class Pool:
     """The windows of the `chosen` pieces, weighted so that no seizure, patient or kind of signal dominates."""
 
     def __init__(self, windows: Windows, chosen: Collection[int], recipe: SeizureRecipe) -> None:
-        self.windows = windows
-        self.rows = rows = np.flatnonzero(windows.of(chosen))
+        self.windows, self._recipe = windows, recipe
+        self.rows = rows = np.flatnonzero(windows.of(chosen) & (np.array(recipe.shares)[windows.stratum] > 0))
         self.ictal = windows.state[rows] == ICTAL
         person = np.unique([piece.person for piece in windows.pieces], return_inverse=True)[1][windows.piece[rows]]
         self.weights = weights = np.ones(len(rows))
         for stratum, share in zip(Stratum, recipe.shares, strict=True):
-            for varied, part in ((False, 1 - recipe.varied_share), (True, recipe.varied_share)):
-                own = np.flatnonzero((windows.stratum[rows] == stratum) & ((rows >= windows.bounds[-1]) == varied))
-                levels = [(windows.piece[rows[own]], _SEIZURE_POWER)] if stratum == Stratum.SEIZURE else []
+            for staged, part in ((False, 1 - recipe.varied_share), (True, recipe.varied_share)):
+                own = np.flatnonzero((windows.stratum[rows] == stratum) & ((rows >= windows.bounds[-1]) == staged))
+                levels = [(windows.piece[rows[own]], _SEIZURE_POWER)] if stratum in _ICTAL_STRATA else []
                 for groups, power in [*levels, (person[own], _PERSON_POWER)]:
                     weights[own] *= np.bincount(groups, weights[own])[groups] ** (power - 1)
-                weights[own] *= share * part / max(weights[own].sum(), 1e-300)
+                whole = share if stratum == Stratum.LAID_OVER else share * part
+                weights[own] *= whole / max(weights[own].sum(), 1e-300)
 
     def pick(self, count: int, random: Generator, among: Flags | bool = True) -> Ints:
         """Rows, in order. The draws are systematic rather than independent, so the result depends less on the seed."""
@@ -54,7 +56,12 @@ class Pool:
 
     def draw(self, most: int, random: Generator) -> Sample:
         rows = self.pick(min(most, 4 * len(self.rows)), random)
-        return Sample(rows, self.windows.read(rows), self.windows.state[rows])
+        return Sample(rows, self.read(rows, random), self.windows.state[rows])
+
+    def read(self, rows: Ints, random: Generator) -> Records:
+        """The rows' records, at other gains, and some as from a cold start."""
+        recipe, windows = self._recipe, self.windows
+        return varied(windows.read(rows), windows.settings, recipe.cold_share, recipe.gain_spread, random)
 
 
 def folds_by_source(pieces: Sequence[Piece], folds: int) -> Ints:

@@ -25,7 +25,7 @@ class Outcome:
     """`delays` has the seconds from onset to alarm for each seizure caught.
 
     `confusion[true, detected]` is in seconds, over STATES. `curve` has the seizures caught and the false alarms at
-    each of CURVE_THRESHOLDS.
+    each of CURVE_THRESHOLDS. `alarms` has the onset and the end of each alarm, and when it rang.
     """
 
     piece: Piece
@@ -35,18 +35,22 @@ class Outcome:
     delays: tuple[float, ...]
     confusion: Floats
     curve: Floats
+    alarms: tuple[tuple[float, float, float], ...] = ()
 
 
 def score_piece(
-    model: Model, piece: Piece, sensitivity: str = "default", distortion: Distortion | None = None
+    model: Model, piece: Piece, sensitivity: str = "default", distortion: Distortion | None = None, swept: bool = True
 ) -> Outcome:
-    """The detector starts cold, at the piece's lead-in. `distortion` alters the samples first, to test robustness."""
+    """The detector starts cold, at the piece's lead-in. `distortion` alters the samples first, to test robustness.
+
+    The curve takes time, and stays at zero unless the thresholds are `swept`.
+    """
     events, times, evidence = _detect(model, piece, sensitivity, distortion)
     truth = [(max(onset - piece.start, 0), min(end - piece.start, piece.duration)) for onset, end in piece.own_seizures]
     ends = [*(event.onset for event in events[1:]), piece.duration]
     alarms = [(event, end) for event, end in zip(events, ends, strict=True) if event.state == "ictal" and end > 0]
     matching = match(truth, [(max(event.onset, 0), end) for event, end in alarms], piece.duration)
-    crossings = [_above(times, evidence, level) for level in CURVE_THRESHOLDS]
+    crossings = [_above(times, evidence, level) if swept else [] for level in CURVE_THRESHOLDS]
     curve = [compare(truth, spans, piece.duration) if spans else None for spans in crossings]
     return Outcome(
         piece,
@@ -56,6 +60,7 @@ def score_piece(
         matching.delays([event.time for event, _ in alarms]),
         _confusion(piece, events, float(model.meta.get("preictal_horizon_s", 0.0))),
         np.array([(point.tp, point.fp) if point else (0, 0) for point in curve], dtype=np.float64),
+        tuple((max(event.onset, 0), end, event.time) for event, end in alarms),
     )
 
 

@@ -6,10 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage, special
 
-from rtdetect.base.arrays import Floats, Ints
+from rtdetect.base.arrays import Flags, Floats, Ints
+from rtdetect.classifiers.classifier import Classifier
 from rtdetect.engine.detector import SENSITIVITIES
 from rtdetect.pipelines.seizure.decision import EVIDENCE, INTERICTAL, Rule, StateMachine
-from rtdetect.training.seizure.windows import STRIDE, Records, Windows
+from rtdetect.pipelines.seizure.scorer import ChannelScorer
+from rtdetect.training.seizure.windows import STRIDE, Windows, score_records
 
 _ODDS = np.linspace(-3.0, 3.0, 121)
 _BLUR = 4.0  # steps of that grid; with so few false alarms, the raw count's steps are mostly luck
@@ -20,9 +22,6 @@ _HIGHEST_DEFAULT = 2.0
 _NOMINAL = 0.5  # the threshold that keeps seizures out of the learnt background meanwhile
 _MERGED_S = 90.0
 
-Judge = Callable[[int, Records], tuple[Floats, Ints]]
-"""From a piece's number and its windows, their class probabilities and counts of usable channels."""
-
 
 class Trace(NamedTuple):
     """The evidence in the interictal windows of a clip, which are `step_s` seconds apart."""
@@ -31,18 +30,30 @@ class Trace(NamedTuple):
     step_s: float
 
 
-def background_evidence(
-    windows: Windows, chosen: Collection[int], judge: Judge, classes: tuple[str, ...], rule: Rule
-) -> Iterator[Trace]:
-    """Along each clip of the `chosen` pieces, from a cold start."""
-    step_s = STRIDE * windows.settings.hop_s
-    machine = StateMachine(rule, _NOMINAL, classes, step_s, 2)
+class CalmClip(NamedTuple):
+    """A clip of piece number `piece` as the classifier gets it, and which of its windows are interictal."""
+
+    piece: int
+    inputs: Floats
+    usable: Ints
+    calm: Flags
+    step_s: float
+
+    def trace(self, classifier: Classifier, classes: tuple[str, ...], rule: Rule) -> Trace:
+        machine = StateMachine(rule, _NOMINAL, classes, self.step_s, 2)
+        decisions = machine.update(classifier.probabilities(self.inputs), self.usable, np.zeros(len(self.calm)))
+        return Trace(np.nan_to_num(decisions[self.calm, EVIDENCE]), self.step_s)
+
+
+def calm_clips(
+    windows: Windows, chosen: Collection[int], scorer_for: Callable[[int], ChannelScorer]
+) -> Iterator[CalmClip]:
+    """The clips of the `chosen` pieces that hold background, each scored by the scorer for its piece."""
     for clip, first, last in zip(windows.clips, windows.bounds, windows.bounds[1:], strict=False):
         calm = windows.state[first:last] == INTERICTAL
         if clip.piece in chosen and calm.any():
-            machine.reset()
-            judged = judge(clip.piece, windows.read(np.arange(first, last)))
-            yield Trace(np.nan_to_num(machine.update(*judged, np.zeros(len(calm)))[calm, EVIDENCE]), step_s)
+            scored = score_records(scorer_for(clip.piece), windows.read(np.arange(first, last)))
+            yield CalmClip(clip.piece, scored.inputs, scored.usable, calm, STRIDE * windows.settings.hop_s)
 
 
 def choose_thresholds(held_out: Iterable[Trace], rates: Sequence[float]) -> dict[str, float]:

@@ -8,11 +8,12 @@ from rtdetect.base.events import STATES
 from rtdetect.pipelines.seizure.background import BackgroundRule
 from rtdetect.pipelines.seizure.decision import EVIDENCE, STATE, Rule, StateMachine
 
+RULE = Rule(smoothing=3.0, background=BackgroundRule())  # that of format 2, which also eases the threshold
 USUAL, NORMAL = expit(BackgroundRule.usual), -np.log(7.0)
 
 
 def machine():
-    return StateMachine(Rule(), 0.5, ("interictal", "ictal"), 0.25, 6)
+    return StateMachine(RULE, 0.5, ("interictal", "ictal"), 0.25, 6)
 
 
 def feed(own, seconds, p, slowing=NORMAL, usable=18):
@@ -31,12 +32,12 @@ def first(decisions, state):
 def shift(own):
     """What is taken off the log odds, read from how the evidence moves towards one window."""
     before, after = feed(own, 0.5, 0.3)[:, EVIDENCE]
-    return logit(0.3) - logit(before + (after - before) / -np.expm1(-0.25 / Rule.smoothing))
+    return logit(0.3) - logit(before + (after - before) / -np.expm1(-0.25 / RULE.smoothing))
 
 
 def test_strong_evidence_alarms_at_once_and_weak_evidence_waits():
     delays = [first(feed(machine(), 19, p), "ictal") for p in (0.99, 0.7, 0.52)]
-    assert delays == pytest.approx([-Rule.smoothing * np.log(1 - 0.5 / p) for p in (0.99, 0.7, 0.52)], abs=0.25)
+    assert delays == pytest.approx([-RULE.smoothing * np.log(1 - 0.5 / p) for p in (0.99, 0.7, 0.52)], abs=0.25)
 
 
 def test_joining_in_mid_seizure_goes_from_unknown_to_ictal():

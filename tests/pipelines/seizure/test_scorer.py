@@ -9,6 +9,7 @@ from scipy import special
 from rtdetect import load_model
 from rtdetect.base.electrodes import TEN_TWENTY
 from rtdetect.condition.montage import LONGITUDINAL, bipolar
+from rtdetect.pipelines.seizure.departures import NAMES
 from rtdetect.pipelines.seizure.frontend import Frontend
 from rtdetect.pipelines.seizure.model_parts import Parts
 from rtdetect.pipelines.seizure.scorer import POOLED, ChannelScorer
@@ -58,6 +59,7 @@ def test_scores_and_pooling_match_numpy(parts):
     x = eeg_like(3000, 19) / 4  # independent channels any larger would count as loose
     x[:, 4] = 0
     table, usable, shared = last_window(parts, x)
+    table = np.hstack([table, np.random.default_rng(0).random((1, len(NAMES), table.shape[2]))])  # the departures
     a, good = parts.scorer.arrays, usable[0] > 0
     standard = np.clip((table[0].T[good] - a["mean"]) / a["scale"], -5, 5)
     first = np.maximum(standard @ a["weights"] + a["bias"], 0)

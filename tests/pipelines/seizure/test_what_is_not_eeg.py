@@ -73,7 +73,7 @@ def test_a_seizure_of_ten_minutes_stays_ictal_and_the_next_is_caught_as_soon():
     long = np.vstack([whole[: round(256 * (seizure.onset + 10))], *[discharge] * 20])
     events = Detector(load_model(), 256, recording.header.labels).push(np.vstack([long, whole]))
     first, second = (event for event in events if getattr(event, "state", "") == "ictal")
-    assert next(event.time for event in events if event.time > first.time) > len(long) / 256
+    assert next(event.time for event in events if event.type == "state" and event.time > first.time) > len(long) / 256
     assert second.time - len(long) / 256 == pytest.approx(first.time, abs=0.5)
 
 

@@ -8,14 +8,16 @@ import pytest
 
 from rtdetect import Detector, load_model, open_recording, train_seizure
 from rtdetect.classifiers.names import Kind
+from rtdetect.pipelines.seizure.scorer import ChannelScorer
 from rtdetect.pipelines.seizure.settings import FeatureSettings
 from rtdetect.simulator.generate import generate
 from rtdetect.sources.columns import Overrides
-from rtdetect.training.seizure.clips import plan_clips, plan_variations
+from rtdetect.training.seizure.clips import plan_clips
 from rtdetect.training.seizure.corpus import Piece, Workers, find_pieces
 from rtdetect.training.seizure.extraction import extract_windows
 from rtdetect.training.seizure.fit import fit
 from rtdetect.training.seizure.recipe import SeizureRecipe
+from rtdetect.training.seizure.scenes import Mix, plan_scenes
 from rtdetect.training.seizure.validation import by_person, by_source
 from rtdetect.training.seizure.windows import score_records
 from tests.training.seizure.cohort import background, faint_seizures, patient, write_edf
@@ -45,7 +47,12 @@ def test_every_classifier_is_saved_without_pickle_and_runs_live(windows, kind, t
 
 
 def test_training_sees_the_features_that_the_detector_computes(windows):
-    parts = fit(windows, range(len(windows.pieces)), QUICK)
+    """But for the departures, since in training the labels say what is learnt, and live the alarms."""
+    parts = fit(windows, range(len(windows.pieces)), replace(QUICK, change_weight=0.0))
+    scale = np.where([name.startswith("background.") for name in windows.settings.inputs], 1e9, 1.0)
+    parts = replace(
+        parts, scorer=ChannelScorer(parts.scorer.arrays | {"scale": parts.scorer.arrays["scale"] * scale}, len(scale))
+    )
     clip = next(
         i
         for i, clip in enumerate(windows.clips)
@@ -94,11 +101,47 @@ def test_a_thousand_hours_are_sampled_within_the_budget_and_evenly_by_person():
         for i in range(1000)
     ]
     plain = plan_clips(pieces, 24, 0, np.random.default_rng(0))
-    varied = plan_variations(pieces, plain, 0, np.random.default_rng(0))
+    scenes = plan_scenes(pieces, plain, 0, np.random.default_rng(0))
+    varied = [part for scene in scenes for part in (*scene.lead_in, *(sequel.part for sequel in scene.sequels))]
     assert 23 < sum(clip.stop - clip.start for clip in plain) / 3600 < 24.2
-    assert sum(own.part.stop - own.part.start for own in varied) / 3600 < 30
+    assert sum(part.stop - part.start for part in varied) / 3600 < 70
     assert np.mean([pieces[clip.piece].person == "many" for clip in plain]) < 0.4
     assert sum(clip.start < 900 < clip.stop and bool(pieces[clip.piece].seizures) for clip in plain) == 200
+
+
+def test_seizures_and_background_follow_a_lead_in_in_the_same_ways_and_never_repeat_it(windows):
+    scenes = plan_scenes(windows.pieces, windows.clips, 0, np.random.default_rng(0))
+    ways = {(sequel.state == 2, sequel.elsewhere, sequel.mix > Mix.FAINT) for own in scenes for sequel in own.sequels}
+    assert {way[1:] for way in ways if way[0]} <= {way[1:] for way in ways if not way[0]} and len(ways) > 5
+    for scene in scenes:
+        parts = [sequel.part for sequel in scene.sequels]
+        assert len({windows.pieces[windows.clips[part.clip].piece].person for part in (*scene.lead_in, *parts)}) == 1
+        for heard in scene.lead_in:
+            assert heard.state != 2
+            assert not any(
+                part.clip == heard.clip and heard.start < part.stop and part.start < heard.stop for part in parts
+            )
+
+
+def test_two_channels_behind_the_ears_get_a_model_of_their_own(cli, tmp_path):
+    def behind_the_ears(path, seed):
+        recording = generate("seizure", 120, seed)
+        site = dict(zip(recording.header.labels, recording.read().T, strict=True))
+        seizure = recording.annotations[0]
+        samples = np.column_stack([site["T7"] - site["P7"], site["T7"] - site["T8"]])
+        return write_edf(
+            path, samples, ["BTEleft SD", "CROSStop SD"], [(seizure.onset, seizure.onset + seizure.duration)]
+        )
+
+    for seed in range(3):
+        behind_the_ears(tmp_path / f"anna/{seed}.edf", seed)
+    told, model = ("--channels", "T7-P7,T7-T8"), tmp_path / "ears.rtd"
+    assert "T7-P7, T7-T8" in cli("train", "seizure", tmp_path / "anna", *told, "--out", model).stderr
+    scores = cli("evaluate", behind_the_ears(tmp_path / "new/a.edf", 7), *told, "--model", model, "--json").stdout
+    assert [json.loads(scores)["pooled"][name] for name in ("caught", "false_alarms")] == [1, 0]
+    assert_catches_a_new_seizure(load_model(model))  # a whole cap gives those pairs too
+    refused = cli("detect", tmp_path / "new/a.edf", "--channels", "C3-P3,C4-P4", "--model", model)
+    assert refused.returncode == 2 and "trained on the pairs T7-P7, T7-T8" in refused.stderr
 
 
 def test_labels_from_a_table_and_two_jobs_give_the_same_model_as_annotations(cli, tmp_path):
@@ -152,10 +195,10 @@ def test_adapting_to_one_seizure_catches_what_the_bundled_model_misses(cli, tmp_
 
 def test_adapting_to_false_alarms_alone_lowers_their_evidence_and_keeps_seizures(tmp_path):
     def with_faint_rhythm(seed):
-        """A third of a generated discharge, on other background."""
+        """A quarter of a generated discharge, on other background."""
         samples, labels = background(seed, 40)
         recording = generate("seizure", 90, 5)
-        samples[-15 * 256 :] += 0.38 * recording.read(recording.annotations[0].onset + 5)[: 15 * 256]
+        samples[-15 * 256 :] += 0.25 * recording.read(recording.annotations[0].onset + 5)[: 15 * 256]
         return open_recording(samples, rate=256, channels=labels)
 
     def peak(model):
@@ -176,7 +219,7 @@ def test_a_model_of_format_1_can_still_be_adapted(tmp_path):
     old = Path(__file__).parents[2] / "engine/format1/seizure.rtd"
     train_seizure(tmp_path / "anna", model=old).save(tmp_path / "m.rtd")
     adapted = load_model(tmp_path / "m.rtd")
-    assert adapted.meta["format_version"] == 2 and len(adapted.meta["features"]["channel_features"]) == 69
+    assert adapted.meta["format_version"] == 3 and len(adapted.meta["features"]["channel_features"]) == 69
     assert_catches_a_new_seizure(adapted)
 
 
