@@ -28,6 +28,8 @@ _SOURCES = {
 }
 _FOLDERS = ("scalp", "background", "imagery", "imagery_people")
 _GAP_S = 600.0
+_LATE_S = 20.0  # after a seizure's end
+_WITHOUT_EPILEPSY = {f"headset{number:02}" for number in (2, 5, 6, 11, 12, 16, 18, 21, 25, 27, 28, 35, 43)}
 
 
 def all_pieces(data: Path) -> list[Piece]:
@@ -55,14 +57,28 @@ def is_background(piece: Piece) -> bool:
     return not piece.own_seizures and not piece.follows_seizure
 
 
+def has_epilepsy(piece: Piece) -> bool:
+    """The headset's wearers go by their set's own table."""
+    return piece.source in PATIENTS or (piece.source == "headset" and piece.person not in _WITHOUT_EPILEPSY)
+
+
+def aftermaths(piece: Piece, own: Sequence[Piece]) -> list[Piece]:
+    """The two longest stretches of a person's post-ictal signal that belong to other seizures than the piece's."""
+    others = (other for other in own if other.path.name.rpartition("_")[0] != piece.path.name.rpartition("_")[0])
+    late = [replace(other, start=other.seizures[-1][1] + _LATE_S) if other.seizures else other for other in others]
+    return sorted((other for other in late if other.duration > 0), key=lambda other: other.duration)[-2:]
+
+
 def as_pairs(piece: Piece, pairs: Sequence[str] = LONGITUDINAL, earlier: Sequence[Piece] = ()) -> Piece:
     """The piece with only those of `pairs` that it has. It follows `earlier` as one run, with ten minutes between."""
     recording = piece.open()
     rate, names = recording.header.rate, bipolar(recording.header.labels, pairs).present
     chunks, start = [], 0
-    for own in (*(own for own in map(Piece.open, earlier) if own.header.rate == rate), recording):
-        chunks.append(Chunk(start, np.nan_to_num(own.read()) @ bipolar(own.header.labels, names).weights.T))
-        start += own.length + round(_GAP_S * rate)
+    for own in (*earlier, piece):
+        if (opened := own.open()).header.rate == rate:
+            samples = np.nan_to_num(opened.read(own.start, own.stop))
+            chunks.append(Chunk(start, samples @ bipolar(opened.header.labels, names).weights.T))
+            start += len(samples) + round(_GAP_S * rate)
 
     def reader(first: int, last: int) -> Iterator[Chunk]:
         for at, samples in chunks:

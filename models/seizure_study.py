@@ -1,31 +1,32 @@
 """The measurements in the seizure models' cards. Each is made on people that the model did not learn from."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import compress
 
 import numpy as np
-from scipy import signal
 
 from rtdetect import Detector, Model, StateEvent
-from rtdetect.base.arrays import Floats
-from rtdetect.base.electrodes import parse_label
+from rtdetect.base.arrays import Flags, Floats
 from rtdetect.base.signal import Chunk, Header
 from rtdetect.pipelines.seizure.model_parts import Parts
 from rtdetect.training.seizure.corpus import Piece, Workers, patients
+from rtdetect.training.seizure.fit import fit_twins
 from rtdetect.training.seizure.jobs import adapt_model
 from rtdetect.training.seizure.recipe import SeizureRecipe
+from rtdetect.training.seizure.sampling import folds_by_person
 from rtdetect.training.seizure.scoring import Distortion, Outcome, score_piece
-from rtdetect.training.seizure.validation import Fold, by_person, by_seizure, by_source
+from rtdetect.training.seizure.validation import Fold, by_seizure
 from rtdetect.training.seizure.windows import Windows
 
-from .seizure_data import PATIENTS, SEIZURE_FREE, as_pairs, is_background
+from .seizure_data import PATIENTS, SEIZURE_FREE, aftermaths, as_pairs, is_background
+from .seizure_distortions import ADDED, ADDED_S, OF_BACKGROUND, OF_PATIENTS
 
 Outcomes = dict[str, list[Outcome]]
 
 FOLDS = 5
 CALMED = ("halves", "background", "aftermath")
-_TRIPLES = (("F7", "T7", "P7"), ("F8", "T8", "P8"), ("T7", "T8", "Cz"))
 _SIDES = (("Fp1", "F7", "T7", "P7", "O1", "F3", "C3"), ("Fp2", "F8", "T8", "P8", "O2", "F4", "C4"))
 _LINKS = ((0, 1), (1, 2), (2, 3), (3, 4), (0, 5), (5, 6), (6, 4))
 _DEVICES = {
@@ -34,81 +35,91 @@ _DEVICES = {
 }
 
 
-def gain(factor: float, chunk: Chunk, header: Header) -> Floats:
-    return chunk.samples * factor
-
-
-def hum(chunk: Chunk, header: Header) -> Floats:
-    """100 µV at 50 Hz, in another phase on each channel so that no derivation cancels it."""
-    times = (chunk.start + np.arange(len(chunk.samples))) / header.rate
-    return chunk.samples + 100 * np.sin(2 * np.pi * 50 * times[:, None] + np.arange(len(header.labels)))
-
-
-def muscle(chunk: Chunk, header: Header) -> Floats:
-    """60 µV of noise from 20 to 100 Hz, each channel's own."""
-    band = signal.butter(2, (20, 100), "bandpass", fs=header.rate, output="sos")
-    noise = signal.sosfilt(band, np.random.default_rng(chunk.start).normal(size=chunk.samples.shape), axis=0)
-    return chunk.samples + 60 * noise / noise.std()
-
-
-def drop(sites: Sequence[str], chunk: Chunk, header: Header) -> Floats:
-    return np.where([bool(set(parse_label(label) or ()) & set(sites)) for label in header.labels], 0.0, chunk.samples)
-
-
 def run(folds: Iterable[Fold], level: str = "default", change: Distortion | None = None) -> list[Outcome]:
-    outcomes = (score_piece(model, piece, level, change) for model, tested in folds for piece in tested)
+    outcomes = (score_piece(model, piece, level, change, swept=False) for model, tested in folds for piece in tested)
     return [replace(outcome, piece=replace(outcome.piece, held=None)) for outcome in outcomes]
 
 
-class SeizureStudy:
-    """The folds of one recipe. Patients are tested by person, and everybody by source."""
+def splits(pieces: Sequence[Piece]) -> dict[str, Flags]:
+    """The pieces that each fold leaves out: patients by person, and every source whole."""
+    fold_of, sources = folds_by_person(pieces, FOLDS), np.array([piece.source for piece in pieces])
+    by_source = {name: sources == name for name in (*SEIZURE_FREE, *PATIENTS)}
+    return {str(fold): fold_of == fold for fold in range(FOLDS)} | by_source
 
-    def __init__(self, windows: Windows, recipe: SeizureRecipe, sources: Sequence[str]) -> None:
-        self.windows = windows
+
+def train_folds(windows: Windows, recipe: SeizureRecipe, kinds: Sequence[str]) -> list[dict[str, Model]]:
+    """For each kind of classifier, the model of each of the `splits`."""
+    fitted = {
+        name: fit_twins(windows, np.flatnonzero(~left_out).tolist(), recipe, kinds)
+        for name, left_out in splits(windows.pieces).items()
+    }
+    return [{name: twins[i].model() for name, twins in fitted.items()} for i in range(len(kinds))]
+
+
+class SeizureStudy:
+    """The models of the `splits`, each with the recordings to test it on."""
+
+    def __init__(self, pieces: Sequence[Piece], models: Mapping[str, Model]) -> None:
+        tested = {name: list(compress(pieces, left_out)) for name, left_out in splits(pieces).items()}
         self.people = [
-            Fold(model, [piece for piece in tested if piece.source in PATIENTS])
-            for model, tested in by_person(windows, FOLDS, recipe, Workers())
+            Fold(models[name], [piece for piece in tested[name] if piece.source in PATIENTS])
+            for name in map(str, range(FOLDS))
         ]
-        self.sources = dict(zip(sources, by_source(windows, sources, recipe, Workers()), strict=True))
+        self.sources = {name: Fold(models[name], tested[name]) for name in (*SEIZURE_FREE, *PATIENTS)}
+        self._all = [*self.people, *(self.sources[name] for name in SEIZURE_FREE)]
 
     def at(self, level: str) -> list[Outcome]:
         """The patients by person, and the seizure-free sources each left out."""
-        return run([*self.people, *(self.sources[name] for name in SEIZURE_FREE)], level)
+        return run(self._all, level)
 
-    def other_hospital(self) -> list[Outcome]:
-        return run(self.sources[name] for name in PATIENTS)
+    def compared(self) -> Outcomes:
+        """All that is also measured for the last release."""
+        backgrounds = [Fold(model, list(filter(is_background, tested))) for model, tested in self._all]
+        return {
+            "default": self.at("default"),
+            **self._after_background(self.people, ""),
+            "other hospital": run(self.sources[name] for name in PATIENTS),
+            **self._after_background([self.sources[name] for name in PATIENTS], "other hospital, "),
+            **{name: run(backgrounds, change=change) for name, change in OF_BACKGROUND.items()},
+            **{name: list(self._with_added(add)) for name, add in ADDED.items()},
+        }
 
-    def known_background(self) -> Outcomes:
-        """Each seizure file, and as a control each background file, after the patient's other background files."""
-        results: Outcomes = {"cold start": [], "known background": []}
-        for model, tested in self.people:
+    def _after_background(self, folds: Iterable[Fold], prefix: str) -> Outcomes:
+        """Each seizure file, and as a control each background file, after the patient's other background files.
+
+        Where there are none, a seizure follows what came after the patient's other seizures.
+        """
+        results: Outcomes = {f"{prefix}after {name}": [] for name in ("background", "aftermath")}
+        for model, tested in folds:
             for piece in (piece for piece in tested if not piece.follows_seizure):
-                own = [other for other in tested if other.person == piece.person and is_background(other)]
-                if earlier := [other for other in own if other != piece]:
-                    results["cold start"] += run([Fold(model, [as_pairs(piece)])])
-                    results["known background"] += run([Fold(model, [as_pairs(piece, earlier=earlier)])])
+                own = [other for other in tested if other.person == piece.person and other != piece]
+                name, earlier = "background", list(filter(is_background, own))
+                if not earlier and piece.own_seizures:
+                    name, earlier = "aftermath", aftermaths(piece, own)
+                if earlier or piece.own_seizures:
+                    results[f"{prefix}after {name}"] += run([Fold(model, [as_pairs(piece, earlier=earlier)])])
         return results
 
+    def _with_added(self, add: Callable[[int, Chunk, Header], Floats]) -> Iterator[Outcome]:
+        """Two minutes of each child and each resting adult who has that much."""
+        for model, tested in (self.sources[name] for name in ("children", "resting adults")):
+            people = {piece.person: piece for piece in tested if piece.duration >= ADDED_S}
+            for seed, piece in enumerate(people.values()):
+                yield from run([Fold(model, [replace(piece, stop=ADDED_S)])], change=partial(add, seed))
+
     def altered(self) -> Outcomes:
-        changes: dict[str, Distortion] = {
-            "gain halved": partial(gain, 0.5),
-            "gain doubled": partial(gain, 2.0),
-            "100 µV of 50 Hz hum": hum,
-            "60 µV of muscle on every channel": muscle,
-            **{f"without {', '.join(sites)}": partial(drop, sites) for sites in _TRIPLES},
-        }
-        results = {name: run(self.people, change=change) for name, change in changes.items()}
+        results = {name: run(self.people, change=change) for name, change in OF_PATIENTS.items()}
         for name, pairs in _DEVICES.items():
             results[name] = run(Fold(model, [as_pairs(piece, pairs)]) for model, own in self.people for piece in own)
         return results
 
-    def adapted(self) -> list[Outcome]:
+    def adapted(self, windows: Windows) -> list[Outcome]:
         """The patients with two seizures or more, each seizure tested on a model adapted without it."""
         return run(
             fold
             for model, tested in self.people
             for person in sorted(patients(tested))
-            for fold in by_seizure(Parts.of(model), self.windows, person)
+            for fold in by_seizure(Parts.of(model), windows, person)
         )
 
     def calmed(self) -> Outcomes:

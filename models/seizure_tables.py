@@ -6,21 +6,27 @@ from typing import Any
 import numpy as np
 
 from rtdetect.base.events import STATES
+from rtdetect.engine.alarm_matching import compare
 from rtdetect.training.seizure.corpus import Piece
 from rtdetect.training.seizure.scoring import Outcome
 from rtdetect.training.seizure.summary import poisson_interval, summarise
 
-from .seizure_data import PATIENTS, is_background
+from .seizure_data import PATIENTS, has_epilepsy, is_background
 
 Runs = list[list[Outcome]]
+SETTLED_S = 30.0
 
 
 def only(runs: Runs, keep: Callable[[Piece], bool]) -> Runs:
     return [[outcome for outcome in run if keep(outcome.piece)] for run in runs]
 
 
-def seizure_free(runs: Runs) -> Runs:
-    return only(runs, lambda piece: piece.source not in PATIENTS)
+def without_epilepsy(runs: Runs) -> Runs:
+    return only(runs, lambda piece: not has_epilepsy(piece))
+
+
+def headset_patients(runs: Runs) -> Runs:
+    return only(runs, lambda piece: piece.source not in PATIENTS and has_epilepsy(piece))
 
 
 def patients_background(runs: Runs) -> Runs:
@@ -37,6 +43,21 @@ def alarms(runs: Runs) -> dict[str, float]:
     counts = [sum(outcome.false_alarms for outcome in run) for run in runs]
     hours = [sum(outcome.piece.duration for outcome in run) / 3600 for run in runs]
     return {"false_alarms": float(np.mean(counts)), "hours": float(np.mean(hours))}
+
+
+def late_alarms(runs: Runs) -> float:
+    """The false alarms that rang after the first `SETTLED_S` of their file."""
+
+    def late(outcome: Outcome) -> int:
+        spans = [(onset, end) for onset, end, time in outcome.alarms if time > SETTLED_S]
+        return int(compare([], spans, outcome.piece.duration).fp) if spans else 0
+
+    return float(np.mean([sum(map(late, run)) for run in runs]))
+
+
+def with_an_alarm(runs: Runs) -> str:
+    alarmed = np.mean([sum(bool(outcome.alarms) for outcome in run) for run in runs])
+    return f"{count(float(alarmed))} of {len(runs[0])}"
 
 
 def table(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -56,9 +77,10 @@ def seizure_cells(runs: Runs) -> tuple[str, str, str]:
 def results(heading: str, rows: Mapping[str, Runs]) -> str:
     """A column of false alarms is left out if no row has such signal."""
     kinds: dict[str, Callable[[Runs], Runs]] = {
-        "false alarms: patients' background": patients_background,
+        "false alarms: hospital patients": patients_background,
         "just after a seizure": lambda runs: only(runs, lambda piece: piece.follows_seizure),
-        "seizure-free sources": seizure_free,
+        "headset patients": headset_patients,
+        "people without epilepsy": without_epilepsy,
     }
     kinds = {name: kind for name, kind in kinds.items() if any(kind(runs)[0] for runs in rows.values())}
 
