@@ -30,6 +30,8 @@ GOOD = {
     "Detector.mark": {"time": 1.0, "text": "left"},
     "FeatureStream": {"rate": RATE, "channels": ["C3", "C4"]},
     "FeatureStream.push": {"samples": X[:9]},
+    "TrendStream": {"rate": RATE, "channels": ["C3", "C4"]},
+    "TrendStream.push": {"samples": X[:9]},
     "FeatureTransformer": {"rate": RATE, "channels": ["C3", "C4"], "window": 1.0},
     "FeatureTransformer.fit": {"X": X.reshape(2, -1, 2)},
     "FeatureTransformer.transform": {"X": X.reshape(2, -1, 2)},
@@ -62,6 +64,7 @@ GOOD = {
 }
 # A real call of these takes long. They are given no source, and their error must name the spoilt argument instead.
 SLOW = {
+    "Detector.learn_background": {"recording": None},
     "LiveSource.report": {"status": "a", "detail": "b"},
     "LiveSource.tap": {"receiver": print},
     "open_stream": {"name": NOWHERE, "timeout": 0.01, "local": True},
