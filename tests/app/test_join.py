@@ -108,9 +108,10 @@ def test_the_background_is_learnt_once_from_a_split_recording_and_is_part_of_the
     assert "another setting" in cli("detect", "anna", "--out", "out").stderr
 
 
-@pytest.mark.parametrize("command", [("detect", "anna"), ("monitor", "--timeout", 1000)])
-@pytest.mark.parametrize(("file", "message"), [("none.edf", "no such file"), ("anna/h11.edf", "no EEG to learn")])
+@pytest.mark.parametrize("command", [("detect", "anna"), ("monitor", "--stream", "nobody-sends-this", "--timeout", 1)])
+@pytest.mark.parametrize(("file", "message"), [("none.edf", "no such file"), ("brief.edf", "no EEG to learn")])
 def test_a_background_that_is_of_no_use_is_refused_before_the_run(cli, command, file, message):
+    write("brief.edf", 0, 3)  # less than a window
     done = cli(*command, "--background", file)
     assert (done.returncode, "--background" in done.stderr, message in done.stderr) == (2, True, True)
 
