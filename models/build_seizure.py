@@ -8,6 +8,7 @@ since the last release is trained beside the present one.
 
 import argparse
 import os
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -87,7 +88,8 @@ def write(measured: list[Measured], folder: Path) -> None:
     names = dict.fromkeys(name for own in measured for name in own.outcomes)
     runs = {name: [own.outcomes[name] for own in measured if name in own.outcomes] for name in names}
     aside = set_aside([outcome.piece for outcome in runs["default"][0]])
-    cards = partial(seizure_card.full, worth=[own.worth for own in measured]), seizure_card.twin
+    full = partial(seizure_card.full, worth=[own.worth for own in measured])
+    cards: list[Callable[..., str]] = [full, seizure_card.twin]
     for model, figures, card in zip(measured[0].models, ("default", "svm"), cards, strict=True):
         scored = Model({**model.meta, "scores": seizure_card.headline(runs[figures], aside)}, model.arrays)
         scored.save(folder / f"{model.name}.rtd", overwrite=True)

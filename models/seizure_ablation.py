@@ -23,7 +23,7 @@ FAMILIES = {
     "bicoherence": ("bicoherence.",),
     "Hilbert epochs": ("hilbert.",),
     "phase clustering": ("phase.",),
-    "the departures from the background": ("background."),
+    "the departures from the background": ("background.",),
 }
 _IGNORED = 1e9  # as a feature's scale
 

@@ -52,7 +52,7 @@ def _known(runs: Mapping[str, Runs], aside: Collection[str]) -> str:
 
 
 def _hospitals(runs: Mapping[str, Runs]) -> str:
-    runs, rows = _after_background(runs, "other hospital, "), {}
+    runs, rows = _after_background(runs, "other hospital, "), dict[str, Runs]()
     for hospital in PATIENTS:
         for name, start in (("known", "known background"), ("other hospital", "cold start")):
             both = _beside(runs, name, f"{hospital}, {start}")
@@ -170,8 +170,9 @@ marked onset to the moment of the alarm. Figures are means over {len(default)} t
 {RELEASE} are that release's recipe, trained by its own code on the same folds and scored on the same runs.
 
 Features and settings were chosen without the people **set aside**: every third person by name, and the whole of the
-{UNTOUCHED} source. Their rows are the ones to expect on new people. They are not wholly unseen, since their scores
-under {RELEASE} were known. The excerpts from just after a seizure are counted apart, since SzCORE forgives that minute
+{UNTOUCHED} source. Their rows are the ones to expect on new people. They are not wholly unseen: their totals under
+{RELEASE}, and under one earlier draft of this recipe, were known.
+The excerpts from just after a seizure are counted apart, since SzCORE forgives that minute
 in a whole recording.
 
 ### After the person's own background

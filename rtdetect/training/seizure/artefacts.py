@@ -106,10 +106,15 @@ def sleep(n: int, rate: float, random: Generator) -> Floats:
 
 
 def alpha(n: int, rate: float, random: Generator) -> Floats:
-    """A strong posterior rhythm that waxes and wanes."""
-    peak = random.uniform(8.5, 11.5)
-    fields = np.array([_field((side, -0.9), 0.5) for side in (-0.3, 0.3)])
-    return _noise(n, 2, rate, random, peak - 0.5, peak + 0.5) @ fields * random.uniform(15, 50)
+    """A strong resting rhythm that waxes and wanes on both sides: posterior, or mu. A child's is slower and higher."""
+    peak, width = random.triangular(6, 9.5, 12), random.uniform(0.3, 0.9)
+    across, along = (0.3, -0.9) if random.random() < 0.75 else (0.5, 0.0)
+    fields = np.array([_field((side, along), random.uniform(0.4, 0.6)) for side in (-across, across)])
+    waves = _noise(n, 3, rate, random, peak - width, peak + width)
+    waves = waves[:, :2] + waves[:, 2:] * random.uniform(0, 1.5)
+    waves += random.uniform(0, 0.15) * (waves**2 - waves.var())
+    slow = _noise(n, 2, rate, random, 2, 4.5) * random.choice([0, 0.7])  # the posterior slow waves of youth
+    return (waves + slow) @ fields * log_uniform(random, 12, 60)
 
 
 def hyperventilation(n: int, rate: float, random: Generator) -> Floats:
@@ -125,14 +130,14 @@ def hyperventilation(n: int, rate: float, random: Generator) -> Floats:
 
 def heartbeat(n: int, rate: float, random: Generator) -> Floats:
     """The ECG, from a resting adult's to a frightened child's. The heart is far off, so its field is a slope."""
-    cycle = _phase(n, rate, random, (pace := random.uniform(0.9, 3.0)), random.uniform(0, 0.04)) / (2 * np.pi)
+    cycle = _phase(n, rate, random, (pace := random.triangular(0.8, 2.3, 3.1)), random.uniform(0, 0.04)) / (2 * np.pi)
     since = ((cycle + random.random()) % 1 - 0.3) / pace  # seconds from the R wave
     width, t_wave = random.uniform(0.009, 0.02), random.uniform(0.2, 0.36) / pace**0.5
     waves = ((0, width, 1), (2.2 * width, width, -random.uniform(0, 0.6)), (t_wave, 0.045, random.uniform(0, 0.4)))
     beat = np.sum([size * np.exp(-0.5 * ((since - at) / wide) ** 2) for at, wide, size in waves], axis=0)
     angle = random.normal(0, 0.7) + np.pi * random.integers(2)
-    field = _PLACES @ (np.cos(angle), np.sin(angle)) + random.normal(0, random.uniform(0, 0.3), _SITES)
-    return np.outer(beat, field) * log_uniform(random, 30, 250)
+    field = _PLACES @ (np.cos(angle), np.sin(angle)) + random.normal(0, random.uniform(0, 0.4), _SITES)
+    return np.outer(beat, field) * log_uniform(random, 40, 300)
 
 
 def spike_and_wave(n: int, rate: float, random: Generator) -> Floats:
@@ -141,7 +146,7 @@ def spike_and_wave(n: int, rate: float, random: Generator) -> Floats:
     cycle = _phase(n, rate, random, pace, random.uniform(0.01, 0.06))[:, None] / (2 * np.pi)
     cycle = cycle + _PLACES[:, 1] * random.uniform(0, 0.04) + random.normal(0, 0.005, _SITES)
     spike = np.exp(-0.5 * (((cycle % 1) - 0.15) / pace / random.uniform(0.009, 0.022)) ** 2)
-    wave = np.sin(np.pi * ((cycle - random.uniform(0.05, 0.3)) % 1)) ** log_uniform(random, 1, 6)
+    wave = np.sin(np.pi * ((cycle - random.uniform(0.05, 0.3)) % 1)) ** log_uniform(random, 1, 3.5)
     field = _field((random.normal(0, 0.1), random.uniform(0.2, 0.8)), random.uniform(0.5, 1))
     swell = 1 + 0.15 * _noise(n, _SITES, rate, random, 0.2, 2) + 0.15 * _noise(n, 1, rate, random, 0.2, 2)
     return (spike * random.uniform(0.6, 2.2) * random.choice([1, 1, -1]) + wave) * field * swell * -100

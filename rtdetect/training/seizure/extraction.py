@@ -182,7 +182,7 @@ def _played(scene: Scene, signals: _Signals, settings: FeatureSettings) -> Itera
 
 def _background(settings: FeatureSettings, stride: int) -> Departures | None:
     rule = settings.departures
-    return rule and Departures(rule, settings.channel_features, stride * settings.hop_s, np.float32)
+    return Departures(rule, settings.channel_features, stride * settings.hop_s, np.float32) if rule else None
 
 
 def _plain(

@@ -20,13 +20,13 @@ class SeizureRecipe:
     gain_spread: float = 0.35
     """The standard deviation of a log gain that is added to each window."""
 
-    members: int = 3
+    members: int = 4
     """The channel scorer is the mean of this many networks."""
 
     units: tuple[int, int] = (31, 16)
     """In each layer of a member."""
 
-    change_weight: float = 0.7
+    change_weight: float = 0.5
     """The log odds that a pair gains for each spread of lasting change, beside what the networks make of it.
 
     Training data holds few backgrounds, and this keeps a steady one of an unseen kind from alarming.
@@ -53,7 +53,7 @@ class SeizureRecipe:
     shared_emphasis: float = 0.1
     """The same for the whole-head features. At full weight they teach who the patient is."""
 
-    alarm_rates: tuple[float, float, float] = (0.3, 0.8, 3.0)
+    alarm_rates: tuple[float, float, float] = (0.3, 1.0, 3.0)
     """The false alarms an hour that the thresholds allow on held-out background: low, default and high.
 
     That is judged by single networks that saw three quarters of the people, so the finished model raises far fewer.

@@ -147,7 +147,7 @@ class _Planner:
 
     def _run(self, calm: Sequence[Part]) -> range:
         """Up to four slices on end. Signal from just after a seizure serves mostly where there is nothing else."""
-        chances = np.array([{INTERICTAL: 1.0, PREICTAL: 0.3}.get(part.state, 0.2) for part in calm])
+        chances = np.array([{INTERICTAL: 1.0, PREICTAL: 0.3}.get(part.state, 0.3) for part in calm])
         first = last = int(self._random.choice(len(calm), p=chances / chances.sum()))
         for _ in range(self._random.integers(4)):
             last += last + 1 < len(calm) and _follows(calm[last], calm[last + 1])
@@ -168,7 +168,7 @@ class _Planner:
         return Sequel(part, elsewhere, mix, partner._replace(stop=stop, speed=speed))
 
     def _one_of(self, parts: Sequence[Part]) -> Part:
-        return parts[self._random.integers(len(parts))]
+        return parts[int(self._random.integers(len(parts)))]
 
     def _excerpt(self, whole: Part) -> Part:
         latest = max(whole.stop - _SLICE_S, whole.start) if self._random.random() > _FROM_THE_ONSET else whole.start

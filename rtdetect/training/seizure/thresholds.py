@@ -16,9 +16,8 @@ from rtdetect.training.seizure.windows import STRIDE, Windows, score_records
 _ODDS = np.linspace(-3.0, 3.0, 121)
 _BLUR = 4.0  # steps of that grid; with so few false alarms, the raw count's steps are mostly luck
 _APART = 0.4  # the least between two operating points, in log odds
-_LOWEST_DEFAULT = -1.5  # in log odds, with endless background; with none it is 0, and half of this after
-_HALF_LOWEST_H = 4.0  # this many hours
-_HIGHEST_DEFAULT = 2.0
+_DEFAULT_RANGE = (-1.5, 2.0)  # in log odds
+_HALF_TRUSTED_H = 8.0  # so few alarms say little, so the default's log odds count half with this much background
 _NOMINAL = 0.5  # the threshold that keeps seizures out of the learnt background meanwhile
 _MERGED_S = 90.0
 
@@ -65,8 +64,7 @@ def choose_thresholds(held_out: Iterable[Trace], rates: Sequence[float]) -> dict
             alarms[i] += 1 + (np.diff(np.flatnonzero(evidence > grid[i])) * step_s > _MERGED_S).sum()
     smooth = ndimage.gaussian_filter1d(alarms, _BLUR, mode="nearest")
     low, default, high = (_ODDS[smooth > rate * hours].max(initial=_ODDS[0]) for rate in rates)
-    highest = _HIGHEST_DEFAULT * min(hours / _HALF_LOWEST_H, 1.0)  # or one odd minute would cost every seizure
-    default = np.clip(default, _LOWEST_DEFAULT * hours / (hours + _HALF_LOWEST_H), highest)
+    default = np.clip(default, *_DEFAULT_RANGE) * hours / (hours + _HALF_TRUSTED_H)
     odds = (
         np.clip(low, default + _APART, default + 4 * _APART),
         default,

@@ -32,15 +32,15 @@ _WITH_ANY: dict[Artefact, float] = {
     artefacts.chewing: 0.02,
 }
 _WITH_CALM: dict[Artefact, float] = {
-    artefacts.sleep: 0.14,
-    artefacts.chewing: 0.1,
-    artefacts.alpha: 0.12,
-    artefacts.strain: 0.14,
+    artefacts.sleep: 0.09,
+    artefacts.chewing: 0.07,
+    artefacts.alpha: 0.16,
+    artefacts.strain: 0.11,
     artefacts.loose: 0.08,
-    artefacts.tapping: 0.18,
+    artefacts.tapping: 0.12,
     artefacts.movement: 0.12,
-    artefacts.tone: 0.1,
-    artefacts.heartbeat: 0.06,
+    artefacts.tone: 0.11,
+    artefacts.heartbeat: 0.12,
     artefacts.hyperventilation: 0.15,
     artefacts.no_brain: 0.03,
 }
