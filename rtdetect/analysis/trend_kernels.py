@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from rtdetect.base.arrays import Floats, Ints
+from rtdetect.condition.faults import LOOSE_AMONG, LOOSE_LEVEL, LOOSE_SLOPE, LOOSE_UV, MUSCLE_HZ
 from rtdetect.features.field import Field
 from rtdetect.kernels import registers
 from rtdetect.kernels.fft import fft_tables, get, transform
@@ -39,8 +40,7 @@ _RANKS = int(_MARGIN_SHARE * _MARGIN_ROWS * ROW_HOPS) + 1
 _SUPPRESSED_UV = 10.0  # peak to peak, for two hops or more
 _LEAST_SHARE = 1 / 3  # of a side's pairs, or of all
 
-# A loose electrode, as the seizure pipeline knows it: a large, slow signal that no pair on other electrodes shares.
-_LOOSE_UV, _LOOSE_LEVEL, _LOOSE_SLOPE, _MUSCLE_HZ, _LOOSE_AMONG, _LOOSE_ROWS = 50.0, 0.22, 0.25, 17.0, 6, 4
+_LOOSE_ROWS = 4  # for which a loose pair stays out
 
 _NONE = 1e30
 _RECTIFIED, _SINCE_QUIET, _COVERED, _HELD, _USABLE, _MATCHED = range(6)  # rows of the pairs' state
@@ -186,13 +186,13 @@ def _usable(age: Floats, field: Floats, h: int, power: Floats, state: Floats) ->
     """1 for each pair that was good throughout the window, and has not been loose lately."""
     usable = load(age, (h, 0)) >= WINDOW_HOPS
     held = maximum(load(state, (_HELD, 0)) - usable, 0.0)
-    if len(field) and total(usable) >= _LOOSE_AMONG:
+    if len(field) and total(usable) >= LOOSE_AMONG:
         summed, moment = 0.0, 0.0
         for f in range(_BINS_A_HZ, _BINS):
             summed += load(power, (f, 0)) / _BINS_A_HZ
             moment += load(power, (f, 0)) * (f / _BINS_A_HZ**2)
-        unshared = (load(field, (h, 0, 0)) < _LOOSE_LEVEL) * (load(field, (h, 4, 0)) < _LOOSE_SLOPE)
-        held = where(usable * unshared * (summed > _LOOSE_UV**2) * (moment < _MUSCLE_HZ * summed), _LOOSE_ROWS, held)
+        unshared = (load(field, (h, 0, 0)) < LOOSE_LEVEL) * (load(field, (h, 4, 0)) < LOOSE_SLOPE)
+        held = where(usable * unshared * (summed > LOOSE_UV**2) * (moment < MUSCLE_HZ * summed), _LOOSE_ROWS, held)
     store(state, (_HELD, 0), held)
     return usable * (held < 0.5)
 

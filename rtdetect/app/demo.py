@@ -83,7 +83,7 @@ def _catch_a_seizure(name: str, speed: float, outputs: Outputs) -> bool | None:
 
 def _steer_a_cursor(name: str, speed: float, outputs: Outputs) -> bool | None:
     from rtdetect.app.cursor.live import LoopChoices, steer
-    from rtdetect.app.cursor.task import TaskPlan
+    from rtdetect.app.cursor.protocol import TaskPlan
 
     note(
         f"A simulated user reads the cues over LSL, on this machine only, and answers with 19 channels of EEG at "

@@ -19,6 +19,13 @@ _POP_UV = 400.0  # one step between samples that is this large,
 _POP_SHARE = 0.5  # and this share of all the movement in its hop
 RANGE_UV = 4000.0  # peak to peak in a hop, after the low-pass
 
+# A loose electrode takes a whole window to see, so the seizure model and the trends look for it in their features.
+LOOSE_UV = 50.0  # a pair above this is loose if no pair on other electrodes shares its level,
+LOOSE_LEVEL = 0.22
+LOOSE_SLOPE = 0.25  # nor its slope, with a correlation of this much
+MUSCLE_HZ = 17.0  # with a higher spectral centroid it is muscle, under which a seizure may go on
+LOOSE_AMONG = 6  # pairs; with fewer, brain activity may well show in one alone
+
 
 @inlined
 def inspect(raw: Floats, start: int, end: int, c: int, stuck: int, run: Any) -> tuple[Any, Any]:

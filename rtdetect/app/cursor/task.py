@@ -6,8 +6,7 @@ from collections import deque
 from collections.abc import Sequence
 from typing import Any
 
-from rtdetect.app.cursor.protocol import BASELINE, CALIBRATION, TARGETS
-from rtdetect.app.cursor.protocol import TaskPlan as TaskPlan
+from rtdetect.app.cursor.protocol import BASELINE, CALIBRATION, TARGETS, TaskPlan
 from rtdetect.app.cursor.trial_table import INTERRUPTED, TrialRow
 from rtdetect.base.signal import Annotation
 from rtdetect.pipelines.cursor.directions import REST, TARGET, VECTORS

@@ -130,7 +130,7 @@ class Excerpts:
                 traces[at - first :][: len(filtered)] = filtered
                 if self._spectrogram:
                     times, densities = self._spectrogram.push(chunk)
-                    spectra += zip(times.tolist(), densities[:, 0], strict=True)
+                    spectra += zip(times.tolist(), densities, strict=True)
         return first, traces, spectra
 
     def _figures(self, episode: Episode, first: int, traces: Floats, detail: _Detail, spectrum: Markup) -> Markup:

@@ -19,7 +19,7 @@ from rtdetect.features.burg import BurgSettings, SlidingBurg
 from rtdetect.features.phase import PhaseClustering, PhaseSettings
 from rtdetect.features.spectrum import BurgSpectrum, SpectrumSettings
 from rtdetect.kernels.ring import Ring
-from rtdetect.outputs.view.montages import selection, sides_of
+from rtdetect.outputs.view.montages import selection
 from rtdetect.outputs.view.traces import HIGHPASS_HZ
 
 HOP_S = 0.25
@@ -67,15 +67,14 @@ class _Measure:
 
 
 class Spectrogram(_Measure):
-    """Of all the traces together, and then of each of `sides_of` them."""
+    """Of all the traces together."""
 
     def __init__(self, rate: float, labels: Sequence[str], montage: Montage) -> None:
         super().__init__(_SLOW, BURG.history(_SLOW.hop), rate, labels, montage)
         self._burg = SlidingBurg(BURG, self._ring)
         self._spectrum = BurgSpectrum(_SPECTRUM, self._burg)
         self.frequencies = self._spectrum.frequencies
-        groups = [range(len(montage.names)), *sides_of(montage.names).values()]
-        self._members = np.array([np.isin(np.arange(self._spectrum.density.shape[2]), group) for group in groups])
+        self._present = np.arange(self._spectrum.density.shape[2]) < len(montage.names)
 
     def _reset(self) -> None:
         self._burg.reset()
@@ -83,17 +82,17 @@ class Spectrogram(_Measure):
     def push(self, chunk: Chunk) -> tuple[Floats, Floats]:
         """Take µV samples. Returns the time at which each hop's window ends, and the densities in µV²/Hz.
 
-        Those have shape (hops, groups, frequencies): the mean over the traces that were good for the whole window.
+        Those have shape (hops, frequencies): the mean over the traces that were good for the whole window.
         """
-        times, densities = [np.empty(0)], [np.empty((0, len(self._members), len(self.frequencies)))]
+        times, densities = [np.empty(0)], [np.empty((0, len(self.frequencies)))]
         for first, hops in self._steps(chunk):
             self._burg.update(first, hops)
             self._spectrum.update(hops)
-            counted = (self._conditioner.age[:hops, None] >= BURG.window) & self._members
+            counted = (self._conditioner.age[:hops] >= BURG.window) & self._present
             with np.errstate(invalid="ignore"):
-                shares = counted / counted.sum(axis=2, keepdims=True)
+                shares = counted / counted.sum(axis=1, keepdims=True)
             times.append(self._origin + (first + 1 + np.arange(hops)) * HOP_S)
-            densities.append(shares @ self._spectrum.density[:hops].transpose(0, 2, 1))
+            densities.append(np.matmul(self._spectrum.density[:hops], shares[:, :, None])[:, :, 0])
         return np.concatenate(times), np.concatenate(densities)
 
 

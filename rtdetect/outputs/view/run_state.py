@@ -248,7 +248,7 @@ class RunState:
                 for trend in self._trends.values():
                     trend.trends(rows)
             times, densities = spectrogram.push(chunk)
-            for end, density in zip(times.tolist(), densities[:, 0], strict=True):
+            for end, density in zip(times.tolist(), densities, strict=True):
                 if np.isfinite(density).all():
                     self._logs["spectra"].append((end, np.rint(10 * np.log10(density)).astype(int)))
 

@@ -1,5 +1,6 @@
 """Runs a seizure model: features, channel scores, classifier, decision, events."""
 
+import math
 from collections.abc import Iterator
 from functools import partial
 from operator import attrgetter
@@ -16,12 +17,13 @@ from rtdetect.pipelines.seizure import decision
 from rtdetect.pipelines.seizure.derivation import derive
 from rtdetect.pipelines.seizure.frontend import Frontend, WindowFeatures
 from rtdetect.pipelines.seizure.judge import Judge
-from rtdetect.pipelines.seizure.layout import OPPOSITE, PAIRS
+from rtdetect.pipelines.seizure.layout import OPPOSITE
 from rtdetect.pipelines.seizure.model_parts import Parts
 
 _MOST_NAMED = 4
 _NAMED_WITHIN = 0.6  # of the strongest channel's score, on a scale from about -1 to 1
-_OUTSHONE = np.log(2)  # in power
+_OUTSHONE = math.log(2)  # in power
+_MIRRORS = OPPOSITE.argmax(axis=1).tolist()
 _PATIENCE_HOPS = 8
 
 
@@ -117,11 +119,15 @@ class SeizurePipeline(Pipeline):
 
     def _involved(self, row: int) -> tuple[str, ...]:
         """Asymmetry raises the score of both a channel and its mirror image, so a far quieter image is left out."""
-        scores = self._judge.channels[row]
-        usable, levels = self._frontend.usable[row, :PAIRS] > 0, self._frontend.table[row, 0, :PAIRS]
-        outshone = (OPPOSITE @ usable) & (OPPOSITE @ levels > levels + _OUTSHONE)
-        ranked = sorted(np.flatnonzero(usable & ~outshone).tolist(), key=lambda c: -scores[c])[:_MOST_NAMED]
-        return tuple(self._names[c] for c in ranked if scores[c] > scores[ranked[0]] - _NAMED_WITHIN)
+        scores, usable = self._judge.channels[row].tolist(), self._frontend.usable[row].tolist()
+        levels = self._frontend.table[row, 0].tolist()
+        shown = [
+            c
+            for c, mirror in enumerate(_MIRRORS)
+            if usable[c] and not (usable[mirror] and levels[mirror] > levels[c] + _OUTSHONE)
+        ]
+        ranked = sorted(shown, key=scores.__getitem__, reverse=True)[:_MOST_NAMED]
+        return tuple([self._names[c] for c in ranked if scores[c] > scores[ranked[0]] - _NAMED_WITHIN])
 
     def _explain(self, time: float, usable: int) -> StatusEvent:
         causes = "faulty, loose, flat, too small, missing or all one waveform"

@@ -10,7 +10,7 @@ from rtdetect.features import field, sharpness
 from rtdetect.features.bands import BANDS, Band
 from rtdetect.features.columns import per_band, per_frequency
 from rtdetect.pipelines.seizure.departures import NAMES as DEPARTURES
-from rtdetect.pipelines.seizure.departures import DepartureSettings
+from rtdetect.pipelines.seizure.departures import WITH_LEVEL, DepartureSettings
 
 LEVEL = "level.log_power"
 SLOWING = "head.slowing"
@@ -133,6 +133,7 @@ class FeatureSettings:
         bands = (*self.power_bands, *self.coupling_bands, self.hilbert_band)
         edges = [*self.wavelets, *(edge for low, high in bands for edge in (low, high))]
         names = (self.channel_features, self.shared_features, self.own_pairs)
+        tracked = {name.removesuffix(WITH_LEVEL) for name in self.departures.tracked} if self.departures else set()
         if not (
             all(type(count) is int and 0 < count <= 512 for count in (*counts, self.phase_points, self.condition.hop))
             and all(0 < len(values) <= 32 for values in (self.power_bands, self.coupling_bands, self.wavelets))
@@ -142,6 +143,7 @@ class FeatureSettings:
             and self.precision in ("float32", "float64")
             and len(self.own_pairs) <= 18
             and all(pair.count("-") == 1 for pair in self.own_pairs)
+            and tracked <= set(self.channel_features)
             and 1 <= self.cycles <= 20
             and 0 <= self.stand_ins_below <= 18
             and self.segment <= self.window * self.condition.hop <= 1 << 14

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from rtdetect.base.arrays import Floats
-from rtdetect.condition.faults import LOOSE, TOO_SMALL
+from rtdetect.condition.faults import LOOSE, LOOSE_AMONG, LOOSE_LEVEL, LOOSE_SLOPE, LOOSE_UV, MUSCLE_HZ, TOO_SMALL
 from rtdetect.kernels.jit import kernel
 from rtdetect.kernels.lanes import LANES, load, store
 from rtdetect.kernels.ring import Ring
@@ -16,12 +16,8 @@ from rtdetect.kernels.vectors import log, maximum, total, where
 # and none is usable. The recordings of people that the bundled model learnt from stay under 0.8.
 _ONE_WAVEFORM = 0.93
 
-_LOOSE_POWER = 2 * math.log(50.0)  # a pair of over 50 µV is loose if no pair on other electrodes shares its level,
-_LOOSE_LEVEL = 0.22
-_LOOSE_SLOPE = 0.25  # nor its slope, with a correlation of this much
-_MUSCLE_HZ = 17.0  # with a higher spectral centroid it is muscle, under which a seizure may go on
+_LOOSE_POWER = 2 * math.log(LOOSE_UV)
 _HELD_WINDOWS = 2
-_LOOSE_AMONG = 6  # pairs; with fewer, brain activity may well show in one alone
 _SMALL_POWER = 2 * math.log(0.6)  # µV in a pair, which electrodes at the amplitude check's lower bound stay under
 
 
@@ -61,10 +57,8 @@ def _update(
         good = 0.0 if total(locked * present) > _ONE_WAVEFORM * locking.shape[1] * count else present
         if len(field):
             power = load(descriptors, (h, 0, 0))
-            unshared = (load(field, (h, 0, 0)) < _LOOSE_LEVEL) * (load(field, (h, 4, 0)) < _LOOSE_SLOPE)
-            loose = (
-                unshared * (power > _LOOSE_POWER) * (centroid < _MUSCLE_HZ) * (1.0 if count >= _LOOSE_AMONG else 0.0)
-            )
+            unshared = (load(field, (h, 0, 0)) < LOOSE_LEVEL) * (load(field, (h, 4, 0)) < LOOSE_SLOPE)
+            loose = unshared * (power > _LOOSE_POWER) * (centroid < MUSCLE_HZ) * (1.0 if count >= LOOSE_AMONG else 0.0)
             small = (power < _SMALL_POWER) * present
             if 2 * total(small) > count:
                 small = present

@@ -51,7 +51,7 @@ def score_piece(
     alarms = [(event, end) for event, end in zip(events, ends, strict=True) if event.state == "ictal" and end > 0]
     matching = match(truth, [(max(event.onset, 0), end) for event, end in alarms], piece.duration)
     crossings = [_above(times, evidence, level) if swept else [] for level in CURVE_THRESHOLDS]
-    curve = [compare(truth, spans, piece.duration) if spans else None for spans in crossings]
+    curve = (compare(truth, spans, piece.duration) if spans else None for spans in crossings)  # each holds a long mask
     return Outcome(
         piece,
         len(matching.seizures),

@@ -19,7 +19,7 @@ def test_the_spectrogram_agrees_with_welch(rate):
     resonance = signal.lfilter(*signal.iirpeak(9, 3, fs=rate), noise(30, 4, rate), axis=0)
     samples = 8 * resonance + noise(30, 4, rate, seed=1)
     spectrogram = measure(Spectrogram, "abcd", rate)
-    density = np.nanmean(spectrogram.push(Chunk(0, samples))[1][:, 0], axis=0)
+    density = np.nanmean(spectrogram.push(Chunk(0, samples))[1], axis=0)
     hertz, welch = signal.welch(samples, rate, nperseg=rate, axis=0)
     error = 10 * np.log10(density / np.interp(spectrogram.frequencies, hertz, welch.mean(axis=1)))
     assert np.abs(error[2:]).max() < 2
@@ -29,7 +29,7 @@ def test_the_spectrogram_keeps_time_across_a_gap_and_shows_nothing_until_its_win
     spectrogram = measure(Spectrogram, "ab")
     spectrogram.push(Chunk(0, noise(5, 2)))
     times, densities = spectrogram.push(Chunk(100 * RATE, noise(5, 2)))
-    times = times[np.isfinite(densities).all(axis=(1, 2))]
+    times = times[np.isfinite(densities).all(axis=1)]
     assert (times[0], times[-1]) == (102.25, 105)
 
 
