@@ -10,7 +10,7 @@ BENCHMARKS = {
     **dict.fromkeys(("burg", "bicoherence", "pipeline"), "kernels"),
     "precision": "precision",
     "scale": "scale",
-    **dict.fromkeys(("start", "day", "jobs"), "files"),
+    **dict.fromkeys(("first", "start", "day", "jobs"), "files"),
     **dict.fromkeys(("idle", "latency"), "latency"),
 }
 

@@ -1,14 +1,17 @@
 """`rtdetect detect` as users run it: on a day's recording, on a minute's, and on a folder."""
 
 import os
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
 from .common import Row, brief, edf, measure
 
 _MNE = "import mne, sys; mne.io.read_raw_edf(sys.argv[1], preload=True, verbose='error').filter(1, 40, verbose='error')"
+_FEATURES = "import numpy, rtdetect; rtdetect.FeatureStream(256, 19).push(numpy.ones((2560, 19)))"
 _DETECT = ("-m", "rtdetect", "detect")
 _ROUNDS = 3
 
@@ -28,6 +31,15 @@ def day(folder: Path) -> Iterator[Row]:
             f"MNE, read and band-pass: {brief(theirs[0])}, {theirs[1]:.0f} MB",
             f"{ours[0] / theirs[0]:.2f}x its time",
         )
+
+
+def first(folder: Path) -> Iterator[Row]:
+    """As after an install: each run has an empty cache of kernels."""
+    commands = {"the first detect": (*_DETECT, edf(folder, 1 / 60)), "the first FeatureStream": ("-c", _FEATURES)}
+    for work, command in commands.items():
+        with tempfile.TemporaryDirectory() as cache, mock.patch.dict(os.environ, NUMBA_CACHE_DIR=cache):
+            cold, warm = (measure(*command)[0] for _ in range(2))
+        yield Row(work, brief(cold), f"the second: {brief(warm)}")
 
 
 def start(folder: Path) -> Iterator[Row]:
