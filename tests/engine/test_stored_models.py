@@ -12,7 +12,7 @@ from rtdetect.base.electrodes import TEN_TWENTY
 from rtdetect.engine.model import bundled_models
 from tests.records import as_record
 
-STORED = [*((1, pipeline) for pipeline in ("seizure", "segment", "epochs", "imagery")), (2, "seizure")]
+STORED = [*((1, pipeline) for pipeline in ("seizure", "segment", "epochs", "imagery")), (2, "seizure"), (3, "seizure")]
 
 
 def respond(model):
