@@ -29,7 +29,9 @@ from rtdetect.outputs.lsl import MarkerSink, VelocitySink
 from rtdetect.outputs.szcore import SzcoreSink
 from rtdetect.outputs.udp import UdpSink
 from rtdetect.sources.caps import cap_advice
-from rtdetect.sources.labels.verdicts import NOTE, read_verdicts, verdicts_path, write_verdicts
+from rtdetect.sources.files.file_names import split_files
+from rtdetect.sources.files.opening import open_recording
+from rtdetect.sources.labels.verdicts import NOTE, first_sample_time, read_verdicts, verdicts_path, write_verdicts
 from rtdetect.sources.lsl.source import LiveSource
 
 if TYPE_CHECKING:
@@ -38,6 +40,7 @@ if TYPE_CHECKING:
 
 _S = TypeVar("_S", bound=Sink)
 _VERDICT_STEP_S = 0.002  # a table holds milliseconds
+_SAME_START_S = 0.5
 
 
 @dataclass(frozen=True)
@@ -184,6 +187,8 @@ def watch(
     background: Background | None = None,
 ) -> bool:
     """Detect on the source that `connect` finds, until it ends. Return False if a signal ended it first."""
+    if outputs.split and outputs.recording:
+        _deal_left_verdicts(outputs.recording)
     outputs.check(model)
     with live_run(outputs) as live:
         if background:  # first, so that no samples queue up meanwhile
@@ -208,6 +213,22 @@ def watch(
         )
         live.run(detector, [terminal, *extra])
     return not live.stop.asked
+
+
+def _deal_left_verdicts(recording: Path) -> None:
+    """A split run that was killed has left its verdicts in one table, which would keep the next run from starting."""
+    table, files = verdicts_path(recording), []
+    if not (table.is_file() and (begun := first_sample_time(table))):
+        return
+    for path in split_files(recording):
+        with suppress(InputError):  # the last may have been cut off before its first record
+            file = open_recording(path)
+            if start := file.header.start:
+                onset = (start.replace(tzinfo=None) - begun.replace(tzinfo=None)).total_seconds()
+                files.append(SplitFile(path, start, onset, onset + file.duration))
+    files = sorted((file for file in files if file.onset > -_SAME_START_S), key=lambda file: file.onset)
+    if files and files[0].onset < _SAME_START_S:
+        _deal_verdicts(table, files)
 
 
 def _deal_verdicts(table: Path, files: Sequence[SplitFile]) -> None:

@@ -17,11 +17,12 @@ import pytest
 
 from rtdetect import StateEvent, open_recording
 from rtdetect.app.demo import DemoResult
-from rtdetect.app.monitor import _deal_verdicts
+from rtdetect.app.monitor import _deal_left_verdicts, _deal_verdicts
 from rtdetect.app.stop_signals import stop_signals
 from rtdetect.outputs.edf.splitting import SplitFile
 from rtdetect.simulator.generate import generate
 from rtdetect.sources.labels.verdicts import Verdict, read_verdicts, verdicts_path, write_verdicts
+from tests.sources.hourly import START, write_part
 from tests.sources.lsl.lab import (
     Program,
     client,
@@ -193,6 +194,23 @@ def test_live_verdicts_on_a_split_recording_go_to_its_files(tmp_path):
     assert {path.name[:2]: read_verdicts(path) for path in tmp_path.glob("*.tsv")} == {
         "0.": [Verdict(7, 10, "seizure")],
         "10": [Verdict(0, 0, "note", "awake"), Verdict(0, 10, "seizure")],
+    }
+
+
+def test_verdicts_that_a_killed_split_run_left_go_to_its_own_files(tmp_path):
+    night, files = tmp_path / "night.edf", {}
+    for at in (-20, 0, 10):  # the first is of the run before
+        files[at] = tmp_path / f"night_20210314-2359{30 + at}.edf"
+        write_part(files[at], generate("seizure", 60, 1).read(0, 10)[:, :2], at, labels=["C3", "C4"])
+    (tmp_path / "night_20210314-235950.edf").touch()
+    write_verdicts(table := verdicts_path(night), [Verdict(7, 15, "seizure")], start=START.replace(year=2020))
+    _deal_left_verdicts(night)
+    assert list(tmp_path.glob("*.tsv")) == [table]
+    write_verdicts(table, read_verdicts(table), start=START)
+    _deal_left_verdicts(night)
+    assert {path: read_verdicts(path) for path in tmp_path.glob("*.tsv")} == {
+        verdicts_path(files[0]): [Verdict(7, 10, "seizure")],
+        verdicts_path(files[10]): [Verdict(0, 5, "seizure")],
     }
 
 

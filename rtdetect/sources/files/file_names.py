@@ -111,6 +111,13 @@ def files_in(folder: Path) -> dict[str, Path]:
     return {}
 
 
+def split_files(path: Path) -> list[Path]:
+    """What `monitor --record PATH --split` wrote."""
+    pattern = re.compile(rf"{re.escape(path.stem)}_\d{{8}}-\d{{6}}(_\d+)?{re.escape(path.suffix)}")
+    taken = os.path.exists(path)  # noqa: PTH110 (never raises)
+    return [] if taken else [file for file in files_in(path.parent).values() if pattern.fullmatch(file.name)]
+
+
 @lru_cache(maxsize=16)
 def _listing(folder: Path, *state: object) -> dict[str, Path]:
     return {entry.name.lower(): entry for entry in sorted(folder.iterdir(), key=name_order)}

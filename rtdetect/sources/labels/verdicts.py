@@ -6,6 +6,7 @@ import math
 import os
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from datetime import datetime, timedelta
 from glob import escape
 from pathlib import Path
@@ -102,6 +103,15 @@ def read_verdicts(table: Path) -> list[Verdict]:
         except InputError as error:
             raise InputError(f"{table}: line {number}: {error}") from None
     return sorted(verdicts)
+
+
+def first_sample_time(table: Path) -> datetime | None:
+    """The moment from which a table's seconds count, if a row tells."""
+    for _, row in _rows(table):
+        with suppress(ValueError, OverflowError):
+            clock = datetime.fromisoformat(row.get("clock", ""))
+            return clock - timedelta(seconds=_seconds(row.get("onset", ""), "onset"))
+    return None
 
 
 def write_verdicts(
