@@ -10,7 +10,9 @@ import pytest
 
 from rtdetect import Detector, load_model, open_recording
 from rtdetect.app.detect.read_ahead import ReadAhead
+from rtdetect.outputs.szcore import szcore_table
 from rtdetect.simulator.generate import generate
+from rtdetect.sources.labels.joined import JoinedLabelReader
 from tests.sources.hourly import write_part
 from tests.sources.lsl.lab import until
 
@@ -61,6 +63,13 @@ def test_a_seizure_that_is_marked_across_files_is_caught_and_without_join_there_
     assert (scores["seizures"], scores["caught"], scores["false_alarms"]) == (1, 1, 0)
     for command in ("evaluate", "detect"):
         assert "--join" in cli(command, "anna").stderr
+
+
+def test_a_table_in_which_detect_found_nothing_does_not_hide_marks_that_pair_across_files():
+    for name, (first, last) in EDGES.items():
+        Path(f"anna/{name}_events.tsv").write_bytes(szcore_table([], None, last - first))
+    labels = JoinedLabelReader().read(open_recording(Path("anna").glob("*.edf")))
+    assert list(labels.seizures) == [pytest.approx((ONSET, ONSET + LENGTH), abs=0.01)]
 
 
 def test_training_takes_it_as_one_seizure_in_any_process(cli):

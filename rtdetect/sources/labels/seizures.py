@@ -24,7 +24,7 @@ from rtdetect.sources.labels.finding import (
 from rtdetect.sources.labels.label_files import UNREAD_LABELS, read_label_file
 from rtdetect.sources.labels.label_map import LabelMap
 from rtdetect.sources.labels.levels import Levels, levels_of
-from rtdetect.sources.labels.mark_texts import OTHER, is_routine
+from rtdetect.sources.labels.mark_texts import END, ONSET, OTHER, SEIZURE, is_routine
 from rtdetect.sources.labels.marks_to_seizures import OWN_ANNOTATIONS, Labels, corrected, interpret
 from rtdetect.sources.labels.own_tables import Writer, writer_of
 from rtdetect.sources.labels.spans import Span, within
@@ -158,7 +158,7 @@ class LabelReader:
             interpret(recording.annotations, OWN_ANNOTATIONS * bool(recording.annotations), recording, self._map)
         )
         doubtful = {file.name for file, writer in writers.items() if writer == Writer.EITHER}
-        if any(labels.seizures for labels in found if labels.origin not in doubtful):
+        if any(_tells_of_seizure(labels) for labels in found if labels.origin not in doubtful):
             found.sort(key=lambda labels: labels.origin in doubtful)
             doubts = tuple(
                 f"{name} may hold a detector's findings, so other labels come first; if it is the truth, give it "
@@ -223,6 +223,11 @@ class LabelReader:
         stated = labels.stated or not content.is_events or any(mark.text == "bckg" for mark in marks)
         warnings = (*content.warnings, *doubts, *labels.warnings)
         return replace(labels, stated=stated, warnings=tuple(f"{file.name}: {warning}" for warning in warnings))
+
+
+def _tells_of_seizure(labels: Labels) -> bool:
+    """An onset or an end counts by itself, since its partner may lie in another file."""
+    return bool(labels.seizures) or any(mark.sure and mark.kind in (SEIZURE, ONSET, END) for mark in labels.marks)
 
 
 def _family(file: Path) -> tuple[Path, str]:
