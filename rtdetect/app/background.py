@@ -1,18 +1,15 @@
 """`--background`: the earlier recording from which a run's detectors learn what is usual for the person."""
 
-import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from rtdetect.base.errors import InputError
-from rtdetect.base.text import listed
 from rtdetect.engine.detector import Detector
 from rtdetect.engine.model import Model
 from rtdetect.sources.columns import Overrides
-from rtdetect.sources.files.file_names import files_in
-from rtdetect.sources.files.opening import find_recordings, open_recording
-from rtdetect.sources.labels.people import by_person
+from rtdetect.sources.files.opening import open_recording
+from rtdetect.sources.labels.people import one_persons_files
 
 
 class Background:
@@ -22,11 +19,7 @@ class Background:
     """
 
     def __init__(self, given: Sequence[Path], model: Model) -> None:
-        found = find_recordings(file for path in given for file in _split_files(path) or [path])
-        if len(groups := by_person(found, given)) > 1 and any(path.is_dir() for path in given):
-            folders = listed((str(group[0].parent) for group in groups), 3)
-            raise InputError(f"--background must be one person's, but these seem to be several: {folders}")
-        self.files = [path.absolute() for path in found]
+        self.files = [path.absolute() for path in one_persons_files(given, "--background")]
         self.told = Overrides()
         self.seconds, self.patient = 0.0, ""
         self._model = model
@@ -51,9 +44,3 @@ class Background:
     def account(self) -> str:
         more = f" and {len(self.files) - 1} more" * (len(self.files) > 1)
         return f"learnt {self.seconds / 60:.1f} min of background from {self.files[0].name}{more}"
-
-
-def _split_files(path: Path) -> list[Path]:
-    """What `monitor --record PATH --split` wrote."""
-    pattern = re.compile(rf"{re.escape(path.stem)}_\d{{8}}-\d{{6}}(_\d+)?{re.escape(path.suffix)}")
-    return [] if path.exists() else [file for file in files_in(path.parent).values() if pattern.fullmatch(file.name)]

@@ -6,10 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from rtdetect.app.console import note, warn
+from rtdetect.app.seizure_detector import detector_for, seizure_model
 from rtdetect.base.atomic import check_target
 from rtdetect.base.errors import InputError
-from rtdetect.outputs.clips import export_span, reviewed_seizures, suffix_for
+from rtdetect.outputs.clips import export_span, suffix_for
 from rtdetect.sources.labels.joined import JoinedLabelReader
+from rtdetect.sources.labels.marks_to_seizures import reviewed_seizures
 from rtdetect.sources.labels.outcomes import ictal_spans, verdicts_on
 from rtdetect.sources.labels.spans import Span, merged, within, without
 from rtdetect.sources.recording import Recording, files_of
@@ -62,7 +64,7 @@ class Export:
     def _alarms(self) -> list[Span]:
         if self.model is None:
             return []
-        from rtdetect.app.analyze.trends import detector_for, seizure_model, states_until
+        from rtdetect.app.analyze.trends import states_until
         from rtdetect.outputs.report.run_log import spans_of
 
         detector = detector_for(self.recording, seizure_model(self.model), self.sensitivity)
@@ -81,9 +83,11 @@ class Export:
         clips = []
         for number, (onset, end) in enumerate(seizures, 1):
             if recorded := within(signal, onset - margin, end + margin):
-                path = folder / f"{stem}seizure{number:0{max(len(str(len(seizures))), 2)}}{suffix_for(recording)}"
+                span = recorded[0][0], recorded[-1][1]
+                suffix = suffix_for(recording, *span)
+                path = folder / f"{stem}seizure{number:0{max(len(str(len(seizures))), 2)}}{suffix}"
                 check_target(path, self.overwrite)
-                clips.append((path, recorded[0][0], recorded[-1][1]))
+                clips.append((path, *span))
             else:
                 warn(f"the seizure at {onset:g} s has no clip, as nothing was recorded then")
         return clips

@@ -14,13 +14,14 @@ from rtdetect.base.signal import Annotation
 from rtdetect.base.text import listed
 from rtdetect.outputs.edf.copying import Copy
 from rtdetect.outputs.edf.head import NO_DETAILS, NOBODY
-from rtdetect.outputs.edf.originals import Channel, Originals, originals
+from rtdetect.outputs.edf.originals import Channel, originals
 from rtdetect.outputs.edf.writer import sample_width
 from rtdetect.sources.labels import verdicts as kinds
 from rtdetect.sources.labels.mark_texts import END, ONSET, SEIZURE, meaning_of
+from rtdetect.sources.labels.marks_to_seizures import reviewed_seizures
 from rtdetect.sources.labels.provocations import provocations
-from rtdetect.sources.labels.spans import Span, within, without
-from rtdetect.sources.labels.verdicts import Verdict, spans_judged
+from rtdetect.sources.labels.spans import Span, within
+from rtdetect.sources.labels.verdicts import Verdict
 from rtdetect.sources.recording import Recording, files_of
 
 _SAME_UV, _NEARLY_UV = 0.001, 0.1
@@ -40,16 +41,13 @@ class Clip(NamedTuple):
     warnings: tuple[str, ...]
 
 
-def suffix_for(recording: Recording) -> str:
-    """That of the smaller format which keeps any span's samples."""
-    stored = all(part.recording.format.startswith("EDF") for part in files_of(recording))
-    return ".edf" if stored and not recording.told.channels else ".bdf"
-
-
-def reviewed_seizures(seizures: Sequence[Span], verdicts: Sequence[Verdict]) -> tuple[Span, ...]:
-    """The labelled seizures, as the verdicts correct them."""
-    kept = without(seizures, spans_judged(verdicts, *kinds.SEIZURE_FREE))
-    return without([*kept, *spans_judged(verdicts, kinds.SEIZURE)], spans_judged(verdicts, kinds.UNSURE))
+def suffix_for(recording: Recording, start: float, stop: float) -> str:
+    """That of the smaller format which keeps the samples from `start` to `stop` seconds."""
+    files = [part.recording for part in files_of(recording) if part.onset < stop and part.end > start]
+    kept = all(file.format.startswith("EDF") for file in files) and not recording.told.channels
+    if kept and len(files) > 1:  # each may have a calibration of its own
+        kept = all(channel.ranges for bank in originals(recording, start, stop).banks for channel in bank.channels)
+    return ".edf" if kept else ".bdf"
 
 
 def export_span(
@@ -81,11 +79,12 @@ def export_span(
     channels = sorted(channel for bank in source.banks for channel in bank.channels)
     names = {channel.label: channel.label for channel in channels}
     if anonymise:
-        names = {label: _without_patient(label, source) for label in names}
+        patient = " ".join([source.patient, *{part.recording.patient for part in files_of(recording)}])
+        names = {label: _without_patient(label, patient) for label in names}
         if clocks := [channel.label for channel in channels if _TELLS_THE_TIME.search(channel.label)]:
             warnings.append(f"{listed(clocks)}: left out, as it may tell the date")
         channels = [
-            Channel(place, names[label], _without_patient(unit, source), ranges)
+            Channel(place, names[label], _without_patient(unit, patient), ranges)
             for place, label, unit, ranges, *_ in channels
             if label not in clocks
         ]
@@ -163,9 +162,9 @@ def _filler(recording: Recording, first: int, last: int) -> Iterator[Annotation]
         yield Annotation((onset - first) / rate, (end - onset - 0.01) / rate, _FILLER)
 
 
-def _without_patient(text: str, source: Originals) -> str:
+def _without_patient(text: str, patient: str) -> str:
     """A label or a unit without the words that the header has for the patient, but for those that name a signal."""
-    personal = {word.casefold() for word in _WORD.findall(source.patient)} - {"eeg", "ref"}
+    personal = {word.casefold() for word in _WORD.findall(patient)} - {"eeg", "ref"}
 
     def kept(match: re.Match[str]) -> str:
         word = match[0]

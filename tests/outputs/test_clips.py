@@ -141,6 +141,27 @@ def test_a_clip_runs_across_joined_files_and_marks_the_gap(tmp_path, gain):
     np.testing.assert_allclose(np.r_[cut[:1280], cut[3840:]], np.r_[first[-1280:], second[:2560]], atol=1e-4)
     assert marks_of(out) == [(5, 10, "BAD_ACQ_SKIP")]
     assert open_recording(out).gaps == ((1280, 3840),)
+    assert list(signals_of(out)) == list(RATES)
+
+
+def test_a_seizure_across_files_of_different_calibration_gets_the_format_that_keeps_it(tmp_path, cli):
+    (folder := tmp_path / "anna").mkdir()
+    write(folder / "a.edf", 1, 60, [(5, 10, "seizure"), (50, 20, "seizure")])
+    write(folder / "b.edf", 2, gain=40)
+    done = cli("export", folder, "--seizures", "--margin", 2, "--out", tmp_path / "clips")
+    assert done.returncode == 0, done.stderr
+    assert sorted(path.name for path in (tmp_path / "clips").iterdir()) == ["a_seizure01.edf", "a_seizure02.bdf"]
+    cut, second = (signals_of(path)["EOG"] for path in (tmp_path / "clips/a_seizure02.bdf", folder / "b.edf"))
+    np.testing.assert_allclose(cut[12 * 256 :], second[: 12 * 256], atol=2e-3)
+    (tmp_path / "ben").mkdir()
+    write(tmp_path / "ben/a.edf", 5)
+    assert "one person's" in cli("export", folder, tmp_path / "ben", "--out", tmp_path / "all.bdf").stderr
+
+
+def test_what_a_rejected_alarm_leaves_of_a_label_is_no_seizure_in_a_clip(tmp_path):
+    recording, rejected = open_recording(write(tmp_path / "a.edf")), [Verdict(5.2, 20, "false_alarm")]
+    export_span(recording, 0, 30, out := tmp_path / "b.edf", seizures=[(5, 15)], verdicts=rejected)
+    assert [text for *_, text in marks_of(out)] == ["rtdetect: verdict: false alarm"]
 
 
 @pytest.mark.parametrize("rate", [100, 173.61, 500])

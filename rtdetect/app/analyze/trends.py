@@ -11,13 +11,12 @@ from rtdetect.analysis.trends import STEP_S, TrendOverview, TrendRows, TrendStre
 from rtdetect.app.analyze.output import Table, cell, literal, mean
 from rtdetect.app.analyze.pieces import Span
 from rtdetect.app.detect.batch import bar
+from rtdetect.app.seizure_detector import detector_for, seizure_model
 from rtdetect.base.burden import burden_at
 from rtdetect.base.errors import InputError
 from rtdetect.base.events import Event, StateEvent, StatusEvent
 from rtdetect.base.signal import Chunk
 from rtdetect.engine.detector import Detector
-from rtdetect.engine.model import Model, load_model
-from rtdetect.engine.tasks import TASKS
 from rtdetect.outputs.report.page import clock
 from rtdetect.outputs.report.run_log import StateSpan, spans_of, stretches_of
 from rtdetect.outputs.report.timeline import ticks
@@ -32,18 +31,6 @@ if TYPE_CHECKING:
 
 _COLUMNS, _TABLE_ROWS = 1200, 24
 _LONGEST_BLANK_ROWS = 43_200  # a longer gap is cut short in the lists
-
-
-def seizure_model(name: str) -> Model:
-    model = load_model(name)
-    if not TASKS[model.task].finds_seizures:
-        raise InputError(f"{model.name} finds no seizures; give a seizure model")
-    return model
-
-
-def detector_for(recording: Recording, model: Model, sensitivity: str) -> Detector:
-    header = recording.header
-    return Detector(model, header.rate, header.labels, header.units, sensitivity=sensitivity)
 
 
 def states_until(

@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from rtdetect.app.review.open_file import OpenedRecording
 from rtdetect.app.review.recordings import ListedRecording
-from rtdetect.app.review.scan import ReviewSettings, seizure_model
+from rtdetect.app.review.scan import ReviewSettings
+from rtdetect.app.seizure_detector import seizure_model
 from rtdetect.base.atomic import check_target
 from rtdetect.base.errors import InputError
 from rtdetect.base.events import StateEvent
@@ -62,8 +63,8 @@ def adapt(
 
     runs: list[_Run | None] = []
     room = _OTHER_RECORDINGS_S
-    for entry in judged:  # joined files are all of a person's, so they are the only entry
-        own = [piece for piece in pieces if len(judged) == 1 or piece.path == entry.paths[0]]
+    for entry in judged:
+        own = [piece for piece in pieces if piece.path in entry.tables]
         runs.append(_Run(entry, own, math.inf, settings))
     for entry in others:
         try:

@@ -7,7 +7,8 @@ from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
 
 from rtdetect.app.review.open_file import OpenedRecording
-from rtdetect.app.review.scan import ReviewSettings, seizure_model
+from rtdetect.app.review.scan import ReviewSettings
+from rtdetect.app.seizure_detector import seizure_model
 from rtdetect.base.errors import InputError
 from rtdetect.outputs.view.montages import shortened
 from rtdetect.sources.labels.spans import Span
@@ -28,7 +29,7 @@ def clip(opened: OpenedRecording, stem: str, start: float, stop: float, anonymis
     start, stop = math.floor(start), min(math.ceil(stop), recording.duration)
     if (stop - start) * recording.header.rate * len(recording.header.labels) > _MOST_VALUES:
         raise InputError(f"{(stop - start) / 60:.0f} minutes are too much for the browser; use `rtdetect export`")
-    name = f"{'clip' if anonymise else stem}-{start}s{suffix_for(recording)}"
+    name = f"{'clip' if anonymise else stem}-{start}s{suffix_for(recording, start, stop)}"
     alarms, verdicts = opened.scan.alarm_spans(), opened.book.read()
     with TemporaryDirectory(prefix="rtdetect-clip-") as folder:
         path = Path(folder) / name

@@ -1,6 +1,7 @@
 """The recordings under review. Detection goes through them all, the one on the screen first."""
 
 import asyncio
+from collections import Counter
 from contextlib import aclosing, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,7 +14,7 @@ from rtdetect.app.review.worker import BackgroundProcess
 from rtdetect.base.errors import InputError
 from rtdetect.outputs.view.montages import shortened
 from rtdetect.outputs.view.verdict_editing import Book, VerdictBook
-from rtdetect.sources.labels.people import by_person, person_of
+from rtdetect.sources.labels.people import by_person, person_of, source_of
 from rtdetect.sources.labels.spans import Span
 from rtdetect.sources.labels.verdicts import BACKGROUND, NOTE, Verdict, verdicts_path
 
@@ -26,10 +27,12 @@ class ListedRecording:
     """One file, or a person's joined. `tables` has each file's table of verdicts.
 
     `alarms` has their spans, once detection has been through it. Joined files have a `book` once they were opened.
+    `data_set` tells apart people whose folders have one name, such as `anna/night` and `ben/night`.
     """
 
     name: str
     person: str
+    data_set: str
     tables: dict[Path, Path]
     book: Book | None = None
     alarms: list[Span] | None = None
@@ -39,6 +42,9 @@ class ListedRecording:
     def paths(self) -> list[Path]:
         return list(self.tables)
 
+    def is_same_person(self, other: "ListedRecording") -> bool:
+        return (self.person, self.data_set) == (other.person, other.data_set)
+
     @property
     def has_verdicts(self) -> bool:
         return any(table.is_file() for table in self.tables.values())
@@ -46,16 +52,18 @@ class ListedRecording:
 
 def listed_recordings(root: Path, paths: list[Path], out: Path | None, join: bool) -> list[ListedRecording]:
     names = {path: Path(path.name) if path == root else path.relative_to(root) for path in paths}
+    groups = by_person(paths, [root]) if join else [[path] for path in paths]
+    people = Counter(person_of(group[0], [root]) for group in groups)
     entries = []
-    for group in by_person(paths, [root]) if join else [[path] for path in paths]:
-        person, tables = (
-            person_of(group[0], [root]),
-            {p: verdicts_path(p, out and out / names[p].parent) for p in group},
-        )
+    for group in groups:
+        person, name = person_of(group[0], [root]), names[group[0]]
+        data_set = source_of(group[0], person, [root])
+        tables = {path: verdicts_path(path, out and out / names[path].parent) for path in group}
         if len(group) > 1:
-            entries.append(ListedRecording(f"{person}, {len(group)} files", person, tables))
+            whose = name.parent.as_posix() if people[person] > 1 and name.parent.name else person
+            entries.append(ListedRecording(f"{whose}, {len(group)} files", person, data_set, tables))
         else:
-            entries.append(ListedRecording(names[group[0]].as_posix(), person, tables, VerdictBook(tables[group[0]])))
+            entries.append(ListedRecording(name.as_posix(), person, data_set, tables, VerdictBook(tables[group[0]])))
     return entries
 
 

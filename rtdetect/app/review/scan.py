@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rtdetect.app.detect.read_ahead import ReadAhead
-from rtdetect.base.errors import InputError
+from rtdetect.app.seizure_detector import detector_for, seizure_model
 from rtdetect.base.events import Event, StateEvent, StatusEvent
 from rtdetect.base.signal import Chunk
 from rtdetect.outputs.report.run_log import StateSpan, stretches_of
@@ -47,10 +47,7 @@ class ReviewSettings:
         return open_recording(list(paths), **vars(self.told))
 
     def detector(self, model: "Model", recording: Recording) -> "Detector":
-        from rtdetect.engine.detector import Detector
-
-        header = recording.header
-        return Detector(model, header.rate, header.labels, header.units, sensitivity=self.sensitivity)
+        return detector_for(recording, model, self.sensitivity)
 
 
 @dataclass
@@ -67,16 +64,6 @@ class ScanNews:
 
 def column_seconds(duration: float) -> float:
     return min(ROW_S * max(math.ceil(duration / _MOST_COLUMNS / ROW_S), 1), _COARSEST_COLUMN_S)
-
-
-def seizure_model(name: str) -> "Model":
-    from rtdetect.engine.model import load_model
-    from rtdetect.engine.tasks import TASKS
-
-    model = load_model(name)
-    if not TASKS[model.task].finds_seizures:
-        raise InputError(f"{model.name} finds no seizures, so it has no alarms to review; give a seizure model")
-    return model
 
 
 def check_model(tell: Callable[[str], None], name: str) -> None:

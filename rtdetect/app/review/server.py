@@ -162,7 +162,7 @@ class _ReviewServer:
         if self._adaptation["running"]:
             raise InputError("the model is already being adapted")
         shown, entries = self._index(request), self._list.entries
-        own = [i for i, entry in enumerate(entries) if entry.person == entries[shown].person]
+        own = [i for i, entry in enumerate(entries) if entry.is_same_person(entries[shown])]
         indices = [i for i in own if entries[i].has_verdicts]
         if not indices:
             raise InputError("there are no verdicts yet; mark an alarm as false or as a seizure first")

@@ -20,7 +20,8 @@ analyze = typer.Typer(
 
 File = Annotated[str, typer.Argument(metavar="FILE", help="A recording in any format that rtdetect reads.")]
 Files = Annotated[
-    list[str], typer.Argument(metavar="FILE...", help="A recording, or one person's files to be joined in time.")
+    list[str],
+    typer.Argument(metavar="FILE...", help="A recording, or one person's files or folder, to be joined."),
 ]
 Plot = Annotated[Path | None, typer.Option("--plot", metavar="PNG", help="Draw a figure there; SVG and PDF work too.")]
 Start = Annotated[float, typer.Option("--start", metavar="S", help="Begin this far into the recording.")]
@@ -36,7 +37,7 @@ def _seconds(name: str, text: str) -> typer.models.OptionInfo:
 
 
 class _Job(NamedTuple):
-    file: str | list[str]
+    file: str | list[Path]
     start: float
     duration: float | None
     plot: Path | None
@@ -103,8 +104,9 @@ def trends(
 ) -> None:
     """Clinical trends: aEEG, asymmetry, suppression, the alpha-delta ratio, rhythmicity and seizure burden."""
     from rtdetect.app.analyze.trends import TrendSurvey
+    from rtdetect.sources.labels.people import one_persons_files
 
-    source = files[0] if len(files) == 1 else files
+    source = one_persons_files(files)
     _Job(source, start, duration, plot, as_json, overwrite, rate, unit, channels, stream, encoding).run(
         lambda span: TrendSurvey(span, model, sensitivity.value, labels)
     )

@@ -44,12 +44,13 @@ def export(
     """Write a span, or a clip around each seizure, as EDF+ or BDF+ with its samples unchanged."""
     from rtdetect.app.export import Export
     from rtdetect.sources.files.opening import open_recording
+    from rtdetect.sources.labels.people import one_persons_files
 
     if margin is not None and not (seizures and margin >= 0):
         raise InputError("--margin is the seconds around each seizure, so it needs a number and --seizures")
     if not alarms and (model != "seizure" or sensitivity != options.Level.default):
         raise InputError("--model and --sensitivity change only the alarms, so they need --alarms")
-    source = files[0] if len(files) == 1 else files
+    source = one_persons_files(files)
     recording = open_recording(
         source, rate=rate, unit=unit, channels=options.split_channels(channels), stream=stream, encoding=encoding
     )

@@ -111,9 +111,13 @@ class Copy:
     def _fit(self, index: int) -> list[_Fit]:
         """A channel keeps its own ranges if the format holds them. For the others the span is read once more."""
         bank, top = self._banks[index], 1 << (8 * self._width - 1)
-        own = [c.ranges for c in bank.channels if c.ranges and -top <= int(c.ranges[2]) and int(c.ranges[3]) < top]
+        own = {
+            c.place: _Fit(c.ranges, 0.0)
+            for c in bank.channels
+            if c.ranges and -top <= int(c.ranges[2]) and int(c.ranges[3]) < top
+        }
         if len(own) == len(bank.channels):
-            return [_Fit(ranges, 0.0) for ranges in own]
+            return list(own.values())
         most = 2 * top if self._width == 2 else 0  # 24 bits are fine enough without knowing the steps
         levels, done = [np.empty(0) for _ in bank.channels], 0
         crowded = np.zeros(len(levels), bool)
@@ -129,7 +133,8 @@ class Copy:
                 if crowded[i] and len(levels[i]):
                     levels[i] = levels[i][[0, -1]]
             done += len(values)
-        return [_fitted(*about, top) for about in zip(bank.channels, levels, crowded.tolist(), strict=True)]
+        seen = zip(bank.channels, levels, crowded.tolist(), strict=True)
+        return [own.get(channel.place) or _fitted(channel, met, many, top) for channel, met, many in seen]
 
 
 def _fitted(channel: Channel, levels: Floats, crowded: bool, top: int) -> _Fit:

@@ -74,16 +74,26 @@ def originals(recording: Recording, start: float, stop: float) -> Originals:
     """For the span from `start` to `stop` seconds. Joined files are copied as they are only if their signals match."""
     files = [_as_stored(part) for part in files_of(recording) if part.onset < stop and part.end > start]
     stored = [file for file in files if file]
-    layouts = {tuple((bank.rate, bank.channels) for bank in file.banks) for file in stored}
+    layouts = {
+        tuple((bank.rate, *((c.place, c.label, c.unit) for c in bank.channels)) for bank in file.banks)
+        for file in stored
+    }
     if len(stored) == len(files) and len(layouts) == 1:
-        banks = zip(*(file.banks for file in stored), strict=True)
-        joined = [Bank(same[0].rate, same[0].channels, tuple(b.readers[0] for b in same)) for same in banks]
-        return stored[0]._replace(banks=joined)
+        return stored[0]._replace(banks=list(map(_joined, zip(*(file.banks for file in stored), strict=True))))
     eeg = _as_read(recording, 0)
     heart = [_as_read(recording.ecg, len(eeg.channels))] if recording.ecg else []
     unused = [label for label, _ in recording.set_aside if not (heart and label == heart[0].channels[0].label)]
     left_out = f"only the EEG and the ECG are copied, and not {listed(unused, 8)}" * bool(unused)
     return Originals([eeg, *heart], _patient(files_of(recording)[0].recording.patient), left_out=left_out)
+
+
+def _joined(banks: Sequence[Bank]) -> Bank:
+    """A channel that the files calibrate differently has no ranges of its own."""
+    channels = (
+        same[0] if len({channel.ranges for channel in same}) == 1 else same[0]._replace(ranges=None)
+        for same in zip(*(bank.channels for bank in banks), strict=True)
+    )
+    return Bank(banks[0].rate, tuple(channels), tuple(bank.readers[0] for bank in banks))
 
 
 def _as_read(recording: Recording, first_place: int) -> Bank:

@@ -250,6 +250,15 @@ def _beyond(seizures: Iterable[Span], recording: Recording) -> Iterator[str]:
             )
 
 
+def reviewed_seizures(seizures: Sequence[Span], rows: Sequence[verdicts.Verdict]) -> tuple[Span, ...]:
+    """The labelled seizures, as the verdicts correct them."""
+    unsure = verdicts.spans_judged(rows, verdicts.UNSURE)
+    # An alarm seldom has just the edges of a label, and what a verdict on it leaves of the label is no seizure.
+    left = without(seizures, [*verdicts.spans_judged(rows, *verdicts.SEIZURE_FREE), *unsure])
+    kept = [span for span in left if span[1] - span[0] >= _BRIEF_S or span in seizures]
+    return without([*kept, *verdicts.spans_judged(rows, verdicts.SEIZURE)], unsure)
+
+
 def corrected(labels: Labels, table: Path, duration: float) -> Labels:
     """Verdicts win within their spans. Without other labels, they alone are known."""
     rows = verdicts.read_verdicts(table)
@@ -260,12 +269,9 @@ def corrected(labels: Labels, table: Path, duration: float) -> Labels:
     texts = defaultdict(Counter, {role: counts.copy() for role, counts in labels.texts.items()})
     for row in rows:
         texts[verdicts.SEIZURE if row.kind == verdicts.SEIZURE else PASSED_OVER][f"verdict: {row.kind}"] += 1
-    # An alarm seldom has just the edges of a label, and what a verdict on it leaves of the label is no seizure.
-    left = without(labels.seizures, [*free, *unsure])
-    kept = [span for span in left if span[1] - span[0] >= _BRIEF_S or span in labels.seizures]
     return replace(
         labels,
-        seizures=without([*kept, *seizures], unsure),
+        seizures=within(reviewed_seizures(labels.seizures, rows), 0.0, duration),
         judged=without([*(labels.judged if labels.stated else ()), *seizures, *free], unsure),
         origin=f"{labels.origin}, corrected by {table.name}"
         if labels.stated

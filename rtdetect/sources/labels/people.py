@@ -1,10 +1,13 @@
 """Whose recording a file is."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from rtdetect.sources.files.file_names import absolute
+from rtdetect.base.errors import InputError
+from rtdetect.base.text import listed
+from rtdetect.sources.files.file_names import absolute, split_files
+from rtdetect.sources.files.folders import scan
 
 _CASE = re.compile(r"chb\d\d(?=[a-z]?_\d)|\w{8}(?=_s\d{3}_t\d{3})")
 _SAME_PERSON = {"chb21": "chb01", "sub-chb21": "sub-chb01"}  # recorded again a year and a half later
@@ -30,6 +33,18 @@ def by_person(paths: Iterable[Path], roots: Iterable[Path] = ()) -> list[list[Pa
         case = case_of(path, roots)
         groups.setdefault((case, source_of(path, case, roots)), []).append(path)
     return list(groups.values())
+
+
+def one_persons_files(given: Sequence[Path | str], what: str = "the recordings") -> list[Path]:
+    """From files, folders, or the name that a recording was split under. `what` they are goes into the refusal."""
+    if not all(given):
+        raise InputError("a path is empty; give a recording or a folder")
+    roots = list(map(Path, given))
+    found = scan(file for path in roots for file in split_files(path) or [path]).recordings
+    if not set(found) <= set(roots) and len(groups := by_person(found, roots)) > 1 and any(map(Path.is_dir, roots)):
+        folders = listed((str(group[0].parent) for group in groups), 3)
+        raise InputError(f"{what} must be one person's, but these seem to be several: {folders}")
+    return found
 
 
 def case_of(path: Path, roots: Iterable[Path] = ()) -> str:

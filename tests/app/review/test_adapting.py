@@ -27,6 +27,14 @@ def test_only_a_model_that_was_tried_and_is_no_worse_is_advised(check, usable, s
     assert ("mark quiet pages with B" in words["advice"]) == (check.alarms[1] > check.alarms[0])
 
 
+@pytest.mark.parametrize("join", [False, True])
+def test_people_whose_folders_have_one_name_are_not_adapted_to_together(tmp_path, join):
+    paths = [tmp_path / name / "night" / file for name in ("anna", "ben") for file in ("1.edf", "2.edf")]
+    entries = listed_recordings(tmp_path, paths, None, join)
+    assert [path for entry in entries if entry.is_same_person(entries[0]) for path in entry.paths] == paths[:2]
+    assert entries[-1].name == ("ben/night, 2 files" if join else "ben/night/2.edf")
+
+
 def outcome(night, verdicts, rings, monkeypatch):
     """With a stand-in for fitting. `rings` has the alarms' times of the base model, and of each adapted one in turn."""
     learnt, models, news = [], [], []
