@@ -182,7 +182,8 @@ def _eeg_columns(labels: Sequence[str]) -> list[int]:
 def _in_order(labels: Sequence[str], recorded: list[DisplayMontage]) -> list[DisplayMontage]:
     along, across = _pairs("longitudinal", labels, LONGITUDINAL), _pairs("transverse", labels, _TRANSVERSE)
     derived = [layout for layout in (along, across, _average(labels), *_to_ears(labels)) if layout.chains]
-    is_cap = 2 * len(along.chains) >= min(len(_eeg_columns(labels)), len(TEN_TWENTY))
+    count = min(len(_eeg_columns(labels)), len(TEN_TWENTY))
+    is_cap = 2 * len(along.chains) >= count and 2 * along.montage.weights.any(axis=0).sum() > count
     return derived + recorded if is_cap else recorded + derived
 
 

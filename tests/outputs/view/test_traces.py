@@ -31,6 +31,7 @@ def test_missing_pairs_are_owned_up_to():
 def test_what_makes_few_pairs_is_shown_as_recorded():
     sparse = ("Fp1", "Fp2", "C3", "C4", "P7", "P8", "O1", "O2")
     assert layout_of([*sparse, "Accel X"]).montage.names == sparse
+    assert layout_of(["T7-P7", "T7-T8"]).montage.names == ("T7-P7", "T7-T8"), "a model may run on these two"
     assert layout_of(["", ""]).montage.names == ("#1", "#2")
     assert layout_of([f"ch{i}" for i in range(300)]).title == "As recorded, first 32 of 300 channels"
 
