@@ -12,10 +12,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rtdetect import Annotation, InputError, open_recording
+from rtdetect.app.review.open_file import OpenedRecording
+from rtdetect.app.review.scan import ReviewSettings
 from rtdetect.outputs.clips import export_span
+from rtdetect.outputs.edf.originals import originals
 from rtdetect.simulator.generate import generate
+from rtdetect.sources.labels.outcomes import verdicts_on
 from rtdetect.sources.labels.seizures import LabelReader
 from rtdetect.sources.labels.verdicts import Verdict, verdicts_path, write_verdicts
+from rtdetect.sources.recording import FileOverrides
 
 RATES = {"Fp1": 256, "ECG Okafor": 512, "Fp2": 256, "EOG": 256, "SpO2": 8, "Unix time": 8}
 SECRETS = ("Okafor", "Adaeze", "MRN4711", "1971", "2019", "MAR", "MAY", "04.03.19", "23.59", "WARD9", "Lindqvist", "JL")
@@ -156,6 +161,15 @@ def test_a_seizure_across_files_of_different_calibration_gets_the_format_that_ke
     (tmp_path / "ben").mkdir()
     write(tmp_path / "ben/a.edf", 5)
     assert "one person's" in cli("export", folder, tmp_path / "ben", "--out", tmp_path / "all.bdf").stderr
+
+
+def test_the_given_code_page_reaches_a_clip_s_labels_and_the_notes_of_verdicts(tmp_path):
+    path = write(tmp_path / "a.edf")
+    path.write_bytes(path.read_bytes().replace(b"SpO2", "Üçgö".encode("cp850"), 1))
+    (table := verdicts_path(path)).write_bytes("onset\tend\tverdict\tnote\n1\t9\tseizure\tmüde\n".encode("cp850"))
+    opened = OpenedRecording({path: table}, ReviewSettings(told=FileOverrides(encoding="cp850")))
+    assert opened.book.read() == verdicts_on(opened.recording) == [Verdict(1, 9, "seizure", "müde")]
+    assert "Üçgö" in [channel.label for bank in originals(opened.recording, 0, 9).banks for channel in bank.channels]
 
 
 def test_what_a_rejected_alarm_leaves_of_a_label_is_no_seizure_in_a_clip(tmp_path):

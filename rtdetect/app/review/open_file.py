@@ -124,8 +124,8 @@ class OpenedRecording:
 
 def _book(recording: Recording, tables: Mapping[Path, Path]) -> Book:
     books = [
-        VerdictBook(tables[part.path], part.path, clock_at(part.recording.header.start, 0.0), part.recording.duration)
-        for part in files_of(recording)
+        VerdictBook(tables[path], path, clock_at(file.header.start, 0.0), file.duration, file.told.encoding)
+        for path, file in ((part.path, part.recording) for part in files_of(recording))
     ]
     onsets = [round(part.onset, 3) for part in recording.parts]
     return JoinedBook(books, onsets, recording.duration) if recording.parts else books[0]

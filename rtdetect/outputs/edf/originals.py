@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtdetect.base.arrays import Floats
-from rtdetect.base.code_pages import decode
+from rtdetect.base.code_pages import decode, decoding
 from rtdetect.base.signal import Chunk
 from rtdetect.base.text import listed
 from rtdetect.base.units import parse_unit
@@ -72,7 +72,8 @@ class Originals(NamedTuple):
 
 def originals(recording: Recording, start: float, stop: float) -> Originals:
     """For the span from `start` to `stop` seconds. Joined files are copied as they are only if their signals match."""
-    files = [_as_stored(part) for part in files_of(recording) if part.onset < stop and part.end > start]
+    with decoding(recording.told.encoding):
+        files = [_as_stored(part) for part in files_of(recording) if part.onset < stop and part.end > start]
     stored = [file for file in files if file]
     layouts = {
         tuple((bank.rate, *((c.place, c.label, c.unit) for c in bank.channels)) for bank in file.banks)

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from rtdetect.base.atomic import OpenElsewhere, discard_rescued
+from rtdetect.base.code_pages import decoding
 from rtdetect.base.errors import InputError
 from rtdetect.sources.labels.verdicts import Verdict, checked, judged_recording, read_verdicts, write_verdicts
 
@@ -43,12 +44,16 @@ def save_waiting() -> None:
 
 @dataclass(frozen=True)
 class VerdictBook:
-    """Each edit reads the file afresh, so that other pages' edits and the user's are kept."""
+    """Each edit reads the file afresh, so that other pages' edits and the user's are kept.
+
+    `encoding` is the code page in which a spreadsheet may have saved it.
+    """
 
     table: Path
     recording: Path | None = None
     start: datetime | None = None
     duration: float = math.inf
+    encoding: str | None = None
 
     def read(self) -> list[Verdict]:
         rows, waiting = self._on_disk(), _WAITING.get(self.table)
@@ -60,7 +65,8 @@ class VerdictBook:
         other = judged_recording(self.table)
         if other and self.recording and self.table.parent != self.recording.parent and not self._is_own(other):
             raise InputError(f"{self.table} holds verdicts on {other.resolve()}; give another folder as --out")
-        return read_verdicts(self.table)
+        with decoding(self.encoding):
+            return read_verdicts(self.table)
 
     def edit(self, change: Any) -> list[Verdict]:
         """Take out the rows of `change["remove"]` and put in those of `change["add"]`, all or none."""

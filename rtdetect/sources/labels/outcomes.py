@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from rtdetect.base.code_pages import decoding
 from rtdetect.sources.labels import verdicts
 from rtdetect.sources.labels.spans import Span, merged, without
 from rtdetect.sources.labels.verdicts import Verdict
@@ -29,9 +30,9 @@ def verdicts_on(recording: Recording, given: Path | None = None) -> list[Verdict
     rows = []
     for onset, _, file in files_of(recording):
         if file.path and (table := verdicts.find_verdicts(file.path, given)):
-            rows += [
-                row._replace(onset=row.onset + onset, end=row.end + onset) for row in verdicts.read_verdicts(table)
-            ]
+            with decoding(recording.told.encoding):
+                own = verdicts.read_verdicts(table)
+            rows += [row._replace(onset=row.onset + onset, end=row.end + onset) for row in own]
     return _rejoined(sorted(rows))
 
 
