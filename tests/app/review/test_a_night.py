@@ -85,7 +85,8 @@ def test_from_trend_to_alarm_verdict_clip_and_report_and_the_second_time_nothing
     expect(page.locator("#saved")).to_contain_text("Not marked: this page is in a seizure")
 
     name, file = saved_by(page, "x")
-    clip, first = edfio.read_edf(file), int(re.fullmatch(r"ann-3-files-(\d+)s\.edf", name)[1])
+    clip, first = edfio.read_bdf(file), int(re.fullmatch(r"ann-3-files-(\d+)s\.bdf", name)[1])
+    assert "EOG" in clip.labels
     assert first == max(int(begun.onset + 240 - 30), 0)
     held, skip = clip.get_signal("T8").data, max(240 - first, 0)
     ours = samples[(first + skip - 60) * RATE :, list(open_recording(paths[0]).header.labels).index("T8")]
