@@ -83,6 +83,7 @@ class TrendStream:
         check_signal(rate, len(channels))
         check_detection_rate(rate)
         self._rate = float(rate)
+        channels = tuple(map(str, channels))
         self._intake = Intake(self._rate, channels, unit)
         pairs = bipolar(channels)
         montage = pairs if _has_both_sides(pairs.present) else _as_recorded(channels)
