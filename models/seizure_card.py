@@ -147,11 +147,13 @@ Terms: {model.meta["terms"]} Those licences were not checked against the publish
 
 ## Limits
 
-- **Excerpts cannot show a clinical false-alarm rate.** The patients' background lasts an hour in all, and it raises far
-  more alarms than the EEG of other people does. Expect more over a day and a night than the other sources suggest.
+- **Excerpts cannot show a clinical false-alarm rate.** The hospital patients' background lasts an hour in all.
+  Children's EEG raises most alarms, and so does the minute after a seizure. Expect more over a day and a night.
 - **No scored sleep was seen or tested**, only synthetic slow waves and spindles in training. Neither were newborns,
   intensive care or intracranial EEG. No seizure was recorded with a headset.
 - Seizures of under ten seconds, faint ones, and those that show only as muscle or on one electrode are often missed.
+- Heavy muscle on every channel hides many seizures. A brief spike-and-wave whose wave has the spike's sign can pass for
+  an ECG.
 - Hyperventilation, ECG and chewing were learnt from synthetic signal only, and can still raise an alarm. Photic
   stimulation was not tested.
 - The first half minute of a run is judged with little or no background, and raises more false alarms. A steady pattern
@@ -171,9 +173,8 @@ marked onset to the moment of the alarm. Figures are means over {len(default)} t
 
 Features and settings were chosen without the people **set aside**: every third person by name, and the whole of the
 {UNTOUCHED} source. Their rows are the ones to expect on new people. They are not wholly unseen: their totals under
-{RELEASE}, and under one earlier draft of this recipe, were known.
-The excerpts from just after a seizure are counted apart, since SzCORE forgives that minute
-in a whole recording.
+{RELEASE}, and under one earlier draft of this recipe, were known. The excerpts from just after a seizure are counted
+apart, since SzCORE forgives that minute in a whole recording.
 
 ### After the person's own background
 
