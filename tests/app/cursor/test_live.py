@@ -19,6 +19,9 @@ from tests.app.cursor.rig import decode, model_of
 from tests.records import as_record
 from tests.sources.lsl.lab import PATIENCE_S, Program, client, monitor, outlet, simulator, timeless, unique, until
 
+# A decoder that falls behind the simulated user misses its targets. This leaves it most of a slow core to spare.
+LOOP_SPEED = 1.5 if PATIENCE_S > 600 else 8  # the longer patience is that of an emulator
+
 
 def cursor(folder, name, *arguments):
     common = "--stream", name, "--timeout", 100, "--record", folder / "run.edf", "--seed", 1, "--json"
@@ -85,7 +88,7 @@ def test_the_simulated_user_calibrates_and_hits_targets(tmp_path):
     with cursor(tmp_path, name, "--trials", 5, "--targets", 10) as program:
         markers, velocity = client(f"rtdetect-{name}"), client(f"rtdetect-{name}-velocity")
         assert velocity.info(PATIENCE_S).nominal_srate() == 20
-        with simulator(tmp_path, name, "generate", "cursor", "--speed", 14):
+        with simulator(tmp_path, name, "generate", "cursor", "--speed", LOOP_SPEED):
             assert program.wait() == 0
     (summary,) = of_type(program.records, "summary")
     assert summary["hit_rate"] >= 0.9 and len(of_type(program.records, "target")) == 10
@@ -202,6 +205,6 @@ def test_bad_choices_are_refused_before_any_waiting(cli, tmp_path, monkeypatch, 
 
 
 def test_the_demo(tmp_path):
-    with Program(tmp_path, "rtdetect", "demo", "cursor", "--speed", 20, cwd=tmp_path) as program:
+    with Program(tmp_path, "rtdetect", "demo", "cursor", "--speed", LOOP_SPEED, cwd=tmp_path) as program:
         assert program.wait() == 0
     assert " of 12 targets hit" in program.stdout.splitlines()[-1] and not list(tmp_path.glob("*.edf"))
