@@ -3,6 +3,7 @@
 import gc
 import gzip
 import os
+import sys
 import tempfile
 
 import numpy as np
@@ -83,7 +84,7 @@ def test_socket_numbers_that_look_like_sites_get_a_warning(tmp_path):
         ("a.edf", b"hello" * 99, "not an EDF or BDF"),
         ("a.edf", b"version https://git-lfs.github.com/spec/v1\n", "Git LFS"),
         ("a.png", bytes(range(256)) * 9, "not a recording in a known format"),
-        ("a" * 999, None, "cannot be read"),
+        ("a" * 999, None, "no such file" if sys.platform == "win32" else "cannot be read"),
         ("", None, "folder"),
     ],
     ids=range(7),
