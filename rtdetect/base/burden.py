@@ -66,7 +66,7 @@ class BurdenWatch:
                 self._earlier.popleft()
             filled = float(burden_at(self._earlier, event.onset)) * HOUR_S
             self._heavy &= filled >= _EASED_HOUR_S
-            self._safe = min(LONG_SEIZURE_S, HEAVY_HOUR_S - filled) - 1
+            self._safe = (LONG_SEIZURE_S if self._heavy else min(LONG_SEIZURE_S, HEAVY_HOUR_S - filled)) - 1
         elif event.state != "ictal" and self.onset is not None:
             self._earlier.append((self.onset, event.onset))
             self.onset = None
