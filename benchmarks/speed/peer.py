@@ -27,6 +27,8 @@ from rtdetect.pipelines.seizure.settings import COMPARED
 from .common import HOP, RATE
 from .peer_background import PeerBackground
 
+_NEVER = 1 - 1e-9  # a threshold
+
 
 def bispectra(spectra: np.ndarray, frequencies: Floats, rate: float, top: float) -> np.ndarray:
     """PyBispectra on (segments, channels, bins), as (channels, f1, f2) from the first bin above 0 up to `top` Hz."""
@@ -215,14 +217,14 @@ def disagreement(model: Model, samples: Floats, labels: Sequence[str], precision
     """The largest difference in the running evidence, with the rule cut down to a plain average that never alarms."""
     rule, features = model.meta["rule"], {**model.meta["features"], "precision": precision}
     plain = {**rule, "recent": rule["smoothing"], "background": None}
-    meta = {**model.meta, "rule": plain, "features": features, "thresholds": dict.fromkeys(SENSITIVITIES, 0.999)}
+    meta = {**model.meta, "rule": plain, "features": features, "thresholds": dict.fromkeys(SENSITIVITIES, _NEVER)}
     detector = Detector(Model(meta, model.arrays), RATE, labels)
     detector.push(samples)
     peer, keep, evidence = PeerPipeline(model, labels), np.exp(-HOP / RATE / rule["smoothing"]), [0.0]
     for hop in np.split(samples, len(samples) // HOP):
         if (result := peer.push(hop)) is not None:
             evidence.append(keep * evidence[-1] + (1 - keep) * result[model.classes.index("ictal")])
-            peer.suspect = evidence[-1] > 0.999 / 2
+            peer.suspect = evidence[-1] > _NEVER / 2
     theirs = np.array(evidence[1:])
     assert theirs.min() < 0.2 and theirs.max() > 0.8, "the signal must have both calm and a seizure"
     return float(abs(detector.readings.confidence[-len(theirs) :] - theirs).max())
