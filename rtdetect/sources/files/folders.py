@@ -28,7 +28,7 @@ from rtdetect.sources.files.file_names import (
 _ALWAYS_SIDE_FILE = re.compile(
     r"(readme|licen[cs]e|changes|changelog|sha\d+sums|md5sums|subject[_-]info|seizures-list).*|records|labels|manifest"
     r"|clinical_information|annotations_2017\w*"
-    r"|sub-.*_(beh|physio|stim|motion|optodes|samples|aslcontext|blood)|.*\.verdicts"
+    r"|sub-.*_(physio|stim|motion|optodes|samples|aslcontext|blood)|.*_beh|.*\.verdicts"
 )
 _OFTEN_SIDE_FILE = re.compile(
     r"(.*[_.-])?(events|channels|electrodes|scans|sessions|participants|summary|manifest|labels|annotations|seizures"

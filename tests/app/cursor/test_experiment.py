@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from rtdetect import InputError, StatusEvent, load_model, open_recording
 from rtdetect.app.cursor.display import arena
 from rtdetect.app.cursor.protocol import TaskPlan, make_plan
-from rtdetect.app.cursor.record import DrawnTimes
+from rtdetect.app.cursor.record import DrawnTimes, RecordFiles, RunRecord
 from rtdetect.app.cursor.task import TargetTask
 from rtdetect.app.cursor.trial_table import TrialRow, read_trials, table_text
 from rtdetect.base.signal import Annotation
@@ -23,6 +23,8 @@ from rtdetect.cursor import score_cursor, train_cursor
 from rtdetect.engine.pipeline import Readings
 from rtdetect.outputs.udp import UdpSink
 from rtdetect.pipelines.cursor.directions import VECTORS
+from rtdetect.simulator.cursor_brain import HEADER
+from rtdetect.sources.files.folders import scan
 from tests.app.cursor.rig import Played, held, model_of, session
 from tests.app.cursor.test_live import cursor, of_type
 from tests.outputs.view.browser import chromium, new_page, why_no_browser
@@ -188,6 +190,20 @@ def test_the_report_orders_the_days_and_names_a_bad_table(cli, tmp_path):
     for path, message in (("a.edf", "line 4: 'soon'"), ("night_events.tsv", "not a table"), ("c.edf", "no table")):
         result = cli("cursor-report", tmp_path / path)
         assert result.returncode == 2 and message in " ".join(result.stderr.split())
+
+
+@pytest.mark.parametrize("name", ["run.edf", "day 2.bdf", "sub-01_task-cursor_eeg.edf"])
+def test_no_file_of_a_runs_record_passes_for_a_recording(tmp_path, name):
+    recording, task = tmp_path / name, TargetTask(TaskPlan(targets=4, seed=1), calibrate=False)
+    recording.touch()
+    record = RunRecord(RecordFiles.beside(recording), task, HEADER, {})
+    record.checked({}, 0.0)
+    task.begin()
+    for step in range(1, 600):
+        task.advance(step / 20, velocity := VECTORS.get(task.asked, (0.0, 0.0)))
+        record.moved(step / 20, velocity)
+    record.close(30.0)
+    assert len(list(tmp_path.iterdir())) == 4 and scan([tmp_path]).recordings == [recording]
 
 
 @pytest.fixture
