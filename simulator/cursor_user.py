@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -10,7 +11,7 @@ import numpy as np
 from rtdetect.app.console import note
 from rtdetect.base.errors import InputError
 from rtdetect.base.signal import Annotation, Chunk
-from rtdetect.pipelines.cursor.directions import REST, TARGET, VECTORS, cue_stream_name, marker_key
+from rtdetect.pipelines.cursor.directions import REST, TARGET, VECTORS, cue_stream_name, marker_key, pace_stream_name
 from rtdetect.sources.lsl.library import load
 from rtdetect.sources.lsl.marker_streams import MarkerListener
 from rtdetect.sources.recording import Recording
@@ -25,6 +26,9 @@ _FILE_S = 240.0
 _LONGEST_S = 366 * 86_400.0
 _REST_S, _CUE_S = 3.5, 4.0
 _STEP_S = 1 / 32  # between two looks at the cues, in real time
+_LONGEST_STEP = 8  # times that, in the signal's time
+_AHEAD = 2  # steps
+_HOLD_S = 1.0  # the longest wait for the decoder, which takes a longer silence for a lost stream
 
 
 def run_user(
@@ -58,12 +62,15 @@ def run_user(
         return
     brain = replayed_brain(trials_from, labels) if trials_from else Brain(strength, seed)
     name, rate = cue_stream_name(stream), brain.header.rate
-    cues = MarkerListener(load(local), [name])
-    step = math.ceil(_STEP_S * rate) * (round(min(speed, 16)) if speed > 1 else 1)
+    cues, pace = (MarkerListener(load(local), [one]) for one in (name, pace_stream_name(stream)))
+    step = math.ceil(_STEP_S * rate) * (round(min(speed, _LONGEST_STEP)) if speed > 1 else 1)
     news = f"sending {stream!r}, and following the cues of `rtdetect cursor` on {name!r}. Ctrl-C stops"
     cues.start()
+    if speed > 1:
+        pace.start()
     try:
-        chunks = _following(brain, cues, math.inf if duration is None else round(duration * rate), step)
+        length = math.inf if duration is None else round(duration * rate)
+        chunks = _following(brain, cues, Pace(pace, _AHEAD * step), length, step)
         send(
             brain.header,
             chunks,
@@ -76,6 +83,7 @@ def run_user(
         )
     finally:
         cues.stop()
+        pace.stop()
 
 
 def calibration(
@@ -110,8 +118,34 @@ def intention(marker: str) -> str | None:
     return word if word in VECTORS else None
 
 
-def _following(brain: Brain | ReplayedBrain, cues: MarkerListener, length: float, step: int) -> Iterator[Chunk]:
+class Pace:
+    """Keeps the user within `ahead` samples of a decoder that says how many it has taken.
+
+    Else a slow decoder's cues would reach the user too late in the signal. A decoder counts from its own first sample,
+    so it has missed as many as it has ever been behind at the least.
+    """
+
+    def __init__(self, counts: MarkerListener, ahead: int) -> None:
+        self._counts, self._ahead = counts, ahead
+        self._taken, self._missed = 0, math.inf
+
+    def hold(self, sent: int) -> None:
+        deadline = time.monotonic() + _HOLD_S
+        while self._counts.reading and self._lead(sent) > self._ahead and time.monotonic() < deadline:
+            time.sleep(0.002)
+
+    def _lead(self, sent: int) -> float:
+        for taken in map(int, filter(str.isdecimal, self._counts.texts())):
+            is_new_run = taken < self._taken
+            self._taken, self._missed = taken, min(math.inf if is_new_run else self._missed, sent - taken)
+        return sent - self._taken - self._missed if self._taken else sent
+
+
+def _following(
+    brain: Brain | ReplayedBrain, cues: MarkerListener, pace: Pace, length: float, step: int
+) -> Iterator[Chunk]:
     while brain.count < length:
+        pace.hold(brain.count)
         for text in cues.texts():
             brain.intend(intention(text))
         yield Chunk(brain.count, brain.samples(int(min(step, length - brain.count))))

@@ -11,7 +11,7 @@ import numpy as np
 from rtdetect.base.errors import InputError
 from rtdetect.base.signal import Annotation, Chunk, Header, Item
 from rtdetect.sources.lsl.library import buffer_seconds, load
-from rtdetect.sources.markers import COMPANION_ID
+from rtdetect.sources.markers import COMPANION_ID, SIMULATOR_ID
 
 from .faults import Fault, spoil, unlabelled
 
@@ -76,7 +76,7 @@ class _Outlets:
         if self._with_markers:
             info = pylsl.StreamInfo(f"{name}-markers", "Markers", 1, 0.0, "string", COMPANION_ID + name)
             self.markers = pylsl.StreamOutlet(info)
-        info = pylsl.StreamInfo(name, "EEG", len(header.labels), header.rate, "double64", f"rtdetect-sim:{name}")
+        info = pylsl.StreamInfo(name, "EEG", len(header.labels), header.rate, "double64", SIMULATOR_ID + name)
         channels = info.desc().append_child("channels")
         for label, unit in zip(header.labels, header.units, strict=True):
             channel = channels.append_child("channel").append_child_value("label", label)

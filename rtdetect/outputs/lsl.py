@@ -9,10 +9,10 @@ from hashlib import sha256
 from typing import Any
 
 from rtdetect.base.events import Event, StatusEvent, as_json
-from rtdetect.base.signal import Annotation, Header
+from rtdetect.base.signal import Annotation, Chunk, Header
 from rtdetect.engine.pipeline import Readings
 from rtdetect.engine.run_loop import Sink
-from rtdetect.pipelines.cursor.directions import UPDATES_A_SECOND, cue_stream_name
+from rtdetect.pipelines.cursor.directions import UPDATES_A_SECOND, cue_stream_name, pace_stream_name
 from rtdetect.sources.lsl.library import load
 from rtdetect.sources.markers import COMPANION_ID, EVENTS_ID
 
@@ -88,6 +88,17 @@ class CueSink(OutletSink):
 
     def annotation(self, annotation: Annotation) -> None:
         self.send_text(annotation.text)
+
+
+class PaceSink(OutletSink):
+    """Sends the count of samples so far as `STREAM-pace`, so that a simulated user does not run away from its cues."""
+
+    def __init__(self, stream: str, *, local: bool = False) -> None:
+        name = pace_stream_name(stream)
+        super().__init__(name, "Pace", EVENTS_ID + name, ["samples"], local=local)
+
+    def samples(self, chunk: Chunk) -> None:
+        self.send_text(str(chunk.start + len(chunk.samples)))
 
 
 class VelocitySink(OutletSink):

@@ -13,6 +13,9 @@ EVENTS_ID = "rtdetect-events:"
 COMPANION_ID = "markers-of:"
 """A source id of this and a stream's name declares markers that belong to that signal alone."""
 
+SIMULATOR_ID = "rtdetect-sim:"
+"""How the source id of the simulator's EEG begins."""
+
 _MARKER_TYPE = re.compile(r"marker|^(events?|annotations?|triggers?|stim|stimul(us|i|ations?)|cues?)$")
 _BOOKKEEPING = re.compile(r"time(stamp)?s?$|^time|stamp|latency|onset|index$|counter", re.IGNORECASE)
 _RUNNING_NUMBER = re.compile(r"mk\d+=", re.IGNORECASE)

@@ -27,10 +27,10 @@ from rtdetect.base.text import listed
 from rtdetect.engine.model import Model, load_model
 from rtdetect.engine.run_loop import Sink
 from rtdetect.engine.tasks import TASKS
-from rtdetect.outputs.lsl import CueSink
+from rtdetect.outputs.lsl import CueSink, PaceSink
 from rtdetect.pipelines.cursor.directions import Decoder
 from rtdetect.pipelines.cursor.tangent_space.pipeline import is_aligned
-from rtdetect.sources.lsl.source import LiveSource
+from rtdetect.sources.lsl.source import LiveSource, is_simulated
 from rtdetect.sources.recording import Recording
 from rtdetect.training.cursor.tangent_space.calibration import PRETRAINED, fits
 from rtdetect.training.cursor.tangent_space.learner import tailored
@@ -128,6 +128,8 @@ def steer(
         source = live.connect(connect, stream=stream, local=local, velocity=True)
         cues = live.add(CueSink(source.header.name, local=local))
         note(f"the cues go out on {cues.name!r}")
+        if is_simulated(source):
+            live.add(PaceSink(source.header.name, local=local))
         decoder = choose_decoder(source.header, plan, choices)
         task = TargetTask(plan, calibrate=choices.model is None, feedback=decoder.model is not None)
         view = live.open_view(decoder.model, decoder.threshold, choices.browser_wait)

@@ -59,12 +59,17 @@ def known_as(text: str, keys: Collection[str]) -> str:
 
 def is_routine(key: str) -> bool:
     """Whether a marker is one that rtdetect itself writes, or a rest, and so no cause for a warning."""
-    return key in REST_MARKERS or key in _LOOP_MARKERS or key.startswith("rtdetect:")
+    return key in REST_MARKERS or key in (*_LOOP_MARKERS, "bad_acq_skip") or key.startswith("rtdetect:")
 
 
 def cue_stream_name(stream: str) -> str:
     """The marker stream on which the closed loop publishes what the user of `stream` is asked to do."""
     return f"{stream}-cues"
+
+
+def pace_stream_name(stream: str) -> str:
+    """The stream on which the closed loop tells a simulated user how many samples of `stream` it has taken."""
+    return f"{stream}-pace"
 
 
 def parse_labels(labels: str | Mapping[str, str] | None) -> dict[str, str]:

@@ -90,7 +90,7 @@ class Connection(Background):
         report: Callable[[str, str], None],
     ) -> None:
         super().__init__("lsl-search")
-        self.lost = self.interrupted = False
+        self.lost = self.interrupted = self._searched_again = False
         self._pylsl, self._told, self._report = pylsl, told, report
         stream, visible = find_eeg(pylsl, name, timeout)
         self.alive = self._seen = pylsl.local_clock() - LOOK_S
@@ -111,9 +111,12 @@ class Connection(Background):
         self.start()
 
     def subscribe(self, inlet: SignalInlet) -> bool:
-        """Subscribe to the markers and then to the samples, as a sender may begin as soon as these have a listener."""
+        """Subscribe to the markers and then to the samples, as a sender may begin as soon as these have a listener.
+
+        The search that found the signal may have ended before its markers answered, so this waits for one more.
+        """
         self.markers.subscribe()
-        self._wait(lambda: not self.markers.expected, inlet)
+        self._wait(lambda: self._searched_again and not self.markers.expected, inlet)
         inlet.subscribe()
         return self._wait(lambda: inlet.subscribed, inlet)
 
@@ -123,10 +126,11 @@ class Connection(Background):
         self.markers.stop()
 
     def run(self) -> None:
-        while not self.stopped.wait(0.0 if self.lost else _REST_S):
+        while not self.stopped.wait(_REST_S if self._searched_again and not self.lost else 0.0):
             began = self._pylsl.local_clock()
             visible = look(self._pylsl)
             self._take_in(visible, began)
+            self._searched_again = True
             if self.lost and not self.stopped.is_set():
                 self._reconnect(visible)
         self.stop()  # whatever was opened meanwhile

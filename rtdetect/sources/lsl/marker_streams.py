@@ -166,6 +166,10 @@ class MarkerStreams:
         """Whether some are about to be subscribed to. A signal waits for them, so that it misses no early marker."""
         return any(inlet.expected for inlet in self._inlets)
 
+    @property
+    def reading(self) -> bool:
+        return any(inlet.subscribed and not inlet.stopped.is_set() for inlet in self._inlets)
+
     def update(self, visible: Sequence[Stream], ours: Stream | None = None, amplifiers: Sequence[Stream] = ()) -> None:
         """Follow the markers of `ours`, beside the other `amplifiers`; or those that are named, of no signal."""
         known = {inlet.stream.uid: inlet for inlet in self._inlets if not inlet.stopped.is_set()}
@@ -228,6 +232,10 @@ class MarkerListener(Background):
         super().__init__("lsl-markers")
         self._pylsl = pylsl
         self._streams = MarkerStreams(pylsl, names)
+
+    @property
+    def reading(self) -> bool:
+        return self._streams.reading
 
     def texts(self) -> list[str]:
         """The markers that have come since the last call."""

@@ -24,6 +24,7 @@ from rtdetect.sources.lsl.description import label_warnings
 from rtdetect.sources.lsl.library import load, return_free_memory
 from rtdetect.sources.lsl.marker_streams import Arrival
 from rtdetect.sources.lsl.timeline import Timeline
+from rtdetect.sources.markers import SIMULATOR_ID
 from rtdetect.sources.triggers import TriggerReader
 
 SILENCE_S = 1.5
@@ -31,6 +32,7 @@ SILENCE_S = 1.5
 
 _FIRST_SILENCE_S = 5.0
 _DRAIN_S = 0.5
+_TRAILING_S = 0.3  # markers come by a connection of their own, and may trail the last samples
 _BEHIND_S = 5.0
 _TIDY_S = 300.0
 _OLDEST_STAMP_S = 10.0
@@ -210,6 +212,8 @@ class LiveSource:
         while self._position < self._end and time.monotonic() < deadline and self._inlet.waiting():
             yield from self._pull()
         yield from self._hand_on(self._timeline.release())
+        if self._connection.markers.reading:
+            time.sleep(_TRAILING_S)
         yield from self._news()
         yield from self._hand_on(self._timeline.markers.due(everything=True))
 
@@ -311,6 +315,10 @@ class LiveSource:
     def _status(self, status: str, detail: str) -> StatusEvent:
         self._statuses.append(StatusEvent(min(self._position, self._end) / self._header.rate, status, detail))
         return self._statuses[-1]
+
+
+def is_simulated(source: LiveSource) -> bool:
+    return source._inlet.stream.source_id.startswith(SIMULATOR_ID)
 
 
 @checked_arguments

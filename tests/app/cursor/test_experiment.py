@@ -249,7 +249,7 @@ def test_two_blocks_of_replayed_trials_in_a_browser_leave_a_table_that_gives_the
     options = "--protocol", tmp_path / "study.toml", "--view", "--udp", f"127.0.0.1:{game.getsockname()[1]}"
     with (
         chromium() as browser,
-        simulator(tmp_path, name, "generate", "cursor", *files, "--cues", "T1=left,T2=right", "--speed", 5),
+        simulator(tmp_path, name, "generate", "cursor", *files, "--cues", "T1=left,T2=right", "--speed", 10),
         cursor(tmp_path, name, *options) as program,
     ):
         until(lambda: "starting when the page is open" in program.stderr)
@@ -291,4 +291,6 @@ def test_two_blocks_of_replayed_trials_in_a_browser_leave_a_table_that_gives_the
     recording = open_recording(tmp_path / "run.edf")
     cues = [(one.onset, one.text) for one in recording.annotations if one.text.removeprefix("target ") in VECTORS]
     assert not recording.warnings and cues == [(pytest.approx(float(row["onset"])), row["trial_type"]) for row in rows]
-    assert json.loads(cli("evaluate", tmp_path, "--model", "imagery", "--json").stdout)["trials"] == 18
+    scored = cli("evaluate", tmp_path, "--model", "imagery", "--json")
+    assert scored.returncode == 0 and "unknown markers" not in scored.stderr, scored.stderr
+    assert json.loads(scored.stdout)["trials"] == 18

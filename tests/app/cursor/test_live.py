@@ -6,21 +6,24 @@ import signal
 import sys
 import time
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 import pylsl
 import pytest
 
-from rtdetect import load_model, open_recording
+from rtdetect import load_model, open_recording, open_stream
 from rtdetect.app.cursor import live
+from rtdetect.app.cursor.learning_decoder import LearningDecoder
+from rtdetect.app.cursor.protocol import TaskPlan
+from rtdetect.app.monitor import Outputs
 from rtdetect.base.electrodes import TEN_TWENTY
 from rtdetect.cursor import train_cursor
 from tests.app.cursor.rig import decode, model_of
 from tests.records import as_record
 from tests.sources.lsl.lab import PATIENCE_S, Program, client, monitor, outlet, simulator, timeless, unique, until
 
-# A decoder that falls behind the simulated user misses its targets. This leaves it most of a slow core to spare.
-LOOP_SPEED = 1.5 if PATIENCE_S > 600 else 8  # the longer patience is that of an emulator
+LOOP_SPEED = 20
 
 
 def cursor(folder, name, *arguments):
@@ -202,6 +205,17 @@ def test_bad_choices_are_refused_before_any_waiting(cli, tmp_path, monkeypatch, 
     (tmp_path / "taken.edf").write_text("mine")
     result = cli("cursor", "--stream", unique(), *arguments)
     assert result.returncode == 2 and message in result.stderr and "looking" not in result.stderr
+
+
+def test_the_simulated_user_waits_for_a_slow_decoder(tmp_path, monkeypatch):
+    """Asked for 1,000 times real time, a user who ran ahead would meet each cue long after its trial."""
+    name, push = unique(), LearningDecoder.push
+    monkeypatch.setattr(LearningDecoder, "push", lambda *given: time.sleep(0.01) or push(*given))
+    choices = live.LoopChoices(Outputs(), model=model_of("imagery"), keys=False, patience=PATIENCE_S)
+    with simulator(tmp_path, name, "generate", "cursor", "--speed", 1000):
+        connect = partial(open_stream, name, timeout=PATIENCE_S, markers=())
+        summary = live.steer(connect, TaskPlan(targets=6, seed=1), choices, stream=name, local=False)
+    assert summary["hits"] >= 5
 
 
 def test_the_demo(tmp_path):

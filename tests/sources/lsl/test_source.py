@@ -13,6 +13,7 @@ from rtdetect import InputError
 from rtdetect.base.signal import Chunk
 from rtdetect.simulator.generate import generate
 from rtdetect.simulator.sender import send
+from rtdetect.sources.lsl import connection, discovery, marker_streams
 from rtdetect.sources.lsl.discovery import Stream, choose
 from rtdetect.sources.lsl.source import LiveSource
 from tests.sources.lsl.lab import PATIENCE_S, Listener, outlet, unique, until
@@ -181,6 +182,19 @@ def test_a_replay_at_full_speed_arrives_whole_with_its_own_markers_only():
     assert np.array_equal(listener.samples, recording.read())
     assert {(mark.onset, mark.text) for mark in recording.annotations} <= set(listener.marks)
     assert not others.have_consumers()
+
+
+def test_markers_that_the_first_search_missed_are_read_from_the_first_sample(monkeypatch):
+    name, look = unique(), discovery.look
+    for limit in ("_ANSWER_S", "_READY_S", "_SUBSCRIBE_S"):
+        monkeypatch.setattr(marker_streams, limit, PATIENCE_S)
+    monkeypatch.setattr(discovery, "look", lambda *how: [stream for stream in look(*how) if stream.is_eeg])
+    eeg = outlet(name)
+    markers = outlet(f"{name}-m", ("",), kind="Markers", rate=0, format="string", source_id=f"markers-of:{name}")
+    monkeypatch.setattr(connection, "look", lambda *how: time.sleep(1.5) or look(*how))
+    listener = Listener(LiveSource(name, timeout=PATIENCE_S))
+    assert eeg.wait_for_consumers(PATIENCE_S) and markers.have_consumers()
+    listener.join(stop=True)
 
 
 def test_streams_lists_names_as_text(cli):
