@@ -3,7 +3,8 @@
 import itertools
 import math
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -62,15 +63,14 @@ def run_user(
         return
     brain = replayed_brain(trials_from, labels) if trials_from else Brain(strength, seed)
     name, rate = cue_stream_name(stream), brain.header.rate
-    cues, pace = (MarkerListener(load(local), [one]) for one in (name, pace_stream_name(stream)))
+    listener = MarkerListener(load(local), [name, pace_stream_name(stream)])
     step = math.ceil(_STEP_S * rate) * (round(min(speed, _LONGEST_STEP)) if speed > 1 else 1)
     news = f"sending {stream!r}, and following the cues of `rtdetect cursor` on {name!r}. Ctrl-C stops"
-    cues.start()
-    if speed > 1:
-        pace.start()
+    pace = Pace(listener, pace_stream_name(stream), _AHEAD * step if speed > 1 else math.inf)
+    listener.start()
     try:
         length = math.inf if duration is None else round(duration * rate)
-        chunks = _following(brain, cues, Pace(pace, _AHEAD * step), length, step)
+        chunks = _following(brain, partial(listener.texts, name), pace, length, step)
         send(
             brain.header,
             chunks,
@@ -82,8 +82,7 @@ def run_user(
             ready=lambda: note(news),
         )
     finally:
-        cues.stop()
-        pace.stop()
+        listener.stop()
 
 
 def calibration(
@@ -119,33 +118,33 @@ def intention(marker: str) -> str | None:
 
 
 class Pace:
-    """Keeps the user within `ahead` samples of a decoder that says how many it has taken.
+    """Keeps the user within `ahead` samples of a decoder that says on the stream `name` how many it has taken.
 
     Else a slow decoder's cues would reach the user too late in the signal. A decoder counts from its own first sample,
     so it has missed as many as it has ever been behind at the least.
     """
 
-    def __init__(self, counts: MarkerListener, ahead: int) -> None:
-        self._counts, self._ahead = counts, ahead
+    def __init__(self, listener: MarkerListener, name: str, ahead: float) -> None:
+        self._listener, self._name, self._ahead = listener, name, ahead
         self._taken, self._missed = 0, math.inf
 
     def hold(self, sent: int) -> None:
         deadline = time.monotonic() + _HOLD_S
-        while self._counts.reading and self._lead(sent) > self._ahead and time.monotonic() < deadline:
+        while self._lead(sent) > self._ahead and self._listener.follows(self._name) and time.monotonic() < deadline:
             time.sleep(0.002)
 
     def _lead(self, sent: int) -> float:
-        for taken in map(int, filter(str.isdecimal, self._counts.texts())):
+        for taken in map(int, filter(str.isdecimal, self._listener.texts(self._name))):
             is_new_run = taken < self._taken
             self._taken, self._missed = taken, min(math.inf if is_new_run else self._missed, sent - taken)
         return sent - self._taken - self._missed if self._taken else sent
 
 
 def _following(
-    brain: Brain | ReplayedBrain, cues: MarkerListener, pace: Pace, length: float, step: int
+    brain: Brain | ReplayedBrain, cues: Callable[[], list[str]], pace: Pace, length: float, step: int
 ) -> Iterator[Chunk]:
     while brain.count < length:
         pace.hold(brain.count)
-        for text in cues.texts():
+        for text in cues():
             brain.intend(intention(text))
         yield Chunk(brain.count, brain.samples(int(min(step, length - brain.count))))

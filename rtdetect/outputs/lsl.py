@@ -38,10 +38,11 @@ class OutletSink(Sink):
         self._text, self._length = (ctypes.c_char_p * 1)(), (ctypes.c_uint32 * 1)()
         self._arguments = self._text, self._length, ctypes.c_double(0.0), ctypes.c_int(True)  # stamp now, and flush
 
-    def wait_for_listener(self, seconds: float) -> None:
+    def wait_for_listener(self, seconds: float) -> bool:
         deadline = time.monotonic() + seconds
         while time.monotonic() < deadline and not self._outlet.wait_for_consumers(0.1):
             pass
+        return bool(self._outlet.have_consumers())
 
     def send(self, samples: Sequence[Sequence[float]]) -> None:
         """Send samples, the last of them stamped with the LSL clock as it is now."""

@@ -128,12 +128,12 @@ def steer(
         source = live.connect(connect, stream=stream, local=local, velocity=True)
         cues = live.add(CueSink(source.header.name, local=local))
         note(f"the cues go out on {cues.name!r}")
-        if is_simulated(source):
-            live.add(PaceSink(source.header.name, local=local))
+        pace = live.add(PaceSink(source.header.name, local=local)) if is_simulated(source) else None
         decoder = choose_decoder(source.header, plan, choices)
         task = TargetTask(plan, calibrate=choices.model is None, feedback=decoder.model is not None)
         view = live.open_view(decoder.model, decoder.threshold, choices.browser_wait)
-        cues.wait_for_listener(choices.patience)
+        if cues.wait_for_listener(choices.patience) and pace:
+            pace.wait_for_listener(choices.patience)
         recording = choices.outputs.recording
         note(f"recording to {recording}; Ctrl-C stops" if recording else "Ctrl-C stops")
         display = TaskDisplay(source.header, task, as_json=choices.outputs.json, bell=plan.beep and not view)

@@ -98,9 +98,11 @@ def _is_address(text: str) -> bool:
 
 
 _QUIET = "[log]\nlevel = -3\n"
+# Every outlet and every search takes a port. An outlet that finds liblsl's usual 32 taken can never be found here.
 MACHINE_ONLY = """\
 [ports]
 IPv6 = disable
+PortRange = 128
 [multicast]
 ResolveScope = machine
 ListenAddress = 127.0.0.1

@@ -3,7 +3,7 @@
 import math
 import re
 import time
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable, Sequence
 from types import ModuleType
 from typing import Any, NamedTuple
@@ -167,8 +167,9 @@ class MarkerStreams:
         return any(inlet.expected for inlet in self._inlets)
 
     @property
-    def reading(self) -> bool:
-        return any(inlet.subscribed and not inlet.stopped.is_set() for inlet in self._inlets)
+    def followed(self) -> list[str]:
+        """The names of those that are read, or are about to be."""
+        return [inlet.stream.name for inlet in self._inlets if not inlet.stopped.is_set()]
 
     def update(self, visible: Sequence[Stream], ours: Stream | None = None, amplifiers: Sequence[Stream] = ()) -> None:
         """Follow the markers of `ours`, beside the other `amplifiers`; or those that are named, of no signal."""
@@ -232,14 +233,16 @@ class MarkerListener(Background):
         super().__init__("lsl-markers")
         self._pylsl = pylsl
         self._streams = MarkerStreams(pylsl, names)
+        self._texts: defaultdict[str, list[str]] = defaultdict(list)
 
-    @property
-    def reading(self) -> bool:
-        return self._streams.reading
+    def follows(self, name: str) -> bool:
+        return name in self._streams.followed
 
-    def texts(self) -> list[str]:
-        """The markers that have come since the last call."""
-        return [arrival.marker.text for arrival in self._streams.take()]
+    def texts(self, name: str) -> list[str]:
+        """The markers of that stream that have come since the last call."""
+        for arrival in self._streams.take():
+            self._texts[arrival.inlet.stream.name].append(arrival.marker.text)
+        return self._texts.pop(name, [])
 
     def run(self) -> None:
         self._streams.subscribe()

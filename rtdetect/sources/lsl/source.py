@@ -212,7 +212,7 @@ class LiveSource:
         while self._position < self._end and time.monotonic() < deadline and self._inlet.waiting():
             yield from self._pull()
         yield from self._hand_on(self._timeline.release())
-        if self._connection.markers.reading:
+        if self._connection.markers.followed:
             time.sleep(_TRAILING_S)
         yield from self._news()
         yield from self._hand_on(self._timeline.markers.due(everything=True))
