@@ -23,13 +23,13 @@ test-kernels: $(VENV)/.has-test
 
 # Under emulation, which is slow: the parts of the suite that depend most on the system or the processor.
 EMULATE := EMULATED=$(VENV)/emulated .ci/emulate
-EVERYWHERE := $(addprefix tests/kernels/test_,chain.py ring.py vectors.py window.py) \
+EVERYWHERE := $(addprefix tests/kernels/test_,chain.py ring.py together.py vectors.py window.py) \
 	'tests/engine/test_stored_models.py::test_a_stored_model_still_gives_its_events_also_when_saved_again[2-seizure]' \
 	tests/sources/files/test_edf.py tests/outputs/test_recorder.py tests/sources/lsl/test_source.py \
 	tests/app/test_monitor.py::test_the_demo_catches_the_seizure tests/app/cursor/test_live.py::test_the_demo
 ON_WINDOWS := tests/kernels/test_cache.py tests/kernels/test_jit.py tests/sources/files/test_files.py \
 	$(addprefix tests/outputs/test_,open_elsewhere.py szcore.py) \
-	$(addprefix tests/app/test_,alarm_command.py terminal.py windows_console.py)
+	$(addprefix tests/app/test_,alarm_command.py read_ahead.py terminal.py windows_console.py)
 ON_ARM := tests/sources/lsl/test_settings.py::test_a_pylsl_without_liblsl_borrows_that_of_mne_lsl \
 	tests/app/test_monitor.py::test_ctrl_c_while_waiting_exits_0_and_leaves_no_files
 test-windows:

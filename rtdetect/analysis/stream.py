@@ -115,13 +115,12 @@ class FeatureStream:
                 " and phase needs two channels"
             )
         montage = Montage(self.channels, np.eye(len(self.channels)))
-        self._conditioner = Conditioner(plan.condition, self.rate, self.channels, montage, self._features.ring)
+        ring, beside = self._features.ring, self._features.steps
+        self._conditioner = Conditioner(plan.condition, self.rate, self.channels, montage, ring, beside)
         self._first_row = math.ceil(plan.condition.span / plan.step_s - 1e-9) + plan.lead + plan.window
         self.window, self.hop, self.warm_up = plan.window * plan.step_s, float(hop), self._first_row * plan.step_s
         self.window_rate = plan.condition.rate
         self.statuses: list[Event] = []
-        for first, steps in self._conditioner.feed(np.zeros((int(plan.step_s * self.rate) + 1, len(self.channels)))):
-            self._features.update(first, steps, self._conditioner.age)  # compiles the kernels
         self._restart(0)
 
     def push(self, samples: ArrayLike, start: int | None = None) -> FeatureRows:
@@ -216,6 +215,7 @@ class _Features:
             self._sliding.append(HilbertEpochs(plan.hilbert, ring))
         groups = region_groups(labels) if plan.phase else {}
         self._phase = PhaseClustering(plan.phase, ring, list(groups.values())) if plan.phase and groups else None
+        self.steps = [feature.update for feature in (*self._sliding, self._phase, *self._derived) if feature]
         self._groups = tuple(groups)
         self._members = np.array([np.isin(np.arange(len(labels)), group) for group in groups.values()], dtype=float)
         self._measures = [name for name in self._columns() if name not in absent]

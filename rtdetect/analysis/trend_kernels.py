@@ -15,7 +15,7 @@ from rtdetect.condition.faults import LOOSE_AMONG, LOOSE_LEVEL, LOOSE_SLOPE, LOO
 from rtdetect.features.field import Field
 from rtdetect.kernels import registers
 from rtdetect.kernels.fft import fft_tables, get, transform
-from rtdetect.kernels.jit import compiled, inlined, kernel
+from rtdetect.kernels.jit import Step, inlined, kernel
 from rtdetect.kernels.lanes import LANES, aligned, load, store
 from rtdetect.kernels.ring import Ring
 from rtdetect.kernels.vectors import maximum, minimum, total, where
@@ -70,7 +70,6 @@ class TrendMeasures:
         self.values = np.zeros((ring.batch // ROW_HOPS, len(NAMES)))
         self.spectra = ring.zeros(len(self.values), 3, _BINS)
         self._field = Field(ring, WINDOW_HOPS, pairs) if pairs else None
-        self._shared = compiled(self._field.update) if self._field else None
         members = ring.zeros(3, LANES)
         members[:, : len(mirrors)] = sides
         state, envelope = ring.zeros(_MATCHED + 1, LANES), ring.zeros(_MARGIN_ROWS * ROW_HOPS, LANES)
@@ -79,13 +78,13 @@ class TrendMeasures:
         taper = np.hanning(_WINDOW + 1)[:-1]
         taper *= np.sqrt(2 / RATE / (taper @ taper))  # so that a bin's squared size is a density
         z, bins = ring.zeros(2, (_WINDOW + 8) * LANES)
-        work = partial(
+        self._work = partial(
             _update, ring.data, ring.age, self._field.measures if self._field else ring.zeros(0, 0, 0),
             members, np.array(mirrors, np.int64), aligned(aeeg_filter(), np.float32), *self._state,
             aligned(taper, np.float32), *fft_tables(_WINDOW, np.float32), z, bins,
             ring.zeros(2, HOP, LANES), ring.zeros(_BINS, LANES), self.values, self.spectra,
         )  # fmt: skip
-        self._work = compiled(work)
+        self.steps: list[Step] = [self._work, *([self._field.update] if self._field else [])]
 
     def reset(self) -> None:
         for state in self._state:
@@ -94,8 +93,8 @@ class TrendMeasures:
             self._field.reset()
 
     def update(self, first: int, hops: int) -> int:
-        if self._shared:
-            self._shared(first, hops)
+        if self._field:
+            self._field.update(first, hops)
         return int(self._work(first, hops))
 
 

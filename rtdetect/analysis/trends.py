@@ -94,7 +94,8 @@ class TrendStream:
         members = [[sided and _side(name) == side for name in montage.names] for side in (_LEFT, _RIGHT)]
         sides = np.array([*members, [True] * len(montage.names)]) * montage.weights.any(axis=1)
         self._measures = TrendMeasures(sides, _mirrors(montage.names), pairs.names if montage is pairs else None)
-        self._conditioner = Conditioner(_CONDITION, self._rate, channels, montage, self._measures.ring)
+        ring, beside = self._measures.ring, self._measures.steps
+        self._conditioner = Conditioner(_CONDITION, self._rate, channels, montage, ring, beside)
         self._origin = self._first_sample = 0
         self._no_rows = blank_rows(np.empty(0), len(self.sides))
 

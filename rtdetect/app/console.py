@@ -1,6 +1,8 @@
 """Results go to stdout; progress, warnings and errors to stderr. Nothing printed is read as markup."""
 
+import atexit
 import errno
+import gc
 import os
 import signal
 import stat
@@ -104,6 +106,8 @@ def run_app(app: typer.Typer, name: str) -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    gc.set_threshold(50_000)  # the usual 700 has it search for cycles all through the imports
+    atexit.register(gc.freeze)  # so that Python does not search all its objects for cycles as it ends
     try:
         app(prog_name=name)
     except InputError as error:

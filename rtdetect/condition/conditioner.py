@@ -8,6 +8,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,9 +19,10 @@ from rtdetect.condition.faults import FAULTS, FLAT_UV, OUT_OF_RANGE, RANGE_UV, S
 from rtdetect.condition.montage import Montage
 from rtdetect.kernels import lanes
 from rtdetect.kernels.blocks import block, load, store
-from rtdetect.kernels.jit import compiled, inlined, kernel
+from rtdetect.kernels.jit import Step, compiled, inlined, kernel
 from rtdetect.kernels.lanes import LANES, padded, zeros
 from rtdetect.kernels.ring import Ring
+from rtdetect.kernels.together import compile_together
 from rtdetect.kernels.vectors import maximum, minimum, where
 
 # Rows of the per-column state.
@@ -50,12 +52,23 @@ class ConditionSettings:
             raise ValueError(f"the filter settings are out of range: {self}")
 
 
+class Findings(NamedTuple):
+    """Whether any column was set aside or came back in a step, and the `faults` (hops, width) that stood in it."""
+
+    changed: bool
+    faults: Floats
+
+
 class Conditioner:
-    """Fills `ring`. After each step of `feed`, `age` (batch, width) counts each channel's unbroken good hops."""
+    """Fills `ring`. After each step of `feed`, `age` (batch, width) counts each channel's unbroken good hops.
+
+    It compiles its kernel at once, and with it those of the steps `beside` it, which lets several cores share the work.
+    """
 
     def __init__(
-        self, settings: ConditionSettings, source_rate: float, labels: Sequence[str], montage: Montage, ring: Ring
-    ) -> None:
+        self, settings: ConditionSettings, source_rate: float, labels: Sequence[str], montage: Montage, ring: Ring,
+        beside: Sequence[Step] = (),
+    ) -> None:  # fmt: skip
         self.settings = settings
         self.ring = ring
         self._columns = np.flatnonzero(montage.weights.any(axis=0)).astype(np.int64)
@@ -83,6 +96,7 @@ class Conditioner:
             settling, stuck, settings.recovery, float(settings.clip),
             terms, weights[weights != 0], self._channel_state, derived, ring.data, ring.age, self._faults,
         )  # fmt: skip
+        compile_together([partial(work, self._raw), *beside])
         self._work = compiled(work, self._raw)
 
     def reset(self) -> None:
@@ -106,16 +120,22 @@ class Conditioner:
             if hops:
                 yield first, hops
 
-    def reports(self, origin: float, first: int, hops: int, by_channel: Floats | None = None) -> list[StatusEvent]:
-        """The columns set aside or back in the latest step, for a signal that began at `origin` seconds.
+    def findings(self, hops: int) -> Findings:
+        """Those of the latest step, to be reported later."""
+        return Findings(self._changed, self._faults[:hops].copy())
+
+    def reports(
+        self, origin: float, first: int, hops: int, by_channel: Floats | None = None, kept: Findings | None = None
+    ) -> list[StatusEvent]:
+        """The columns set aside or back in the latest step, or the next `kept` one. The signal began at `origin` s.
 
         `by_channel` (batch, width) holds faults that a later stage found, if there are any. A column is blamed for one
         when all of its channels have one.
         """
         was_by_channel, self._by_channel = self._by_channel, by_channel is not None
-        if not (self._changed or self._by_channel or was_by_channel):
+        if not ((kept.changed if kept else self._changed) or self._by_channel or was_by_channel):
             return []
-        events, found = [], self._faults[:hops].copy()
+        events, found = [], (kept or self.findings(hops)).faults
         if by_channel is not None:
             blamed = np.where(self._uses, by_channel[:hops, : len(self._uses), None], np.inf).min(axis=1)
             own = found[:, : blamed.shape[1]]

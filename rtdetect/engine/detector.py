@@ -1,7 +1,8 @@
 """The detector: one model applied to one signal."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from copy import deepcopy
 from operator import attrgetter
 from typing import Any
 
@@ -12,6 +13,7 @@ from rtdetect.base.burden import BurdenWatch
 from rtdetect.base.errors import InputError
 from rtdetect.base.events import Event, StatusEvent
 from rtdetect.base.limits import check_detection_rate, check_signal
+from rtdetect.base.signal import Chunk
 from rtdetect.condition.intake import Intake
 from rtdetect.engine.model import Model
 from rtdetect.engine.pipeline import NO_READINGS, Pipeline, Readings, Setup
@@ -215,3 +217,23 @@ class Detector:
         self._started = True
         notes: list[Event] = [StatusEvent(0.0, "montage", note) for note in self._pipeline.notes]
         return notes + self._pipeline.restart(0)
+
+
+def stages_ahead(detector: Detector) -> list[Callable[[Chunk], None]]:
+    """Take out of a fresh detector the work that needs no decision, as stages that may each have a thread.
+
+    Every chunk must then go through each of them in turn, and then be pushed whole. `interrupt` may not be called.
+    """
+    if (ahead := detector._pipeline.work_ahead()) is None:
+        return []
+    intake = deepcopy(detector._intake)
+
+    def condition(chunk: Chunk) -> None:
+        if taken := intake.take(chunk.samples, chunk.start):
+            ahead.condition(taken.samples, taken.gap is not None)
+
+    def measure(chunk: Chunk) -> None:
+        if len(chunk.samples):
+            ahead.measure()
+
+    return [condition, measure]

@@ -48,6 +48,21 @@ class Readings(_Rows):
 NO_READINGS = Readings(np.empty(0), np.empty(0))
 
 
+class Ahead:
+    """The work on a signal that needs no decision. Each push's samples go through both stages before they are pushed.
+
+    Each stage may have a thread of its own, and takes the pushes in their order.
+    """
+
+    def condition(self, samples: Floats, afresh: bool) -> None:
+        """Take the samples as `push` will. `afresh` says that `restart` will come before them."""
+        raise NotImplementedError
+
+    def measure(self) -> None:
+        """Go on with the oldest samples that have been conditioned."""
+        raise NotImplementedError
+
+
 class Pipeline:
     """Turns samples into events. How the samples are chunked must change nothing."""
 
@@ -72,6 +87,10 @@ class Pipeline:
     def push(self, samples: Floats) -> list[Event]:
         """Take at least one sample: float64, shape (samples, channels), in µV, NaN allowed."""
         raise NotImplementedError
+
+    def work_ahead(self) -> Ahead | None:
+        """From now on, leave part of the work to the result, if this pipeline can. Called before the first sample."""
+        return None
 
     def mark(self, time: float, text: str) -> list[Event]:
         """Take a marker, before or after its samples."""

@@ -64,6 +64,9 @@ class KernelCache(FunctionCache):
         stamp = self._impl.locator.get_source_stamp(), _fingerprint(_layer_of(function.__module__))
         self._cache_file = _Files(self._cache_path, self._impl.filename_base + variant, stamp)
 
+    def holds(self, signature: Any, context: Any) -> bool:
+        return self._index_key(signature, context.codegen()) in self._cache_file._load_index()
+
     def load_overload(self, signature: Any, context: Any) -> Any:
         """Numba's own first imports all that its compiler needs, SciPy included, which is a third of a short run."""
         with suppress(Exception):

@@ -84,9 +84,14 @@ def _linked(steps: Sequence[Step], each_hop: Sequence[Step]) -> Step:
     return compiled(partial(_run, numba.typeof(once), numba.typeof(each), words, len(_words(once))))
 
 
+def bare(step: Step) -> Step:
+    """The step as a chain compiles it."""
+    return partial(without_entry(step.func), *step.args)
+
+
 def _link(step: Step) -> tuple[int, tuple[Any, ...], tuple[int, ...]]:
     """The kernel's address, its arguments, and a zero for each that it still lacks."""
-    result = _flagging(partial(without_entry(step.func), *step.args))
+    result = _flagging(bare(step))
     if not (address := result.library.get_pointer_to_function(result.fndesc.llvm_func_name)):
         raise LookupError("the kernel has no address")
     return address, step.args, (0,) * _lacking(step)

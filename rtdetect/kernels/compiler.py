@@ -1,9 +1,9 @@
 """Numba's compiler, less the work that kernels do not need. The machine code computes the same.
 
 - A part of other kernels is only linked into them. Numba would also optimise it and make machine code of it alone.
-- Kernels count no references, so the round of optimisation that prunes the counting is left out.
-- They have no closures or array expressions, so the passes for those are left out.
-- Each operator's types are resolved once, and not at every use in every round of type inference.
+- Kernels count no references, so nothing marks where a variable ends, and nothing prunes the counting.
+- They have no closures, array expressions or `with` blocks, so the passes for those are left out.
+- Each operator's types are resolved once, and not at every use in every round of type inference. So is a type's size.
 """
 
 import copy
@@ -16,7 +16,11 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import CompilerBase, DefaultPassBuilder
 from numba.core.errors import TypingError
 
-_NEEDLESS_PASSES = ("inline_closure_likes", "nopython_rewrites")
+_NEEDLESS_PASSES = (
+    *("with_lifting", "inline_closure_likes", "make_function_op_code_to_jit_function", "inline_inlinables"),
+    *("find_literally", "literal_unroll", "LiteralPropagation", "inline_overloads", "nopython_rewrites"),
+    *("ir_legalization", "rewrite_semantic_constants", "dead_branch_prune"),
+)
 
 
 class LeanCompiler(CompilerBase):
@@ -28,6 +32,7 @@ class LeanCompiler(CompilerBase):
         typing = copy.copy(state.typingctx)
         typing.resolve_function_type = _remembering(state.typingctx.resolve_function_type)
         state.targetctx = state.targetctx.subtarget(typing_context=typing)
+        state.targetctx.get_abi_sizeof = _remembering_sizes(state.targetctx.get_abi_sizeof)
         state.typingctx = typing
         pipeline = DefaultPassBuilder.define_nopython_pipeline(state)
         pipeline.passes = [step for step in pipeline.passes if step[0].name() not in _NEEDLESS_PASSES]
@@ -54,14 +59,35 @@ def _remembering(resolve: Callable[..., Any]) -> Callable[..., Any]:
     return remembered
 
 
-class _KernelLibrary(JITCodeLibrary):
+_sizes: dict[str, int] = {}
+
+
+def _remembering_sizes(size_of: Callable[[Any], int]) -> Callable[[Any], int]:
+    return lambda kind: _sizes.get(str(kind)) or _sizes.setdefault(str(kind), size_of(kind))
+
+
+class _Library(JITCodeLibrary):
+    def _optimize_functions(self, module: Any) -> None:
+        """Numba would also set up a whole optimiser for each function that is only declared."""
+        module.data_layout = self._codegen._data_layout
+        for function in module.functions:
+            if not function.is_declaration:
+                _run(self._codegen._function_pass_manager(), function)
+
+
+def _run(made: Any, code: Any) -> None:
+    manager, builder = made
+    manager.run(code, builder)
+
+
+class _KernelLibrary(_Library):
     def _optimize_final_module(self) -> None:
         made = self._codegen._module_pass_manager()
         manager, *builder = made if isinstance(made, tuple) else (made,)  # there is no builder before Numba 0.62
         manager.run(self._final_module, *builder)
 
 
-class _PartLibrary(JITCodeLibrary):
+class _PartLibrary(_Library):
     _final_module: Any
 
     def _optimize_final_module(self) -> None:

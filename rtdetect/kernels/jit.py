@@ -79,7 +79,7 @@ class _Compiler(Compiler):
 
     def compile_extra(self, function: Any) -> Any:
         _announce()
-        with _jit_enabled(), _collector_paused():
+        with _jit_enabled(), collector_paused():
             with suppress(Exception):  # if the kernel is at fault, Numba's own says how
                 from rtdetect.kernels.compiler import LeanCompiler
 
@@ -108,7 +108,7 @@ def _jit_enabled() -> Iterator[None]:
 
 
 @contextmanager
-def _collector_paused() -> Iterator[None]:
+def collector_paused() -> Iterator[None]:
     """The compiler makes millions of objects, and searching them for cycles would take a tenth of its time."""
     enabled = gc.isenabled()
     gc.disable()
@@ -119,12 +119,17 @@ def _collector_paused() -> Iterator[None]:
             gc.enable()
 
 
-def overload_for(step: Step, *examples: Any) -> Any:
-    """Numba's record of the kernel, compiled for the step's arguments, then `examples`, then whole numbers."""
+def signature_of(step: Step, *examples: Any) -> tuple[Any, ...]:
+    """The types of the step's arguments, then of `examples`, then of whole numbers."""
     function: Any = step.func
     given = (*step.args, *examples)
-    signature = tuple(map(numba.typeof, given + (0,) * (function.py_func.__code__.co_argcount - len(given))))
-    function.compile(signature)
+    return tuple(map(numba.typeof, given + (0,) * (function.py_func.__code__.co_argcount - len(given))))
+
+
+def overload_for(step: Step, *examples: Any) -> Any:
+    """Numba's record of the kernel, compiled for those types."""
+    function: Any = step.func
+    function.compile(signature := signature_of(step, *examples))
     return function.overloads[signature]
 
 

@@ -52,6 +52,18 @@ class Ring:
             if hops := self.count // self.hop - first:
                 yield first, hops
 
+    def read(self, first: int, hops: int) -> Floats:
+        """A copy of those hops' samples, with all the lanes."""
+        return self.data.take(np.arange(first * self.hop, (first + hops) * self.hop) & (len(self.data) - 1), axis=0)
+
+    def write(self, first: int, samples: Floats) -> None:
+        """Append what `read` gave of another ring, whose hop `first` is the next here."""
+        start = first * self.hop & (len(self.data) - 1)
+        fit = min(len(samples), len(self.data) - start)
+        self.data[start : start + fit] = samples[:fit]
+        self.data[: len(samples) - fit] = samples[fit:]
+        self.count = first * self.hop + len(samples)
+
     @cached_property
     def _append(self) -> Step:
         return compiled(partial(_append, self.data), np.zeros((2, 2)))

@@ -18,6 +18,7 @@ from rtdetect.app.detect.saved_results import SavedResults
 from rtdetect.app.terminal import TerminalSink
 from rtdetect.base.atomic import OpenElsewhere, check_target, whole_file
 from rtdetect.base.burden import burden_at
+from rtdetect.base.cores import usable_cores
 from rtdetect.base.errors import InputError
 from rtdetect.base.events import CursorEvent, Event, StateEvent, StatusEvent
 from rtdetect.base.signal import Chunk, Header
@@ -115,7 +116,7 @@ class Batch:
         if skipped:
             note(f"skipping {skipped} of {len(tasks)} recordings: their results are finished")
         self._warn_of_joining()
-        if scheduler is None and 2 * min(jobs, states.count(False)) <= _cores():
+        if scheduler is None and 2 * min(jobs, states.count(False)) <= usable_cores():
             self._job = replace(self._job, read_ahead=True)
         if self._job.background and False in states:
             self._job.background.learn()
@@ -236,10 +237,6 @@ class Batch:
             warn(printable(hint))
         if job.background and len(plan.people) > 1:
             warn(f"--background is one person's, and these recordings seem to be of {len(plan.people)} people")
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _contained(job: Job, entry: Entry) -> Detection:

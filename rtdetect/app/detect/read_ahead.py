@@ -1,46 +1,95 @@
-"""Reading a recording on one core while the detector works on another."""
+"""Reading a recording, and working on it, on a second core while the detector decides."""
 
 import threading
-from collections.abc import Generator
+from collections import deque
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
-from queue import Queue
 
-from rtdetect.base.signal import Header, Item, Source
+from rtdetect.base.signal import Chunk, Header, Item, Source
 
-_AHEAD = 4  # chunks; more would only push them out of the cache
+_AHEAD = 6  # chunks after each stage
+
+Stage = Callable[[Chunk], None]
 
 
 @dataclass(frozen=True)
 class ReadAhead:
-    """The same items as `source` gives, and the same error after them if it fails."""
+    """The same items as `source` gives, and the same error after them if it or a stage fails.
+
+    Each chunk has by then been through the `stages` in turn. Each stage gets the chunks in order, and one at a time.
+    """
 
     source: Source
+    stages: Sequence[Stage] = ()
 
     @property
     def header(self) -> Header:
         return self.source.header
 
     def items(self) -> Generator[Item, None, None]:
-        ready: Queue[Item | BaseException | None] = Queue(_AHEAD)
-        unwanted = threading.Event()
-        thread = threading.Thread(target=self._read, args=(ready, unwanted), name="reader", daemon=True)
-        thread.start()
+        line = _Line(self.source, self.stages)
+        threading.Thread(target=line.help, name="reader", daemon=True).start()
         try:
-            while (item := ready.get()) is not None:
+            while (item := line.take()) is not None:
                 if isinstance(item, BaseException):
                     raise item
                 yield item
         finally:
-            unwanted.set()
-            while not ready.empty():
-                ready.get()
+            line.close()
 
-    def _read(self, ready: "Queue[Item | BaseException | None]", unwanted: threading.Event) -> None:
-        try:
-            for item in self.source.items():
-                ready.put(item)
-                if unwanted.is_set():
+
+class _Line:
+    """Two threads share the stages, of which the first also reads. Each fills a queue, up to None or an error.
+
+    The helper does the last stage that has work, and the taker does the first when it would have to wait. So both cores
+    stay busy whichever is slower. A thread for each stage would leave them idle for a sixth of the time.
+    """
+
+    def __init__(self, source: Source, stages: Sequence[Stage]) -> None:
+        self._items = iter(source.items())
+        self._stages = stages or [lambda chunk: None]
+        self._queues: list[deque[Item | BaseException | None]] = [deque() for _ in self._stages]
+        self._free = [True] * len(self._stages)
+        self._changed = threading.Condition()
+        self._closed = False
+
+    def take(self) -> Item | BaseException | None:
+        while True:
+            with self._changed:
+                self._changed.wait_for(lambda: self._queues[-1] or self._has_work(0))
+                if self._queues[-1]:
+                    self._changed.notify()
+                    return self._queues[-1].popleft()
+                self._free[0] = False
+            self._work(0, Exception)  # Ctrl-C ends the run at once
+
+    def help(self) -> None:
+        stages = range(len(self._stages))
+        while True:
+            with self._changed:
+                self._changed.wait_for(lambda: self._closed or any(map(self._has_work, stages)))
+                if self._closed:
                     return
-            ready.put(None)
-        except BaseException as error:
-            ready.put(error)
+                stage = max(filter(self._has_work, stages))
+                self._free[stage] = False
+            self._work(stage, BaseException)
+
+    def close(self) -> None:
+        with self._changed:
+            self._closed = True
+            self._changed.notify()
+
+    def _has_work(self, stage: int) -> bool:
+        return self._free[stage] and len(self._queues[stage]) < _AHEAD and (not stage or bool(self._queues[stage - 1]))
+
+    def _work(self, stage: int, caught: type[BaseException]) -> None:
+        try:
+            item = self._queues[stage - 1].popleft() if stage else next(self._items, None)
+            if isinstance(item, Chunk):
+                self._stages[stage](item)
+        except caught as error:
+            item = error
+        with self._changed:
+            self._queues[stage].append(item)
+            self._free[stage] = not (item is None or isinstance(item, BaseException))
+            self._changed.notify()

@@ -18,7 +18,7 @@ from rtdetect.features.phase import PhaseClustering, PhaseSettings
 from rtdetect.features.rhythm import Rhythm
 from rtdetect.features.sharpness import Sharpness
 from rtdetect.features.spectrum import BurgSpectrum, SpectrumSettings
-from rtdetect.kernels.chain import Chain
+from rtdetect.kernels.chain import Chain, bare
 from rtdetect.kernels.jit import Step, kernel
 from rtdetect.kernels.ring import Ring
 from rtdetect.pipelines.seizure.layout import GROUPS, PAIRS
@@ -67,6 +67,7 @@ class WindowFeatures:
         choose = partial(
             _choose, clustering.corrected.reshape(ring.batch, -1), self.usability.slowing, chosen, self.shared
         )
+        self.results = self.table, self.usable, self.shared, self.usability.slowing, self.usability.faults
         derived = spectrum.update, rhythm.update, self.usability.update, table.update, choose
         self.steps: list[Step] = [*(stage.update for stage in self._sliding), *derived]
 
@@ -88,7 +89,7 @@ class Frontend(WindowFeatures):
 
     def __init__(self, settings: FeatureSettings, rate: float, labels: Sequence[str], montage: Montage) -> None:
         super().__init__(settings, montage.names)
-        self.conditioner = Conditioner(settings.condition, rate, labels, montage, self.ring)
+        self.conditioner = Conditioner(settings.condition, rate, labels, montage, self.ring, [*map(bare, self.steps)])
 
     def reset(self) -> None:
         super().reset()

@@ -9,13 +9,15 @@ import numpy as np
 
 from rtdetect.base.arrays import Floats
 from rtdetect.base.events import STATES, Event, StateEvent, StatusEvent
+from rtdetect.condition.conditioner import Conditioner
 from rtdetect.engine.model import Model
-from rtdetect.engine.pipeline import NO_READINGS, Pipeline, Readings, Setup
-from rtdetect.kernels.chain import Chain
+from rtdetect.engine.pipeline import NO_READINGS, Ahead, Pipeline, Readings, Setup
+from rtdetect.kernels.chain import Chain, bare
 from rtdetect.kernels.jit import kernel
 from rtdetect.pipelines.seizure import decision
+from rtdetect.pipelines.seizure.ahead import FrontendAhead
 from rtdetect.pipelines.seizure.derivation import derive
-from rtdetect.pipelines.seizure.frontend import Frontend, WindowFeatures
+from rtdetect.pipelines.seizure.frontend import WindowFeatures
 from rtdetect.pipelines.seizure.judge import Judge
 from rtdetect.pipelines.seizure.layout import OPPOSITE
 from rtdetect.pipelines.seizure.model_parts import Parts
@@ -47,13 +49,19 @@ class SeizurePipeline(Pipeline):
         self._rate = setup.rate
         self._names = montage.names
         self._hop_s = parts.features.hop_s
-        self._frontend = frontend = Frontend(parts.features, setup.rate, setup.labels, montage)
-        features = frontend.table, frontend.usable, frontend.shared, frontend.usability.slowing
-        self._judge = judge = Judge(parts, self.threshold, self._least, self._hop_s, *features)
+        self._signal = setup.rate, setup.labels, montage
+        self._features = features = WindowFeatures(parts.features, montage.names)
+        windows = features.table, features.usable, features.shared, features.usability.slowing
+        self._judge = judge = Judge(parts, self.threshold, self._least, self._hop_s, *windows)
         self._decisions = judge.decisions
         self._evidence, self._times = self._decisions[:, decision.EVIDENCE], np.zeros(len(self._decisions))
         self._clock = np.array([0.0, self._hop_s])
-        self._chain = Chain([*frontend.steps, partial(_stamp, self._clock, self._times)], judge.steps)
+        self._stamp = partial(_stamp, self._clock, self._times)
+        steps = [*map(bare, (*features.steps, *judge.steps, self._stamp))]
+        self._conditioner = Conditioner(parts.features.condition, *self._signal, features.ring, steps)
+        self._front: Conditioner | FrontendAhead = self._conditioner
+        self._chain = Chain([*features.steps, self._stamp], judge.steps)
+        self._hops = 0
         self._origin = 0.0
         self._state: int | None = None
         self._onset = 0.0
@@ -67,9 +75,15 @@ class SeizurePipeline(Pipeline):
         assert isinstance(other, SeizurePipeline)
         self._judge.take_background(other._judge, [a == b for a, b in zip(self._names, other._names, strict=True)])
 
+    def work_ahead(self) -> Ahead:
+        self._front = ahead = FrontendAhead(self._features, *self._signal)
+        self._chain = Chain([self._stamp], self._judge.steps)
+        return ahead
+
     def restart(self, start: int) -> list[Event]:
-        judged_to = self._origin + self._frontend.ring.count // self._frontend.ring.hop * self._hop_s
-        self._frontend.reset()
+        judged_to, self._hops = self._origin + self._hops * self._hop_s, 0
+        self._features.reset()
+        self._conditioner.reset()
         self._clock[0] = self._origin = start / self._rate
         self._judge.resume(max(self._origin - judged_to, 0.0))
         self._explain_at = self._parts.features.window + _PATIENCE_HOPS
@@ -79,19 +93,19 @@ class SeizurePipeline(Pipeline):
         return [StateEvent(self._origin, "unknown", self._origin, 0.0)]
 
     def push(self, samples: Floats) -> list[Event]:
-        conditioner, faults = self._frontend.conditioner, self._frontend.usability.faults
+        front, faults = self._front, self._features.usability.faults
         events: list[Event] = []
         parts: list[Readings] = []
-        for first, hops in conditioner.feed(samples):
+        for first, hops in front.feed(samples):
             flagged = self._chain.run(first, hops)  # a new state, or a pair with bad contact
-            events += conditioner.reports(self._origin, first, hops, faults if flagged else None)
+            events += front.reports(self._origin, first, hops, faults if flagged else None)
             if flagged or first <= self._explain_at < first + hops:
                 events += self._news(first, hops)
             parts.append(Readings(self._times[:hops].copy(), self._evidence[:hops].copy()))
         if not parts:
             self.readings = NO_READINGS
             return events
-        self.readings = parts[0]
+        self.readings, self._hops = parts[0], first + hops
         if len(parts) > 1:
             self.readings = Readings(*(np.concatenate([part[i] for part in parts]) for i in range(2)))
         if self._state == decision.ICTAL:
@@ -119,8 +133,8 @@ class SeizurePipeline(Pipeline):
 
     def _involved(self, row: int) -> tuple[str, ...]:
         """Asymmetry raises the score of both a channel and its mirror image, so a far quieter image is left out."""
-        scores, usable = self._judge.channels[row].tolist(), self._frontend.usable[row].tolist()
-        levels = self._frontend.table[row, 0].tolist()
+        scores, usable = self._judge.channels[row].tolist(), self._features.usable[row].tolist()
+        levels = self._features.table[row, 0].tolist()
         shown = [
             c
             for c, mirror in enumerate(_MIRRORS)
