@@ -1,4 +1,4 @@
-"""Run the named benchmarks, or all. The day's file needs 1 GB of disk, and MNE 8 GB of memory for it."""
+"""Run the named benchmarks, or all but `review_week`. A week needs 12 GB of disk, and MNE 8 GB of memory for a day."""
 
 import argparse
 import os
@@ -11,6 +11,9 @@ BENCHMARKS = {
     "precision": "precision",
     "scale": "scale",
     **dict.fromkeys(("first", "start", "day", "jobs"), "files"),
+    "trends": "trends",
+    "week": "week",
+    **dict.fromkeys(("review", "review_week"), "review"),
     **dict.fromkeys(("idle", "latency"), "latency"),
 }
 
@@ -18,7 +21,7 @@ BENCHMARKS = {
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(BENCHMARKS))
-    names = parser.parse_args().names or list(BENCHMARKS)
+    names = parser.parse_args().names or [name for name in BENCHMARKS if name != "review_week"]
     if unknown := set(names) - set(BENCHMARKS):
         parser.error(f"there is no benchmark {', '.join(sorted(unknown))}")
     os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"))

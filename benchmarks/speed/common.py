@@ -1,6 +1,7 @@
 """The signal, the clock and the results' form."""
 
 import math
+import os
 import subprocess
 import sys
 import time
@@ -17,12 +18,13 @@ from rtdetect.simulator.generate import generate
 from rtdetect.simulator.saving import save
 
 RATE, HOP = 256, 64
+DETECT = ("-m", "rtdetect", "detect")
 
 # Run as a small process of its own, since a child's peak memory counts that of the process which started it.
 _MEASURE = """
 import os, subprocess, sys, time
 start = time.perf_counter()
-_, status, usage = os.wait4(subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL).pid, 0)
+_, status, usage = os.wait4(subprocess.Popen(sys.argv[2:], stdout=open(sys.argv[1], "wb")).pid, 0)
 print(time.perf_counter() - start, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1024))
 sys.exit(status != 0)
 """
@@ -55,8 +57,8 @@ def edf(folder: Path, hours: float) -> Path:
     return path
 
 
-def race(steps: Sequence[Callable[[], object]], repeats: Sequence[int], rounds: int = 15) -> list[float]:
-    """Each step's median seconds a call. They take turns, so that the machine's moods touch all alike."""
+def race(steps: Sequence[Callable[[], object]], repeats: Sequence[int], rounds: int = 15) -> Floats:
+    """Each step's seconds a call, in each round. They take turns, so that the machine's moods touch all alike."""
     times: list[list[float]] = [[] for _ in steps]
     for _ in range(rounds):
         for step, count, own in zip(steps, repeats, times, strict=True):
@@ -64,24 +66,40 @@ def race(steps: Sequence[Callable[[], object]], repeats: Sequence[int], rounds: 
             for _ in range(count):
                 step()
             own.append((time.perf_counter() - start) / count)
-    return [float(np.median(own)) for own in times]
+    return np.array(times)
 
 
-def measure(*arguments: object) -> tuple[float, float]:
-    """The seconds and the peak MB of `python ARGUMENTS`."""
-    command = [sys.executable, "-c", _MEASURE, sys.executable, *map(str, arguments)]
+def measure(*arguments: object, out: object = os.devnull) -> tuple[float, float]:
+    """The seconds and the peak MB of `python ARGUMENTS`, which prints into the file `out`."""
+    command = [sys.executable, "-c", _MEASURE, str(out), sys.executable, *map(str, arguments)]
     done = subprocess.run(command, capture_output=True, text=True)
     if done.returncode:
-        raise RuntimeError(f"python {' '.join(command[4:])} failed:\n{done.stderr}")
+        raise RuntimeError(f"python {' '.join(command[5:])} failed:\n{done.stderr}")
     seconds, megabytes = done.stdout.split()
     return float(seconds), float(megabytes)
 
 
-def brief(seconds: float) -> str:
+def in_turns(*commands: tuple[object, ...], rounds: int = 3) -> Floats:
+    """The seconds and the peak MB of each command in each round, with shape (commands, 2, rounds)."""
+    return np.moveaxis(np.array([[measure(*command) for command in commands] for _ in range(rounds)]), 0, -1)
+
+
+def ranged(values: Sequence[float] | Floats, unit: str, digits: int = 1) -> str:
+    """The median, and the range."""
+    return f"{np.median(values):.{digits}f}{unit} ({min(values):.{digits}f} to {max(values):.{digits}f})"
+
+
+def share(ours: Floats, theirs: Floats) -> str:
+    return ranged(ours / theirs, "x its time", 2)
+
+
+def brief(times: float | Floats) -> str:
+    """A time, or the median of several."""
+    seconds = float(np.median(times))
     scale, unit = (1, "s") if seconds >= 1 else (1e3, "ms") if seconds >= 1e-3 else (1e6, "µs")
     return f"{seconds * scale:.3g} {unit}"
 
 
-def faster(work: str, ours: float, name: str, theirs: float) -> Row:
-    ratio = theirs / ours
-    return Row(work, brief(ours), f"{name}: {brief(theirs)}", f"{ratio:,.{int(ratio < 20)}f}x faster")
+def faster(work: str, ours: Floats, name: str, theirs: Floats) -> Row:
+    ratios = theirs / ours
+    return Row(work, brief(ours), f"{name}: {brief(theirs)}", ranged(ratios, "x faster", int(max(ratios) < 20)))

@@ -110,4 +110,4 @@ def pipeline(folder: Path) -> Iterator[Row]:
     steps = [lambda: detector.push(next(hops)), lambda: peer.push(next(peer_hops)), lambda: detector.push(samples)]
     ours, theirs, whole = race(steps, [1080, 10, 3])
     yield faster("the seizure pipeline, one hop", ours, "SciPy, statsmodels, PyBispectra, scikit-learn", theirs)
-    yield Row("the same, in long chunks", brief(whole / 360), "", f"{90 / whole:,.0f}x real time")
+    yield Row("the same, in long chunks", brief(whole / 360), "", f"{90 / np.median(whole):,.0f}x real time")

@@ -23,7 +23,7 @@ from rtdetect.outputs.lsl import MarkerSink
 from rtdetect.sources.lsl.library import load
 from rtdetect.sources.lsl.source import LiveSource
 
-from .common import HOP, RATE, Row, brief, signal
+from .common import HOP, RATE, Row, brief, share, signal
 
 _CHUNK = 8
 _WARM_HOPS = 24
@@ -145,11 +145,9 @@ def latency(folder: Path) -> Iterator[Row]:
         if not why_no_browser():
             viewed += _time_block(["relay", "view"])[1]
     (peer,) = _time_block(["mne-lsl"])
-    for name, share in (("median", 50), ("99th percentile", 99)):
-        own, floor = np.percentile(ours, share), np.percentile(relay, share)
-        yield Row(
-            f"last sample to event, {name}", brief(own), f"pylsl relay: {brief(floor)}", f"{own / floor:.2f}x its time"
-        )
+    for name, percent in (("median", 50), ("99th percentile", 99)):
+        own, floor = (np.percentile(np.reshape(times, (_BLOCKS, -1)), percent, axis=1) for times in (ours, relay))
+        yield Row(f"last sample to event, {name}", brief(own), f"pylsl relay: {brief(floor)}", share(own, floor))
     own, theirs = np.median(ours), np.median(peer)
     yield Row(
         "the median", brief(own), f"mne-lsl and the peer pipeline: {brief(theirs)}", f"{theirs / own:.0f}x faster"

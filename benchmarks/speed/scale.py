@@ -58,7 +58,7 @@ def scale(folder: Path) -> Iterator[Row]:
     detector = Detector(load_model(), _RATE, [*TEN_TWENTY, *(f"E{i}" for i in range(256 - 19))])
     chunks, counts = _second(256), (24, 96, 256)
     steps = [lambda: [detector.push(chunk) for chunk in chunks], *map(_all_features, counts)]
-    whole, *parts = race(steps, [10] * 4)
+    whole, *parts = np.median(race(steps, [10] * 4), axis=1)
     yield Row("the detector, a second of 256 channels at 2,048 Hz", brief(whole), "", f"{1 / whole:,.0f}x real time")
     for count, seconds in zip(counts, parts, strict=True):
         work = f"filters and all four features on each of {count} channels, likewise"

@@ -1,20 +1,17 @@
 """`--join` and `--background`, from the command line."""
 
 import json
-import threading
-from itertools import count, pairwise
+from itertools import pairwise
 from pathlib import Path
 
 import edfio
 import pytest
 
 from rtdetect import Detector, load_model, open_recording
-from rtdetect.app.detect.read_ahead import ReadAhead
 from rtdetect.outputs.szcore import szcore_table
 from rtdetect.simulator.generate import generate
 from rtdetect.sources.labels.joined import JoinedLabelReader
 from tests.sources.hourly import write_part
-from tests.sources.lsl.lab import until
 
 MADE = generate("seizure", 120, 1)
 SAMPLES, (ONSET, LENGTH, _) = MADE.read().round(1), MADE.annotations[0]
@@ -85,6 +82,15 @@ def test_one_persons_bad_files_are_named_and_the_others_go_on(cli):
     assert f"{Path('ben/b.edf')} overlaps {Path('ben/a.edf')}" in done.stderr
 
 
+def test_the_labels_of_files_that_cannot_be_joined_are_not_called_astray(cli):
+    write("ben/a.edf", 0, 10)
+    write("ben/b.edf", 5, 15)
+    for name in ("ben/a_seizures.csv", "ben/lost_seizures.csv"):
+        Path(name).write_text("onset,duration\n1,5\n")
+    said = cli("evaluate", "anna", "ben", "--join").stderr
+    assert "overlaps" in said and "lost_seizures.csv" in said and "a_seizures.csv" not in said
+
+
 def test_a_rerun_skips_a_finished_night_and_takes_in_a_new_file_but_no_changed_one(cli):
     last = Path("anna/h11.edf").rename("later.edf")
     cli("detect", "anna", "--out", "out")
@@ -129,25 +135,6 @@ def test_another_patients_background_is_refused(cli):
     write("a.edf", 0, 120, patient=edfio.Patient(code="A"))
     write("b.edf", 0, 9, patient=edfio.Patient(code="B"))
     assert "another patient" in cli("detect", "b.edf", "--background", "a.edf").stderr
-
-
-def test_reading_ahead_passes_on_an_error_in_its_place_and_stops_when_it_is_left():
-    class Failing:
-        def items(self):
-            yield from range(9)
-            raise OSError("the share has gone")
-
-    class Endless:
-        def items(self):
-            yield from count()
-
-    taken = []
-    with pytest.raises(OSError, match="has gone"):
-        taken.extend(ReadAhead(Failing()).items())
-    items = ReadAhead(Endless()).items()
-    assert (taken, next(items)) == (list(range(9)), 0)
-    items.close()
-    until(lambda: not any(thread.name == "reader" for thread in threading.enumerate()))
 
 
 def test_a_long_seizure_across_files_raises_the_status_burden_however_it_is_chunked(cli, monkeypatch):

@@ -76,7 +76,7 @@ def test_a_model_that_cannot_work_ahead_is_only_read_ahead():
 
 
 def test_detect_gives_the_same_on_real_seizures_with_a_background(data, monkeypatch):
-    monkeypatch.setattr(job, "_LONG_S", 0.0)
+    monkeypatch.setattr(job, "stages_for", lambda detector, seconds: stages_ahead(detector))
     model, files = load_model(), sorted((data / "scalp" / "chb01").glob("*.edf"))
     background = Background(files[:1], model)
     for path in files[1:4]:

@@ -11,6 +11,7 @@ from rtdetect.analysis.trends import STEP_S, TrendOverview, TrendRows, TrendStre
 from rtdetect.app.analyze.output import Table, cell, literal, mean
 from rtdetect.app.analyze.pieces import Span
 from rtdetect.app.detect.batch import bar
+from rtdetect.app.detect.read_ahead import read_ahead, stages_for
 from rtdetect.app.seizure_detector import detector_for, seizure_model
 from rtdetect.base.burden import burden_at
 from rtdetect.base.errors import InputError
@@ -40,10 +41,10 @@ def states_until(
     warn: Callable[[str], None],
     take: Callable[[Chunk], None] = lambda chunk: None,
 ) -> list[StateSpan]:
-    """Pass the recording's chunks up to `stop` seconds to the detector and to `take`, under a progress bar."""
+    """Pass the recording's chunks up to `stop` seconds to a fresh detector and to `take`, under a progress bar."""
     events: list[Event] = []
     with bar("minutes", math.ceil(stop / 60)) as advance:
-        for chunk in recording.chunks(0.0, stop):
+        for chunk in read_ahead(recording.chunks(0.0, stop), stages_for(detector, stop) if detector else ()):
             events += detector.push(chunk.samples, chunk.start) if detector else []
             take(chunk)
             advance(int(chunk.start / recording.header.rate / 60))

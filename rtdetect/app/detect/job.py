@@ -9,11 +9,11 @@ from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 from rtdetect.app.background import Background
-from rtdetect.app.detect.read_ahead import ReadAhead
+from rtdetect.app.detect.read_ahead import ReadAhead, stages_for
 from rtdetect.base.errors import InputError
 from rtdetect.base.events import Event
 from rtdetect.base.signal import Annotation, Chunk, Source
-from rtdetect.engine.detector import Detector, stages_ahead
+from rtdetect.engine.detector import Detector
 from rtdetect.engine.model import Model
 from rtdetect.engine.pipeline import Readings
 from rtdetect.engine.run_loop import Sink, run
@@ -26,8 +26,6 @@ from rtdetect.sources.labels.outcomes import verdicts_on
 from rtdetect.sources.labels.spans import Span
 from rtdetect.sources.labels.verdicts import Verdict
 from rtdetect.sources.recording import Part, Recording, files_of
-
-_LONG_S = 1200.0  # for a shorter recording, threads would not win back the time that it takes to set them up
 
 # A report gets passed on, so it does not quote the notes that the doubts are about.
 _DOUBTED = "its seizure labels leave doubt; `rtdetect info` tells what it is and how to settle it"
@@ -137,9 +135,7 @@ class Job:
             [], recording.duration, header.start, warnings, files=tuple(map(spans.__getitem__, entry.paths))
         )
         sinks = [_Collector(outcome.events), *([watch(replace(recording, warnings=warnings))] if watch else [])]
-        source: Source = recording
-        if self.read_ahead:
-            source = ReadAhead(recording, stages_ahead(detector) if recording.duration > _LONG_S else ())
+        source = ReadAhead(recording, stages_for(detector, recording.duration)) if self.read_ahead else recording
         if self.report:
             shown = replace(recording, warnings=(*recording.warnings, *[_DOUBTED] * bool(doubts)))
             outcome.page, outcome.summary = _run_with_report(shown, source, detector, sinks, judged, self.time_of_day)

@@ -2,14 +2,20 @@
 
 import threading
 from collections import deque
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from dataclasses import dataclass
+from typing import TypeVar, cast
 
+from rtdetect.base.cores import usable_cores
 from rtdetect.base.signal import Chunk, Header, Item, Source
+from rtdetect.engine.detector import Detector, stages_ahead
 
 _AHEAD = 6  # chunks after each stage
+_LAST_WORK_S = 2.0
+_LONG_S = 1200.0  # a shorter signal would not win back the time that it takes to set the stages up
 
 Stage = Callable[[Chunk], None]
+_Item = TypeVar("_Item", bound=Item)
 
 
 @dataclass(frozen=True)
@@ -27,15 +33,26 @@ class ReadAhead:
         return self.source.header
 
     def items(self) -> Generator[Item, None, None]:
-        line = _Line(self.source, self.stages)
-        threading.Thread(target=line.help, name="reader", daemon=True).start()
-        try:
-            while (item := line.take()) is not None:
-                if isinstance(item, BaseException):
-                    raise item
-                yield item
-        finally:
-            line.close()
+        return read_ahead(self.source.items(), self.stages)
+
+
+def stages_for(detector: Detector, seconds: float) -> list[Stage]:
+    """The part of a fresh detector's work that is worth doing ahead, on a signal of this length."""
+    return stages_ahead(detector) if seconds > _LONG_S and usable_cores() > 1 else []
+
+
+def read_ahead(items: Iterable[_Item], stages: Sequence[Stage]) -> Generator[_Item, None, None]:
+    line = _Line(items, stages)
+    helper = threading.Thread(target=line.help, name="reader", daemon=True)
+    helper.start()
+    try:
+        while (item := line.take()) is not None:
+            if isinstance(item, BaseException):
+                raise item
+            yield cast(_Item, item)
+    finally:
+        line.close()
+        helper.join(_LAST_WORK_S)  # a kernel that is still running could crash the exit
 
 
 class _Line:
@@ -45,8 +62,8 @@ class _Line:
     stay busy whichever is slower. A thread for each stage would leave them idle for a sixth of the time.
     """
 
-    def __init__(self, source: Source, stages: Sequence[Stage]) -> None:
-        self._items = iter(source.items())
+    def __init__(self, items: Iterable[Item], stages: Sequence[Stage]) -> None:
+        self._items = iter(items)
         self._stages = stages or [lambda chunk: None]
         self._queues: list[deque[Item | BaseException | None]] = [deque() for _ in self._stages]
         self._free = [True] * len(self._stages)

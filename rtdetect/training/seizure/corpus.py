@@ -137,10 +137,12 @@ def find_pieces(
         workers.warn(printable(hint))
     files = people if join else [[path] for path in contents.recordings]
     items = list(enumerate([*files, *(source for source in given if isinstance(source, Recording))], 1))
-    read, errors = [], []
-    for (done, _), result in map_files(partial(_read, reader, told, roots, workers), items):
+    read, errors, others = [], [], contents.others
+    for (done, paths), result in map_files(partial(_read, reader, told, roots, workers), items):
         if isinstance(result, InputError):
             errors.append(result)
+            for path in paths if isinstance(paths, list) else ():  # its label files are not astray
+                others = [file for file in others if file.parent != path.parent or not file.name.startswith(path.stem)]
         else:
             read.append(result)
         workers.progress("Reading labels", done, len(items))
@@ -151,7 +153,7 @@ def find_pieces(
     for warning in (
         *warnings,
         *contents.unread(),
-        *reader.unreached(contents.others, [path for one in read for path in one.paths]),
+        *reader.unreached(others, [path for one in read for path in one.paths]),
     ):
         workers.warn(printable(warning))
     errors += [InputError(f"{one.name}: no part of it is labelled or reviewed") for one in read if not one.pieces]

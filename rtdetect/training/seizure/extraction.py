@@ -3,7 +3,7 @@
 import copy
 import tempfile
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import lru_cache, partial
 from itertools import groupby
@@ -151,12 +151,8 @@ def _in_context(
 ) -> tuple[Floats, Records, Ints]:
     """A clip's windows, each set against all that came before. The labels stand in for the detector's alarms."""
     times, records = signals.windows(number)
-    if background := _background(settings, STRIDE):
-        for other in earlier:
-            calm = ~np.isin(signals.states[other], (ICTAL, UNCLEAR))
-            heard = signals.windows(other)[1][calm]
-            follow(background, heard, np.full(len(heard), CALM), settings)
-            background.skip(_BETWEEN_S / (STRIDE * settings.hop_s))
+    calm = (signals.windows(other)[1][~np.isin(signals.states[other], (ICTAL, UNCLEAR))] for other in earlier)
+    if background := _background(settings, STRIDE, calm):
         ictal = signals.states[number] == ICTAL
         verdicts = np.where(ictal | (signals.states[number] == UNCLEAR), ALARM, CALM)
         if ictal.any():  # no alarm comes at once, and a seizure's own beginning may be all the background that there is
@@ -168,11 +164,7 @@ def _in_context(
 def _played(scene: Scene, signals: _Signals, settings: FeatureSettings) -> Iterator[tuple[Floats, Records]]:
     """The windows of each sequel, set against the lead-in alone."""
     lead_in, sequels = perform(scene, signals.read, settings.condition)
-    if background := _background(settings, _SCENE_STRIDE):
-        for pairs in lead_in:
-            heard = _windows_of(pairs, signals, settings)[1]
-            follow(background, heard, np.full(len(heard), CALM), settings)
-            background.skip(_BETWEEN_S / (_SCENE_STRIDE * settings.hop_s))
+    background = _background(settings, _SCENE_STRIDE, (_windows_of(pairs, signals, settings)[1] for pairs in lead_in))
     for pairs in sequels:
         times, records = _windows_of(pairs, signals, settings)
         if background:
@@ -180,9 +172,16 @@ def _played(scene: Scene, signals: _Signals, settings: FeatureSettings) -> Itera
         yield times, records
 
 
-def _background(settings: FeatureSettings, stride: int) -> Departures | None:
-    rule = settings.departures
-    return Departures(rule, settings.channel_features, stride * settings.hop_s, np.float32) if rule else None
+def _background(settings: FeatureSettings, stride: int, lead_ins: Iterable[Records]) -> Departures | None:
+    """What is known of a person after these stretches of calm windows, if the model learns that."""
+    if not settings.departures:
+        return None
+    step_s = stride * settings.hop_s
+    background = Departures(settings.departures, settings.channel_features, step_s, np.float32)
+    for heard in lead_ins:
+        follow(background, heard, np.full(len(heard), CALM), settings)
+        background.skip(_BETWEEN_S / step_s)
+    return background
 
 
 def _plain(
@@ -234,7 +233,7 @@ def _extract(settings: FeatureSettings, task: tuple[Piece, list[Clip]]) -> list[
         kept, samples = [], [np.empty((0, PAIRS), np.float16)]
         for first, hops in frontend.feed(np.ascontiguousarray(recording.read(clip.start, clip.stop))):
             kept.append(_keep(frontend, first, hops, STRIDE))
-            rows = frontend.ring.data.take(np.arange(first * hop, (first + hops) * hop), axis=0, mode="wrap")
+            rows = frontend.ring.read(first, hops)
             good = np.repeat(frontend.conditioner.age[:hops] > 0, hop, axis=0)
             samples.append(np.where(good, rows, np.nan)[:, :PAIRS].astype(np.float16))
         times, records = _joined(kept, settings)

@@ -1,10 +1,8 @@
-"""`rtdetect review` on a day's recording, in headless Chromium: `python -m benchmarks.review [HOURS]`.
+"""`rtdetect review` in headless Chromium, on a day's recording or on a week in hourly files.
 
-The recording repeats one generated hour with its seizures. It needs 1 GB of disk. With `--join` it is a week in hourly
-files instead, which need 6 GB.
+Both repeat one generated hour with its seizures.
 """
 
-import argparse
 import os
 import shutil
 import subprocess
@@ -19,14 +17,13 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-import numpy as np
 import psutil
 
-from benchmarks.speed.common import Row, brief, edf, measure
-from rtdetect.app.console import print_table
 from rtdetect.simulator.generate import generate
 from rtdetect.simulator.saving import save
-from tests.outputs.view.browser import chromium, new_page
+from tests.outputs.view.browser import chromium, new_page, why_no_browser
+
+from .common import DETECT, Row, brief, edf, measure
 
 _PAGES = 100
 _MNE = "import mne, sys; mne.io.read_raw_edf(sys.argv[1], verbose='error').get_data(tmax=10)"
@@ -69,7 +66,7 @@ class PeakMemory(threading.Thread):
 
 def turn_pages(page: Any, when: str) -> Row:
     seconds = [page.evaluate(_CLICK, (0.3 + 0.618034 * i) % 1) for i in range(_PAGES)]
-    return Row(f"a page anywhere, {when}", f"median {brief(np.median(seconds))}, slowest {brief(max(seconds))}")
+    return Row(f"a page anywhere, {when}", f"median {brief(seconds)}, slowest {brief(max(seconds))}")
 
 
 def hourly_files(folder: Path, hours: int) -> Path:
@@ -103,23 +100,33 @@ def reviewing(page: Any, path: Path) -> Iterator[PeakMemory]:
             server.terminate()
 
 
-def review(path: Path) -> Iterator[Row]:
+def _review(path: Path) -> Iterator[Row]:
+    if reason := why_no_browser():
+        yield Row("review", f"skipped: {reason}")
+        return
     one = next(path.iterdir()) if path.is_dir() else path
     measure("-m", "rtdetect", "analyze", "trends", edf(path.parent, 0.1), "--json")  # so that no compiling is timed
-    measure("-m", "rtdetect", "detect", edf(path.parent, 0.1))
+    measure(*DETECT, edf(path.parent, 0.1))
     peer = measure("-c", _MNE, one)[0]
-    detect = measure("-m", "rtdetect", "detect", path, *["--join"] * path.is_dir())[0]
+    detect = measure(*DETECT, path, *["--join"] * path.is_dir())[0]
     with chromium() as browser:
         page = new_page(browser)
         page.set_default_timeout(0)
         began = time.perf_counter()
         with reviewing(page, path) as memory:
             first = time.perf_counter() - began
-            yield Row("command to first page", brief(first), f"MNE reads 10 s: {brief(peer)}", f"{first / peer:.2f}x")
+            yield Row(
+                "review, from the command to the first page",
+                brief(first),
+                f"MNE reads 10 s: {brief(peer)}",
+                f"{first / peer:.2f}x",
+            )
             page.wait_for_function(_THROUGH, polling=200)
             took = time.perf_counter() - began
             said = f"{brief(took)}, {brief(memory.cpu)} of CPU"
-            yield Row("detection and trends are through", said, f"detect: {brief(detect)}", f"{took / detect:.2f}x")
+            yield Row(
+                "until detection and trends are through", said, f"detect: {brief(detect)}", f"{took / detect:.2f}x"
+            )
             yield turn_pages(page, "afterwards")
             yield Row("peak memory", f"{memory.alone:.0f} MB, with the detector's process {memory.together:.0f} MB")
         began = time.perf_counter()
@@ -134,16 +141,10 @@ def review(path: Path) -> Iterator[Row]:
             yield turn_pages(page, "while detecting")
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("hours", nargs="?", type=int)
-    parser.add_argument("--join", action="store_true")
-    given = parser.parse_args()
-    with TemporaryDirectory(prefix="rtdetect-bench-") as name:
-        folder = Path(name)
-        path = hourly_files(folder, given.hours or 168) if given.join else edf(folder, given.hours or 24)
-        print_table(["work", "rtdetect", "beside it", "ratio"], list(review(path)))
+def review(folder: Path) -> Iterator[Row]:
+    return _review(edf(folder, 24))
 
 
-if __name__ == "__main__":
-    main()
+def review_week(folder: Path) -> Iterator[Row]:
+    with TemporaryDirectory(dir=folder) as name:
+        yield from _review(hourly_files(Path(name), 168))

@@ -1,18 +1,11 @@
-"""A week of EEG in hourly files: do they give the events of one file, in flat memory and linear time?
+"""A week of EEG in hourly files: do they give the events of one file, in flat memory and linear time?"""
 
-`python benchmarks/week.py` writes 1.7 GB a day to a temporary folder. It needs Linux or macOS.
-"""
-
-import argparse
 import json
-import os
-import subprocess
-import sys
+from collections.abc import Iterator
 from datetime import datetime, timedelta
 from decimal import Decimal
-from multiprocessing import Process
 from pathlib import Path
-from tempfile import TemporaryDirectory, TemporaryFile
+from tempfile import TemporaryDirectory
 
 import numpy as np
 
@@ -20,7 +13,9 @@ from rtdetect.base.electrodes import TEN_TWENTY
 from rtdetect.outputs.edf.head import SignalHead, file_head
 from rtdetect.simulator.generate import generate
 
-RATE, HOUR, NOTE_BYTES = 256, 3600, 20
+from .common import DETECT, RATE, Row, brief, measure
+
+HOURS, HOUR, NOTE_BYTES = 168, 3600, 20
 GAPS_S = (0, 0, 0, 0, 7, 300, 5000)
 START = datetime(2026, 3, 2, 8)
 SIGNALS = [SignalHead(label, "uV", (-3200, 3200, -32000, 32000), RATE) for label in TEN_TWENTY]
@@ -57,38 +52,25 @@ def write(folder, hours):
             onset += HOUR + (0 if number % 5 == 1 else int(random.choice(GAPS_S)))
 
 
-def detect(what, *arguments):
-    with TemporaryFile() as out:
-        process = subprocess.Popen([sys.executable, "-m", "rtdetect", "detect", "--json", *arguments], stdout=out)
-        _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = status
-        if status:
-            sys.exit(f"detect failed on {what}")
-        out.seek(0)
-        events = [json.loads(line) | {"source": None} for line in out]
-    peak = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    alarms = sum(event.get("state") == "ictal" for event in events)
-    print(f"{what:<12} {usage.ru_utime + usage.ru_stime:6.1f} s of CPU  {peak:4.0f} MB  {alarms} alarms", flush=True)
-    return events
+def _detect(printed: Path, *arguments: object) -> tuple[float, str, list[object]]:
+    """The seconds, those and the memory in words, and the events."""
+    seconds, megabytes = measure(*DETECT, "--json", *arguments, out=printed)
+    events = [json.loads(line) | {"source": None} for line in printed.read_text().splitlines()]
+    return seconds, f"{brief(seconds)}, {megabytes:.0f} MB", events
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--hours", type=int, default=168)
-    hours = parser.parse_args().hours
-    with TemporaryDirectory(prefix="rtdetect-") as name:
-        folder = Path(name)
-        # In another process, since a child's peak memory counts its parent's.
-        writer = Process(target=write, args=(folder, hours))
-        writer.start()
-        writer.join()
-        files = [folder / "anna" / f"h{number + 1}.edf" for number in range(hours)]
-        detect("warming up", files[0])
-        detect(f"{min(hours, 24)} files", "--join", *files[:24])
-        same = detect(f"{hours} files", "--join", *files) == detect("one file", folder / "whole.edf")
-    print("the events are the same" if same else "THE EVENTS DIFFER")
-    return 0 if same else 1
-
-
-if __name__ == "__main__":
-    sys.exit(main())
+def week(parent: Path) -> Iterator[Row]:
+    with TemporaryDirectory(dir=parent) as name:
+        folder, printed = Path(name), Path(name, "events.json")
+        write(folder, HOURS)
+        files = [folder / "anna" / f"h{number + 1}.edf" for number in range(HOURS)]
+        _detect(printed, files[0])  # compiles the kernels
+        day, joined = (_detect(printed, "--join", *files[:hours]) for hours in (24, HOURS))
+        whole = _detect(printed, folder / "whole.edf")
+    if joined[2] != whole[2]:
+        raise RuntimeError("the joined files do not give the events of one file")
+    work = f"detect --join on {HOURS} hourly files"
+    yield Row(work, joined[1], f"on 24 of them: {day[1]}", f"{joined[0] / day[0]:.1f}x its time")
+    yield Row(
+        "the same", joined[1], f"one file with the same events: {whole[1]}", f"{joined[0] / whole[0]:.2f}x its time"
+    )
