@@ -10,7 +10,7 @@ from rtdetect.base.cores import usable_cores
 from rtdetect.base.signal import Chunk, Header, Item, Source
 from rtdetect.engine.detector import Detector, stages_ahead
 
-_AHEAD = 6  # chunks after each stage
+_AHEAD = 8  # chunks after each stage
 _LAST_WORK_S = 2.0
 _LONG_S = 1200.0  # a shorter signal would not win back the time that it takes to set the stages up
 

@@ -18,7 +18,7 @@ from rtdetect.base.text import listed
 from rtdetect.sources.recording import Recording
 
 MAX_DURATION_S = 366 * 86400.0
-_CHUNK_VALUES = 160_000  # 8192 samples of 19 channels; as float64 they stay in the processor's cache
+_CHUNK_VALUES = 120_000  # 6144 samples of 19 channels; as float64 they stay in the processor's cache
 
 Reader = Callable[[int, int], Iterator[Chunk]]
 
