@@ -106,7 +106,6 @@ def run_app(app: typer.Typer, name: str) -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    gc.set_threshold(50_000)  # the usual 700 has it search for cycles all through the imports
     atexit.register(gc.freeze)  # so that Python does not search all its objects for cycles as it ends
     try:
         app(prog_name=name)

@@ -66,28 +66,14 @@ def _remembering_sizes(size_of: Callable[[Any], int]) -> Callable[[Any], int]:
     return lambda kind: _sizes.get(str(kind)) or _sizes.setdefault(str(kind), size_of(kind))
 
 
-class _Library(JITCodeLibrary):
-    def _optimize_functions(self, module: Any) -> None:
-        """Numba would also set up a whole optimiser for each function that is only declared."""
-        module.data_layout = self._codegen._data_layout
-        for function in module.functions:
-            if not function.is_declaration:
-                _run(self._codegen._function_pass_manager(), function)
-
-
-def _run(made: Any, code: Any) -> None:
-    manager, builder = made
-    manager.run(code, builder)
-
-
-class _KernelLibrary(_Library):
+class _KernelLibrary(JITCodeLibrary):
     def _optimize_final_module(self) -> None:
         made = self._codegen._module_pass_manager()
         manager, *builder = made if isinstance(made, tuple) else (made,)  # there is no builder before Numba 0.62
         manager.run(self._final_module, *builder)
 
 
-class _PartLibrary(_Library):
+class _PartLibrary(JITCodeLibrary):
     _final_module: Any
 
     def _optimize_final_module(self) -> None:
