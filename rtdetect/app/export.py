@@ -44,6 +44,8 @@ class Export:
             warn(f"{name}: {warning}")
         if duration and stop > recording.duration + 1 / recording.header.rate:
             warn(f"{name} ends at {recording.duration:g} s, before the {stop:g} s that were asked for")
+        if recording.parts and out.resolve().is_relative_to(folder := recording.parts[0].path.resolve().parent):
+            warn(f"clips within {folder.name} will count as recordings there, and their seizures twice; move them out")
         verdicts = verdicts_on(recording, self.labels)
         if margin is None:
             check_target(out, self.overwrite)

@@ -233,7 +233,7 @@ def _deal_left_verdicts(recording: Path) -> None:
 
 def _deal_verdicts(table: Path, files: Sequence[SplitFile]) -> None:
     """Move what was judged in the view into the tables of a split recording's files, where review looks for it."""
-    files = [file for file in files if file.path.exists()]
+    files = [file for file in files if file.end > file.onset]  # one that was moved away still gets its table
     if not (files and table.exists()):
         return
     try:
@@ -247,7 +247,9 @@ def _deal_verdicts(table: Path, files: Sequence[SplitFile]) -> None:
             ]
             if own := [v for v in own if v.end - v.onset >= _VERDICT_STEP_S or v.kind == NOTE]:
                 beside = verdicts_path(file.path)
-                write_verdicts(beside, own + (read_verdicts(beside) if beside.exists() else []), file.path, file.start)
+                held = read_verdicts(beside) if beside.exists() else []  # perhaps from a dealing that was cut short
+                own = [v._replace(onset=round(v.onset, 3), end=round(v.end, 3)) for v in own]
+                write_verdicts(beside, sorted({*own, *held}), file.path, file.start)
         table.unlink()
         note("the verdicts are now in a table beside each file of the recording")
     except (InputError, OSError) as error:

@@ -4,6 +4,7 @@ import os
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from glob import escape
 from itertools import count, islice
 from pathlib import Path
 from secrets import token_hex
@@ -88,6 +89,11 @@ def _rescue(partial: Path, path: Path) -> Path:
             _rescued[spare.absolute()] = spare.stat().st_mtime_ns
             return spare
     raise InputError(f"cannot replace {path}, nor keep the result beside it; close the program that has it open")
+
+
+def rescued_beside(path: Path) -> list[Path]:
+    """The newer versions of `path` that were kept under another name, by any run."""
+    return sorted(path.parent.glob(f"{escape(path.stem)}.new*{path.suffix}"))
 
 
 def _is_as_rescued(path: Path) -> bool:

@@ -1,6 +1,7 @@
 """`--join` and `--background`, from the command line."""
 
 import json
+import shutil
 from itertools import pairwise
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from rtdetect import Detector, load_model, open_recording
 from rtdetect.outputs.szcore import szcore_table
 from rtdetect.simulator.generate import generate
 from rtdetect.sources.labels.joined import JoinedLabelReader
+from rtdetect.sources.labels.verdicts import Verdict, verdicts_path, write_verdicts
 from tests.sources.hourly import write_part
 
 MADE = generate("seizure", 120, 1)
@@ -67,6 +69,29 @@ def test_a_table_in_which_detect_found_nothing_does_not_hide_marks_that_pair_acr
         Path(f"anna/{name}_events.tsv").write_bytes(szcore_table([], None, last - first))
     labels = JoinedLabelReader().read(open_recording(Path("anna").glob("*.edf")))
     assert list(labels.seizures) == [pytest.approx((ONSET, ONSET + LENGTH), abs=0.01)]
+
+
+def test_detects_quiet_tables_do_not_turn_time_that_nobody_reviewed_into_background(cli):
+    files = [write("ben/a.edf", 0, 15), write("ben/b.edf", 15, 30)]
+    write_verdicts(verdicts_path(files[0]), [Verdict(5, 10, "seizure")], files[0])
+    assert cli("detect", "ben", "--out", "ben").returncode == 0 and "bckg" in Path("ben/b_events.tsv").read_text()
+    assert JoinedLabelReader().read(open_recording(files)).judged == ((5, 10),)
+    shutil.rmtree("ben/.rtdetect")  # now they may be an expert's
+    assert JoinedLabelReader().read(open_recording(files)).judged == ((0, 30),)
+
+
+def test_verdicts_that_were_kept_under_another_name_are_pointed_out():
+    files = sorted(Path("anna").iterdir())
+    write_verdicts(table := verdicts_path(files[0]), [Verdict(1, 2, "unsure")], files[0])
+    shutil.copy(table, table.with_suffix(".new.tsv"))
+    for paths in (files, files[:1]):
+        warnings = JoinedLabelReader().read(open_recording(paths)).warnings
+        assert sum("h10.edf.verdicts.new.tsv may hold newer verdicts" in warning for warning in warnings) == 1
+
+
+def test_clips_among_a_persons_files_get_a_warning(cli):
+    said = [cli("export", "anna", "--seizures", "--out", out).stderr for out in ("clips", "anna/clips")]
+    assert ["count as recordings" in one for one in said] == [False, True]
 
 
 def test_training_takes_it_as_one_seizure_in_any_process(cli):

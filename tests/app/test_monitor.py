@@ -184,13 +184,14 @@ def test_a_split_recording_that_is_killed_joins_to_what_was_sent(tmp_path):
     assert [state for state in states(offline(joined)) if state[1] == "ictal"] == ictal(monitoring)
 
 
-def test_live_verdicts_on_a_split_recording_go_to_its_files(tmp_path):
+def test_live_verdicts_go_once_to_the_files_of_a_split_recording_also_to_one_that_was_archived(tmp_path):
     files = [SplitFile(tmp_path / f"{at}.edf", datetime(2026, 1, 1), at, at + 10) for at in (0, 10, 20)]
     table = verdicts_path(tmp_path / "night.edf")
-    write_verdicts(table, [Verdict(7, 20, "seizure"), Verdict(10, 10, "note", "awake")])
-    for file in files:
+    for file in files[1:]:
         file.path.touch()
-    _deal_verdicts(table, files)
+    for _ in range(2):  # as when the run's table could not be deleted
+        write_verdicts(table, [Verdict(7, 20, "seizure"), Verdict(10, 10, "note", "awake")])
+        _deal_verdicts(table, files)
     assert {path.name[:2]: read_verdicts(path) for path in tmp_path.glob("*.tsv")} == {
         "0.": [Verdict(7, 10, "seizure")],
         "10": [Verdict(0, 0, "note", "awake"), Verdict(0, 10, "seizure")],

@@ -180,6 +180,27 @@ def test_writing_resumes_after_a_full_disk_and_loses_nothing(tmp_path, monkeypat
     assert edfio.EdfAnnotation(2.5, None, "rtdetect: ictal C3-C4") in read(path)[0].annotations
 
 
+def test_a_write_that_does_not_return_is_an_alarm_long_before_memory_is_full(tmp_path, monkeypatch):
+    path, samples, reports, shown, clock = tmp_path / "a.edf", eeg(768), [], [], SimpleNamespace(now=0.0)
+    entered, free, put = threading.Event(), threading.Event(), EdfFile._put
+    monkeypatch.setattr(recorder, "time", SimpleNamespace(monotonic=lambda: clock.now))
+    monkeypatch.setattr(EdfFile, "_put", lambda *given: (entered.set(), free.wait(), put(*given))[-1])
+    sink = RecorderSink(path, HEADER, False, lambda status, detail: reports.append(detail), print, show=shown.append)
+    try:
+        sink.samples(Chunk(0, samples[:256]))
+        until(lambda: setattr(clock, "now", clock.now + 0.005) or entered.is_set())
+        clock.now += 61
+        sink.samples(Chunk(256, samples[256:512]))
+        assert shown[-1].problem == "the disk does not answer"
+    finally:
+        free.set()
+    until(lambda: not shown[-1].problem)
+    sink.samples(Chunk(512, samples[512:]))
+    sink.close(3.0)
+    assert [recording_news(StatusEvent(0, "recording", detail)) for detail in reports] == ["stopped", "resumed"]
+    assert open_recording(path).read() == pytest.approx(samples, abs=0.051)
+
+
 def test_a_disk_that_hangs_holds_up_nobody_and_is_reported(tmp_path, monkeypatch):
     reports, free, put = [], threading.Event(), EdfFile._put
     monkeypatch.setattr(recorder, "_MOST_WAITING_BYTES", 20_000)

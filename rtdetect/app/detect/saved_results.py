@@ -25,9 +25,9 @@ from rtdetect.sources.files.bids import channels_table, events_table
 from rtdetect.sources.files.file_names import parts_of
 from rtdetect.sources.labels.finding import label_files
 from rtdetect.sources.labels.label_map import LabelMap
+from rtdetect.sources.labels.own_tables import RESULTS_FOLDER
 from rtdetect.sources.labels.verdicts import find_verdicts
 
-FOLDER = ".rtdetect"
 _EVENT_TYPES: dict[str, Any] = {kind.type: kind for kind in (StateEvent, CursorEvent, StatusEvent)}
 _VERSION, _TABLES = "version of rtdetect", "state of the recording's BIDS tables"
 _FILES = "recording, or an earlier state of it"
@@ -149,7 +149,7 @@ class SavedResults:
 
     def _place(self, key: str | None) -> Path:
         name = "index" if key is None else _digest(os.fsencode(key))[:32]
-        return self._folder / FOLDER / f"{name}.json"
+        return self._folder / RESULTS_FOLDER / f"{name}.json"
 
     def _load(self, key: str | None) -> dict[str, Any]:
         with suppress(OSError, ValueError):

@@ -24,6 +24,8 @@ _FLUSH_S = 0.5
 _STATE_S = 1.0
 _LITTLE_ROOM_S = 3600.0
 _MOST_WAITING_BYTES = 256 << 20
+_STALL_S = 60.0  # a long file can take half of that to rescale
+_STALLED = "the disk does not answer"
 _TOO_SLOW = "the disk is too slow"
 
 
@@ -55,7 +57,8 @@ class RecorderSink(Sink):
         self._waiting: deque[Chunk] = deque()
         self._notes: deque[Annotation] = deque()
         self._bytes_in = self._bytes_out = 0
-        self._overrun = self._cramped = False
+        self._overrun = self._cramped = self._stalled = False
+        self._active = time.monotonic()
         self._failure = self._loss = ""
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._work, name="recorder", daemon=True)
@@ -67,6 +70,7 @@ class RecorderSink(Sink):
         return self._writer.files if isinstance(self._writer, SplitWriter) else []
 
     def samples(self, chunk: Chunk) -> None:
+        self._watch()
         backlog = self._bytes_in - self._bytes_out
         if backlog < _MOST_WAITING_BYTES / (2 if self._overrun else 1):
             if self._overrun:
@@ -96,10 +100,23 @@ class RecorderSink(Sink):
         if problem := self._failure or self._loss:
             self._warn(f"{self._writer.path} is incomplete: {problem}")
 
+    def _watch(self) -> None:
+        """A write to a network share that has gone may never return, and then the recorder's thread cannot say so."""
+        stalled = time.monotonic() - self._active > _STALL_S
+        if stalled != self._stalled and not (self._failure or self._overrun):
+            path = self._writer.path
+            if stalled:
+                self._show(RecorderState(path, _STALLED))
+                self._tell(f"{STOPPED}cannot write {path}: {_STALLED}; detection goes on, and signal waits in memory")
+            else:
+                self._tell(f"{RESUMED}{path} is being written again, and no sample was lost")
+        self._stalled = stalled
+
     def _work(self) -> None:
         flushed = shown = -math.inf
         unflushed = False
         while not self._closing.wait(_TURN_S):
+            self._active = time.monotonic()
             unflushed |= bool(self._waiting or self._notes)
             self._drain()
             if (unflushed or self._failure) and time.monotonic() - flushed > _FLUSH_S:
@@ -123,6 +140,7 @@ class RecorderSink(Sink):
             chunk = self._waiting.popleft()
             self._attempt(partial(self._writer.samples, chunk))
             self._bytes_out += chunk.samples.nbytes
+            self._active = time.monotonic()
 
     def _attempt(self, write: Callable[[], None]) -> None:
         """Report the first failure of a run of them, and the first success after it."""

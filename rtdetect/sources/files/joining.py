@@ -28,6 +28,7 @@ from rtdetect.sources.recording import Part, Recording
 _WITHHELD = date(1985, 1, 1)  # what EDF holds for a date that is unknown
 _HOUR_S = 3600.0
 _FOLLOWS_S = 60.0  # some systems take seconds to begin the next file
+_DRIFT, _MOST_DRIFT_S = 2e-4, 60.0  # of an amplifier's clock against the one that dates the files
 _KEPT_OPEN = 2
 
 
@@ -46,7 +47,7 @@ def join(paths: Sequence[Path], opener: Callable[[Path], Recording]) -> Recordin
     _check_patients(files)
     rate = Counter(file.header.rate for file in files).most_common(1)[0][0]
     alike = [_at_rate(file, rate) for file in files]
-    starts = _places(alike, rate)
+    starts, warnings = _places(alike, rate)
     whole = _laid_out(alike, starts, rate)
     hearts = [(file.ecg, start) for file, start in zip(files, starts, strict=True) if file.ecg]
     others: dict[tuple[str, ...], list[tuple[Recording, int]]] = {}
@@ -57,6 +58,7 @@ def join(paths: Sequence[Path], opener: Callable[[Path], Recording]) -> Recordin
     return replace(
         whole,
         ecg=_joined_channel(hearts, whole.header) if hearts else None,
+        warnings=(*whole.warnings, *warnings),
         told=files[0].told,
         parts=tuple(parts),
         utc_offset=files[0].utc_offset,
@@ -173,16 +175,17 @@ def _at_rate(file: Recording, rate: float) -> Recording:
     return resampled(file, rate)
 
 
-def _places(files: Sequence[Recording], rate: float) -> list[int]:
-    """The index of each file's first sample."""
-    starts = [0]
+def _places(files: Sequence[Recording], rate: float) -> tuple[list[int], tuple[str, ...]]:
+    """The index of each file's first sample, and a warning if files were moved to follow each other."""
+    starts, ahead = [0], 0.0
     for before, file in pairwise(files):
         end = starts[-1] + before.length
         stated = (_start(file) - _start(files[0])).total_seconds()
         late = stated - end / rate
         # Most headers hold whole seconds, so files that miss each other by less were cut from one signal.
         rounded = not (_start(before).microsecond or _start(file).microsecond)
-        if late <= -(1 - 1e-6 if rounded else BRIDGED_GAP_S):
+        allowed = 1 - 1e-6 if rounded else BRIDGED_GAP_S
+        if late <= -max(allowed, min(_DRIFT * stated, _MOST_DRIFT_S)):
             clocks = ", as when the clocks go back" * (abs(late + _HOUR_S) < 2)
             raise InputError(
                 f"{file.header.name} overlaps {before.header.name}: it begins {-late:.6g} s before that ends{clocks}; "
@@ -193,9 +196,11 @@ def _places(files: Sequence[Recording], rate: float) -> list[int]:
                 f"{file.header.name} ends {(stated + file.duration) / 86400:.0f} days after {files[0].header.name} "
                 f"begins, and a recording may span {MAX_DURATION_S / 86400:g}; join each stay separately"
             )
+        ahead = max(ahead, -late if late <= -allowed else 0.0)
         follows = rounded and late < 1 - 1e-6 and not before.padding
         starts.append(end if follows else max(round(stated * rate), end))
-    return starts
+    drift = f"the samples run up to {ahead:.1f} s ahead of the files' start times, which is taken for clock drift"
+    return starts, (drift,) if ahead else ()
 
 
 def _channel_keys(labels: Sequence[str]) -> list[tuple[object, int]]:

@@ -74,6 +74,7 @@ class JoinedLabelReader(LabelReader):
             judged=_patched(labels.judged if labels.stated else (), {i: one.judged for i, one in own.items()}, parts),
             origin=f"{labels.origin}, corrected by {tables}" if labels.stated else f"{tables}, where it has a verdict",
             texts=dict(texts),
+            warnings=(*labels.warnings, *(warning for one in own.values() for warning in one.warnings)),
             reviewed=True,
         )
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
+from rtdetect.base.atomic import rescued_beside
 from rtdetect.base.signal import Annotation
 from rtdetect.base.text import listed
 from rtdetect.sources.labels import verdicts
@@ -261,7 +262,7 @@ def reviewed_seizures(seizures: Sequence[Span], rows: Sequence[verdicts.Verdict]
 
 def corrected(labels: Labels, table: Path, duration: float) -> Labels:
     """Verdicts win within their spans. Without other labels, they alone are known."""
-    rows = verdicts.read_verdicts(table)
+    rows, newer = verdicts.read_verdicts(table), rescued_beside(table)
     seizures, free, unsure = (
         within(verdicts.spans_judged(rows, *kinds), 0.0, duration)
         for kinds in ([verdicts.SEIZURE], verdicts.SEIZURE_FREE, [verdicts.UNSURE])
@@ -277,5 +278,9 @@ def corrected(labels: Labels, table: Path, duration: float) -> Labels:
         if labels.stated
         else f"{table.name}, where it has a verdict",
         texts=dict(texts),
+        warnings=(
+            *labels.warnings,
+            *(f"{kept.name} may hold newer verdicts; to use them, rename it to {table.name}" for kept in newer),
+        ),
         reviewed=True,
     )

@@ -45,6 +45,14 @@ def test_files_in_any_order_give_the_signal_with_its_true_gaps(tmp_path, layout,
     assert ([a.onset - 0.5 for a in joined.annotations], joined.header.start) == (onsets, START)
 
 
+def test_an_overlap_that_a_fast_clock_explains_is_closed_with_a_warning_and_loses_no_sample(tmp_path):
+    """After a day 200 ppm are 17 s."""
+    paths = [write_part(tmp_path / f"{at}.edf", X[:1024], at, labels=PAIR) for at in (0, 86_400, 86_401)]
+    joined = open_recording(paths)
+    assert joined.read(86_400, 86_408) == pytest.approx(np.vstack([X[:1024]] * 2))
+    assert ["3.0 s ahead" in warning for warning in joined.warnings] == [True]
+
+
 def test_start_times_that_are_cut_to_whole_seconds_make_no_gap_and_no_overlap(tmp_path):
     edges = [0, 384, 768, 1152, 1536, 1920]
     paths = [
