@@ -12,7 +12,7 @@ from rtdetect.base.errors import InputError
 from rtdetect.outputs.clips import export_span, suffix_for
 from rtdetect.sources.labels.joined import JoinedLabelReader
 from rtdetect.sources.labels.marks_to_seizures import reviewed_seizures
-from rtdetect.sources.labels.outcomes import ictal_spans, verdicts_on
+from rtdetect.sources.labels.outcomes import ictal_spans, stray_verdicts, verdicts_on
 from rtdetect.sources.labels.spans import Span, merged, within, without
 from rtdetect.sources.recording import Recording, files_of
 
@@ -40,7 +40,7 @@ class Export:
         labels = JoinedLabelReader(self.labels, self.label_map, recording.told.encoding).read(
             recording, with_verdicts=False
         )
-        for warning in (*recording.warnings, *labels.warnings):
+        for warning in (*recording.warnings, *labels.warnings, *stray_verdicts(recording, self.labels)):
             warn(f"{name}: {warning}")
         if duration and stop > recording.duration + 1 / recording.header.rate:
             warn(f"{name} ends at {recording.duration:g} s, before the {stop:g} s that were asked for")
@@ -57,7 +57,7 @@ class Export:
         for path, onset, end in clips:
             clip = export_span(
                 recording, onset, end, path, seizures=labels.seizures, alarms=alarms, verdicts=verdicts,
-                anonymise=self.anonymise, overwrite=self.overwrite,
+                judged=labels.judged, anonymise=self.anonymise, overwrite=self.overwrite,
             )  # fmt: skip
             for warning in clip.warnings:
                 warn(f"{path}: {warning}")

@@ -20,7 +20,7 @@ from rtdetect.sources.labels import verdicts as kinds
 from rtdetect.sources.labels.mark_texts import END, ONSET, SEIZURE, meaning_of
 from rtdetect.sources.labels.marks_to_seizures import reviewed_seizures
 from rtdetect.sources.labels.provocations import provocations
-from rtdetect.sources.labels.spans import Span, within
+from rtdetect.sources.labels.spans import Span, merged, within, without
 from rtdetect.sources.labels.verdicts import Verdict
 from rtdetect.sources.recording import Recording, files_of
 
@@ -45,7 +45,7 @@ def suffix_for(recording: Recording, start: float, stop: float) -> str:
     """That of the smaller format which keeps the samples from `start` to `stop` seconds."""
     files = [part.recording for part in files_of(recording) if part.onset < stop and part.end > start]
     kept = all(file.format.startswith("EDF") for file in files) and not recording.told.channels
-    if kept and len(files) > 1:  # each may have a calibration of its own
+    if kept:  # but each may have a calibration of its own, or be read otherwise than it is stored
         kept = all(channel.ranges for bank in originals(recording, start, stop).banks for channel in bank.channels)
     return ".edf" if kept else ".bdf"
 
@@ -59,12 +59,14 @@ def export_span(
     seizures: Sequence[Span] = (),
     alarms: Sequence[Span] = (),
     verdicts: Sequence[Verdict] = (),
+    judged: Sequence[Span] = ((0.0, math.inf),),
     anonymise: bool = False,
     overwrite: bool = False,
 ) -> Clip:
     """Write the seconds from `start` to `stop`, as far as the recording has them, in the format of the suffix.
 
-    `seizures` are those of the labels, which `verdicts` correct. All times are the recording's.
+    `seizures` are those of the labels, and `judged` the time that they leave in no doubt. `verdicts` correct both.
+    All times are the recording's.
     """
     width, rate = sample_width(path), recording.header.rate
     if path.exists() and any(part.path.exists() and path.samefile(part.path) for part in files_of(recording)):
@@ -76,6 +78,7 @@ def export_span(
     warnings = [*filter(None, [source.left_out]), *_changes(copy.error, width, path)]
     start, stop = first / rate, (first + copy.count) / rate
     marks = [*_own_marks(recording, anonymise), *_findings(seizures, alarms, verdicts, anonymise)]
+    marks += _doubts(recording, judged, verdicts)
     channels = sorted(channel for bank in source.banks for channel in bank.channels)
     names = {channel.label: channel.label for channel in channels}
     if anonymise:
@@ -147,6 +150,14 @@ def _findings(
             yield Annotation(onset, end - onset, text + f" ({initials})" * bool(initials) + f": {note}" * bool(note))
         elif kind != kinds.NOTE:
             yield Annotation(onset, end - onset, text)
+
+
+def _doubts(recording: Recording, judged: Sequence[Span], verdicts: Sequence[Verdict]) -> Iterator[Annotation]:
+    """Without these, the time after an onset that has no end would be read from the clip as free of seizures."""
+    gaps = ((first / recording.header.rate, last / recording.header.rate) for first, last in recording.gaps)
+    settled = [*judged, *gaps, *kinds.spans_judged(verdicts, kinds.SEIZURE, *kinds.SEIZURE_FREE)]
+    doubtful = merged([*without([(0.0, recording.duration)], settled), *kinds.spans_judged(verdicts, kinds.UNSURE)])
+    return (Annotation(onset, end - onset, "possible seizure") for onset, end in doubtful)
 
 
 def _cut(marks: Sequence[Annotation], start: float, stop: float) -> Iterator[Annotation]:

@@ -114,14 +114,14 @@ def test_each_killed_sender_is_reported_and_the_next_seizure_is_caught(tmp_path)
             with simulator(tmp_path, name, *SEIZURE, "--speed", 40):
                 until(lambda run=run: len(ictal(monitoring)) >= run)
             until(lambda run=run: statuses(monitoring.records).count("lost") >= run)
+            time.sleep(6 * (run == 1))  # the gap is the silence less the first burst, which can hold 7 s of signal
         monitoring.process.send_signal(signal.SIGTERM)
         assert monitoring.wait() == 0
     assert statuses(monitoring.records) == ["connected", "lost", "gap", "connected", "lost"]
     assert [state for _, state, _ in states(monitoring.records)].count("unknown") == 3
     assert [row.split("\t")[2] for row in table.read_text().splitlines()[1:]] == ["sz", "sz"]
     replayed = [time for time, state, _ in states(offline(open_recording(path))) if state == "ictal"]
-    slack = 0 if open_recording(path).gaps else 1  # a fast sender may leave a gap so short that a replay bridges it
-    assert replayed == pytest.approx([time for time, _, _ in ictal(monitoring)], abs=slack)
+    assert replayed == pytest.approx([time for time, _, _ in ictal(monitoring)])
 
 
 @posix

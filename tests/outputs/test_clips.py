@@ -117,7 +117,7 @@ def test_an_anonymised_clip_holds_no_name_or_date_in_any_byte(cli, night, tmp_pa
     write_verdicts(verdicts_path(night, tmp_path), rows, night)
     done = cli("export", night, "--seizures", "--anonymise", "--labels", tmp_path, "--out", tmp_path / "out", *told)
     (out,) = (tmp_path / "out").iterdir()
-    assert (done.returncode, out.name) == (0, "seizure01.edf")
+    assert (done.returncode, out.name) == (0, "seizure01.bdf" if told else "seizure01.edf")
     content = out.read_bytes()
     assert not [text for text in SECRETS if len(text) > 3 and text.lower().encode() in content.lower()]
     assert not [text for text in SECRETS if text.encode() in content[: int(content[184:192])]]
@@ -128,7 +128,7 @@ def test_an_anonymised_clip_holds_no_name_or_date_in_any_byte(cli, night, tmp_pa
     ]
     assert list(signals_of(out)) == (["Fp1", "Fp2", "ECG X"] if told else ["Fp1", "ECG X", "Fp2", "EOG", "SpO2"])
     assert content[168:184] == b"01.01.8500.00.00"
-    assert mne.io.read_raw_edf(out, include=["Fp1"], verbose="error").n_times == 30 * 256
+    assert mne.io.read_raw(out, include=["Fp1"], verbose="error").n_times == 30 * 256
 
 
 def test_verdicts_decide_which_seizures_a_clip_is_read_to_have(night, tmp_path):
@@ -199,6 +199,24 @@ def test_samples_are_never_changed_in_silence(tmp_path):
     with pytest.raises(InputError, match=r"write b\.bdf"):
         export_span(large, 0, 8, tmp_path / "b.edf")
     assert [path.name for path in tmp_path.iterdir()] == ["a.edf"]
+
+
+@pytest.mark.parametrize("options", [(), ("--anonymise",)])
+def test_doubtful_time_stays_doubtful_in_a_clip(cli, tmp_path, options):
+    night = write(tmp_path / "a.edf", marks=[(20, None, "Seizure onset")])
+    write_verdicts(verdicts_path(night), [Verdict(12, 14, "unsure")], night)
+    assert cli("export", night, "--start", 10, "--out", tmp_path / "b.edf", *options).returncode == 0
+    assert LabelReader().read(open_recording(tmp_path / "b.edf")).judged == ((0, 2), (4, 10))
+
+
+def test_verdicts_that_are_given_and_not_used_are_named(cli, night, tmp_path):
+    write_verdicts(table := tmp_path / "other.verdicts.tsv", [Verdict(1, 2, "seizure")])
+    for command in (("export", "--out", tmp_path / "a.edf"), ("analyze", "trends")):
+        assert "other.verdicts.tsv is not used" in cli(*command, night, "--labels", table).stderr
+
+
+def test_the_format_that_seizures_chooses_can_hold_samples_read_in_another_unit(cli, night, tmp_path):
+    assert cli("export", night, "--unit", "mV", "--seizures", "--out", tmp_path).returncode == 0
 
 
 def test_more_annotations_than_records_all_arrive(night, tmp_path):

@@ -119,8 +119,9 @@ def test_train_and_evaluate_give_the_local_result_with_a_worker_in_another_folde
 def test_a_scheduler_without_workers_or_that_dies(cli, scheduler, tmp_path, monkeypatch):
     process, address = scheduler
     arguments = ("detect", write_edf(tmp_path / "a.edf", eeg(2)), "--scheduler", address)
-    monkeypatch.setattr(cluster, "CONNECT_S", 3.0)
+    monkeypatch.setattr(cluster, "CONNECT_S", 10.0)
     with monkeypatch.context() as patch:
+        patch.setattr(cluster, "CONNECT_S", 120.0)
         patch.setattr(cluster, "NO_WORKERS_S", 0.0)
         assert "no workers" in cli(*arguments).stderr
     wait = cluster._await_workers

@@ -22,7 +22,7 @@ from rtdetect.outputs.report.page import clock
 from rtdetect.outputs.report.run_log import StateSpan, spans_of, stretches_of
 from rtdetect.outputs.report.timeline import ticks
 from rtdetect.outputs.report.trends import COLOUR_MAP, COLOURS, DECIBELS, overlapped, panels
-from rtdetect.sources.labels.outcomes import ictal_spans, verdicts_on
+from rtdetect.sources.labels.outcomes import ictal_spans, stray_verdicts, verdicts_on
 from rtdetect.sources.labels.spans import merged, without
 from rtdetect.sources.labels.verdicts import is_verdict_table
 from rtdetect.sources.recording import Recording
@@ -62,6 +62,8 @@ class TrendSurvey:
         if verdicts and not (verdicts.is_dir() or (verdicts.is_file() and is_verdict_table(verdicts))):
             raise InputError(f"--labels must be a table of verdicts or a folder of them, which {verdicts} is not")
         rows = verdicts_on(recording, verdicts)
+        for warning in stray_verdicts(recording, verdicts):
+            span.warn(warning)
         try:
             self._stream = TrendStream(span.rate, span.labels, recording.header.units)
         except InputError as error:

@@ -26,11 +26,11 @@ from rtdetect.sources.recording import Recording
 class FixedDecoder(LiveDecoder):
     """A band-power model runs continuously. The epoch decoder decides once a target, and its direction is held.
 
-    It is told when a trial begins, never which way. Its verdict is where it steered most. It may join a run at any
-    sample.
+    It is told when a trial begins, never which way. Its verdict is where it steered most, among the run's
+    `directions`. It may join a run at any sample.
     """
 
-    def __init__(self, model: Model, header: Header, sensitivity: str) -> None:
+    def __init__(self, model: Model, header: Header, sensitivity: str, directions: Sequence[str] = ()) -> None:
         super().__init__()
         signal, continuous = (header.rate, header.labels, header.units), model.meta["pipeline"] == "imagery"
         self._detector = Detector(model, *signal, sensitivity=sensitivity, continuous=continuous)
@@ -40,7 +40,7 @@ class FixedDecoder(LiveDecoder):
         self._first: int | None = None
         self._held = (0.0, 0.0)
         self._trying_from = self._onset = math.inf
-        self._classes, self._heading = model.classes, np.zeros(2)
+        self._classes, self._heading = directions or model.classes, np.zeros(2)
 
     def push(self, samples: Floats, start: int) -> list[Event]:
         self._first = start if self._first is None else self._first

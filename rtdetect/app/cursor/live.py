@@ -197,7 +197,7 @@ def choose_decoder(header: Header, plan: TaskPlan, choices: LoopChoices) -> Live
         if model is None:
             return CalibratingDecoder(header, choices.sensitivity, train)
         if not is_aligned(model):
-            return FixedDecoder(model, header, choices.sensitivity)
+            return FixedDecoder(model, header, choices.sensitivity, plan.directions)
         start = tailored(model, header.labels, plan.directions, length)
         return LearningDecoder(
             start, header, choices.sensitivity, learn=choices.learn, name=choices.name, recording=recording

@@ -22,7 +22,7 @@ from rtdetect.sources.columns import Overrides
 from rtdetect.sources.files.joining import different_patients
 from rtdetect.sources.files.opening import open_recording
 from rtdetect.sources.labels.joined import JoinedLabelReader
-from rtdetect.sources.labels.outcomes import verdicts_on
+from rtdetect.sources.labels.outcomes import stray_verdicts, verdicts_on
 from rtdetect.sources.labels.spans import Span
 from rtdetect.sources.labels.verdicts import Verdict
 from rtdetect.sources.recording import Part, Recording, files_of
@@ -154,6 +154,7 @@ class Job:
             judged.faults.append(f"its seizure labels cannot be used: {_without_folders(error, entry)}")
         try:
             judged.verdicts = verdicts_on(recording, self.table)
+            judged.faults += stray_verdicts(recording, self.table)
         except InputError as error:
             judged.faults.append(f"its verdicts cannot be used: {_without_folders(error, entry)}")
         return judged

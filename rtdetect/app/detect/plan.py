@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from rtdetect.app.cursor.trial_table import is_trial_table
 from rtdetect.app.detect.job import Entry
 from rtdetect.base.atomic import check_target
 from rtdetect.base.errors import InputError
@@ -143,9 +144,11 @@ def _root(paths: Sequence[Path], given: Sequence[str]) -> Path | None:
 
 
 def _check_distinct(tasks: Sequence[PlannedFile], index: Path | None) -> None:
-    """Not even `--overwrite` lets a result replace a recording, or another result of the same run."""
+    """Not even `--overwrite` lets a result replace a recording, a cursor run's trials, or another of its results."""
     used = {path.resolve(): "a recording to be read" for task in tasks for path in task.entry.paths}
     for output in [*(path for task in tasks for path in task.outputs), *filter(None, [index])]:
         if output.resolve() in used:
             raise InputError(f"{output} is {used[output.resolve()]}; choose another name for the output")
+        if output.is_file() and is_trial_table(output):
+            raise InputError(f"{output} holds the trials of a cursor run; choose another place for the output")
         used[output.resolve()] = "named for two outputs"

@@ -41,6 +41,7 @@ def clip(opened: OpenedRecording, stem: str, start: float, stop: float, anonymis
             seizures=opened.labelled,
             alarms=alarms,
             verdicts=verdicts,
+            judged=opened.judged,
             anonymise=anonymise,
         )
         return name, path.read_bytes(), shortened("; ".join(made.warnings))

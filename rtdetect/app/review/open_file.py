@@ -50,11 +50,12 @@ class OpenedRecording:
         self.book = _book(recording, tables)
         self.scan = ScanResult()
         self.labelled: tuple[Span, ...] = ()
+        self.judged: tuple[Span, ...] = ((0.0, recording.duration),)
         try:
             found = JoinedLabelReader(settings.labels, settings.label_map, recording.told.encoding).read(
                 recording, with_verdicts=False
             )
-            self.labelled = found.seizures
+            self.labelled, self.judged = found.seizures, found.judged
             self._warnings += [warning for warning in found.warnings if _ONLY_NOTES not in warning]
         except InputError as error:
             self._warnings.append(f"its seizure labels cannot be used: {error}")

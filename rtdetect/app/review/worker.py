@@ -64,7 +64,7 @@ class BackgroundProcess:
 
 def _main() -> None:
     signal.signal(signal.SIGTERM, _unwind)
-    give_way(3)  # to the pages; with more, a busy machine would leave a tenth of a core for what the user awaits
+    give_way()
     answers, sys.stdout = os.fdopen(os.dup(1), "wb", 0), sys.stderr
     os.dup2(2, 1)
     requests: SimpleQueue[Any] = SimpleQueue()

@@ -15,14 +15,16 @@ from rtdetect.base.text import printable
 from rtdetect.outputs.view.access import listen
 from rtdetect.outputs.view.pipe_messages import receive
 
+_NICENESS = 3  # a third of a core beside a busy process; with less, the page would go unanswered on a busy machine
 
-def give_way(niceness: int = 10) -> None:
+
+def give_way() -> None:
     """Let other processes go first. On Windows the parent has seen to that, with `helper_options`."""
     with suppress(OSError):
         if sys.platform == "linux":  # a batch process does not take the core from another when it wakes
             os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
         if sys.platform != "win32":
-            os.nice(niceness)
+            os.nice(_NICENESS)
 
 
 def helper_options() -> dict[str, Any]:

@@ -12,6 +12,7 @@ from rtdetect.sources.recording import Recording, files_of
 
 CONFIRMED, ADDED, UNSURE, UNJUDGED, REJECTED = STATUSES = ("confirmed", "added", "unsure", "unjudged", "rejected")
 _STATUS_OF = {verdicts.SEIZURE: CONFIRMED, verdicts.UNSURE: UNSURE} | dict.fromkeys(verdicts.SEIZURE_FREE, REJECTED)
+_SAME_ONSET_S = 0.5
 _ROUNDING_S = 0.001  # a table holds milliseconds
 
 
@@ -34,6 +35,16 @@ def verdicts_on(recording: Recording, given: Path | None = None) -> list[Verdict
                 own = verdicts.read_verdicts(table)
             rows += [row._replace(onset=row.onset + onset, end=row.end + onset) for row in own]
     return _rejoined(sorted(rows))
+
+
+def stray_verdicts(recording: Recording, given: Path | None) -> list[str]:
+    """A warning, if the user has named a table of verdicts that is about none of this recording's files."""
+    if not (given and given.is_file() and verdicts.is_verdict_table(given)):
+        return []
+    if any(verdicts.find_verdicts(part.path, given) == given for part in files_of(recording)):
+        return []
+    name = verdicts.verdicts_path(files_of(recording)[0].path).name
+    return [f"{given.name} is not used, as it seems to be about another recording; if it is not, name it {name}"]
 
 
 def outcomes(alarms: Sequence[Span], rows: Sequence[Verdict]) -> list[Outcome]:
@@ -62,10 +73,19 @@ def ictal_spans(alarms: Sequence[Span], rows: Sequence[Verdict]) -> tuple[Span, 
 
 
 def _verdict_on(onset: float, end: float, judged: Iterable[Verdict]) -> Verdict | None:
-    """The verdict that covers most of an alarm. Time marked as free of seizures counts only if it covers all of it."""
+    """The verdict that covers most of an alarm. Time marked as free of seizures counts only if it covers all of it.
+
+    A false alarm must cover half of it, or begin with it, as when it was judged while it went on. Else it was about
+    another run's alarm.
+    """
     end = max(end, onset + 2 * _ROUNDING_S)
     overlaps = {row: min(row.end, end) - max(row.onset, onset) for row in judged if row.onset < end and row.end > onset}
-    if own := [row for row, overlap in overlaps.items() if row.kind != verdicts.BACKGROUND and overlap > _ROUNDING_S]:
+
+    def applies(row: Verdict) -> bool:
+        is_about_it = 2 * overlaps[row] >= end - onset or abs(row.onset - onset) <= _SAME_ONSET_S
+        return row.kind != verdicts.BACKGROUND and (row.kind != verdicts.FALSE_ALARM or is_about_it)
+
+    if own := [row for row, overlap in overlaps.items() if overlap > _ROUNDING_S and applies(row)]:
         return max(own, key=overlaps.__getitem__)
     return next((row for row, overlap in overlaps.items() if overlap >= end - onset - _ROUNDING_S), None)
 

@@ -77,7 +77,6 @@ def personal_model(
         "task": "cursor",
         "summary": f"Cursor {', '.join(score.directions)}, from {DESCRIPTIONS[decoder]}.",
         "training_data": f"{score.trials} trials ({each}) from {listed(file_names)}{origin}",
-        "training_files": file_names,
         "limits": _LIMITS,
         "terms": f"Those of the recordings that it was trained on{' and of its starting model' if origin else ''}.",
         "classes": list(score.directions),
@@ -85,6 +84,7 @@ def personal_model(
         "other_markers": list(other_markers),
         "decoder": decoder,
         **fitted.meta,
+        "training_files": list(dict.fromkeys([*fitted.meta.get("training_files", ()), *file_names])),
         "warnings": [*warnings, *lost, *fitted.warnings],
         "scores": {
             "method": method,

@@ -90,7 +90,7 @@ def find_trials(recordings: Sequence[Recording], meanings: Mapping[str, str]) ->
     """Every annotation that stands for a direction. A trial without a duration ends at a later marker."""
     trials = []
     for index, recording in enumerate(recordings):
-        markers = _without_broken_targets(sorted(recording.annotations))
+        markers = _without_broken_trials(sorted(recording.annotations), recording.duration)
         onsets = np.array([marker.onset for marker in markers])
         cues: list[Annotation] = []
         for marker in markers:
@@ -109,15 +109,19 @@ def find_trials(recordings: Sequence[Recording], meanings: Mapping[str, str]) ->
     return trials
 
 
-def _without_broken_targets(markers: list[Annotation]) -> list[Annotation]:
-    """In a recording of the closed loop, a target that was paused or cut off is not followed by its outcome."""
+def _without_broken_trials(markers: list[Annotation], end: float) -> list[Annotation]:
+    """In a recording of the closed loop, a target that was paused or cut off is not followed by its outcome.
+
+    Such a calibration trial is followed by a rest, a pause or the `end` before its time is up.
+    """
     if not any(marker.text == "ready" for marker in markers):
         return markers
     kept, outcome_follows = [], False
     for marker in reversed(markers):
         if marker.text in ("hit", "miss", REST, "paused"):
-            outcome_follows = marker.text in ("hit", "miss")
-        if outcome_follows or not marker.text.startswith(f"{TARGET} "):
+            outcome_follows, end = marker.text in ("hit", "miss"), marker.onset
+        is_cut_short = marker.text in VECTORS and end < marker.onset + marker.duration - _SAME_CUE_S
+        if not is_cut_short and (outcome_follows or not marker.text.startswith(f"{TARGET} ")):
             kept.append(marker)
     return kept[::-1]
 

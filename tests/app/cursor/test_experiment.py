@@ -23,9 +23,9 @@ from rtdetect.cursor import score_cursor, train_cursor
 from rtdetect.engine.pipeline import Readings
 from rtdetect.outputs.udp import UdpSink
 from rtdetect.pipelines.cursor.directions import VECTORS
-from rtdetect.simulator.cursor_brain import HEADER
+from rtdetect.simulator.cursor_brain import HEADER, Brain
 from rtdetect.sources.files.folders import scan
-from tests.app.cursor.rig import Played, held, model_of, session
+from tests.app.cursor.rig import FOUR, Played, changed, held, model_of, session
 from tests.app.cursor.test_live import cursor, of_type
 from tests.outputs.view.browser import chromium, new_page, why_no_browser
 from tests.sources.lsl.lab import simulator, unique, until
@@ -156,6 +156,25 @@ def test_targets_are_cues_unless_they_were_broken_off():
     )
 
 
+@pytest.mark.parametrize("ending", [[], [Annotation(147.0, 0.0, "paused")]])
+def test_a_calibration_trial_that_was_broken_off_is_not_scored(ending):
+    markers = [Annotation(0.0, 0.0, "ready"), *session().annotations, *ending]
+    recording = held(session().read(0, 150 if ending else 147), markers)
+    assert score_cursor(recording, load_model("imagery")).trials == 19
+
+
+def test_a_later_days_model_knows_the_files_of_earlier_days():
+    monday = train_cursor(changed(session(), name="monday.edf"), decoder="imagery")
+    tuesday = Played(TaskPlan(seed=1, targets=2), monday).decoder.personal()
+    assert tuesday.meta["training_files"] == ["monday.edf", HEADER.name]
+
+
+def test_a_fixed_model_with_more_directions_decides_among_those_of_the_run():
+    model = train_cursor(session(duration=300.0, directions=FOUR), decoder="laplacian")
+    played = Played(TaskPlan(seed=1, targets=12, time_limit=3), model, Brain(0.0, 1))
+    assert {trial.decision for trial in played.task.trials} - {None} == {"left", "right"}
+
+
 def test_drawn_times_are_placed_among_the_samples_and_nonsense_is_ignored():
     task, reports = walk(TaskPlan(targets=2, seed=1))[0], deque()
     times = DrawnTimes(task, 256, reports)
@@ -165,8 +184,8 @@ def test_drawn_times_are_placed_among_the_samples_and_nonsense_is_ignored():
     reports += [*nonsense, *({"serial": 1, "drawn": drawn, "error": 0.002} for drawn in (100.25, 100.3))]
     times.arrived(100.2, 6.4)  # at twice real time
     assert task.trials[0].drawn is None
-    times.arrived(100.4, 6.8)
-    assert [(trial.drawn, trial.drawn_error) for trial in task.trials] == [(pytest.approx(6.5), 0.002), (None, None)]
+    times.arrived(100.4, 6.8 + 1e-7)
+    assert [(trial.drawn, trial.drawn_error) for trial in task.trials] == [(6.5, 0.002), (None, None)]
 
 
 def test_the_report_orders_the_days_and_names_a_bad_table(cli, tmp_path):
@@ -193,7 +212,7 @@ def test_the_report_orders_the_days_and_names_a_bad_table(cli, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["run.edf", "day 2.bdf", "sub-01_task-cursor_eeg.edf"])
-def test_no_file_of_a_runs_record_passes_for_a_recording(tmp_path, name):
+def test_no_file_of_a_runs_record_passes_for_a_recording_or_is_overwritten_by_detect(cli, tmp_path, name):
     recording, task = tmp_path / name, TargetTask(TaskPlan(targets=4, seed=1), calibrate=False)
     recording.touch()
     record = RunRecord(RecordFiles.beside(recording), task, HEADER, {})
@@ -204,6 +223,7 @@ def test_no_file_of_a_runs_record_passes_for_a_recording(tmp_path, name):
         record.moved(step / 20, velocity)
     record.close(30.0)
     assert len(list(tmp_path.iterdir())) == 4 and scan([tmp_path]).recordings == [recording]
+    assert "trials of a cursor run" in cli("detect", tmp_path, "--out", tmp_path, "--overwrite").stderr
 
 
 @pytest.fixture

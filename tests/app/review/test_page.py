@@ -92,6 +92,7 @@ def test_edits_are_saved_and_undone_and_the_model_is_adapted_to_them(page, revie
     assert page.locator("img").count() == 0
     assert "\t\"'=1+1 " in table.read_text()
 
+    page.wait_for_function("() => JSON.parse(sessionStorage.getItem(`${location.pathname} 2`))[0].length === 6")
     page.reload()
     at(page, 30, 30)
     press(page, "z z z z z")
@@ -107,7 +108,8 @@ def test_edits_are_saved_and_undone_and_the_model_is_adapted_to_them(page, revie
     at(page, 175, 175)
     (taken := table.with_name("ann-adapted-1.rtd")).write_text("mine")
     press(page, "n s p f a")
-    expect(page.locator("#adapt-model:not(:empty), #adapt-error:has-text('Not adapted')")).to_be_visible()
+    outcome = page.locator("#adapt-model:not(:empty), #adapt-error:has-text('Not adapted')")
+    expect(outcome).to_be_visible(timeout=600_000)  # adapting takes half a minute of a core, which others may share
     assert "adapted-2" in page.inner_text("#adaptation")
     expect(page.locator("#adapt-false td").first).to_have_text("1")
     expect(page.locator("#adapt-caught td").first).to_have_text("1 of 1")

@@ -24,6 +24,12 @@ def test_each_alarm_gets_its_verdict_and_the_rest_are_the_reviewer_s_own():
     assert ictal_spans(ALARMS, ROWS) == ((8, 18), (70, 72), (75, 80), (90, 100), (110, 120))
 
 
+def test_a_false_verdict_that_only_touches_an_alarm_leaves_the_rest_of_it_standing():
+    touching, early = [Verdict(33, 42, "false_alarm")], [Verdict(41, 45, "false_alarm")]
+    assert [outcomes([(41, 84)], rows)[0].status for rows in (touching, early)] == ["unjudged", "rejected"]
+    assert ictal_spans([(41, 84)], touching) == ((42, 84),)
+
+
 SPANS = st.tuples(st.integers(0, 100), st.integers(1, 30)).map(lambda drawn: (drawn[0], sum(drawn)))
 
 

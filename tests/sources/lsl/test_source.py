@@ -57,8 +57,9 @@ def test_labels_that_only_look_like_10_20_sites_get_a_warning():
     assert listen(name, sender).join(stop=True).statuses == ["connected", "montage"]
 
 
-def test_no_stream_exits_2_with_those_in_sight_and_hints(cli):
-    name = unique()
+def test_no_stream_exits_2_with_those_in_sight_and_hints(cli, monkeypatch):
+    name, look = unique(), discovery.look
+    monkeypatch.setattr(discovery, "look", lambda *how: until(lambda: [s for s in look(*how) if s.name == name]))
     sender = outlet(name, kind="Gaze")
     result = cli("monitor", "--stream", "x' or '1'='1", "--timeout", 1, "--no-publish")
     assert result.returncode == 2

@@ -3,7 +3,6 @@
 from datetime import datetime, timedelta
 
 import numpy as np
-import pylsl
 import pytest
 
 from rtdetect import InputError, StatusEvent
@@ -113,10 +112,9 @@ def test_the_last_marker_of_a_sender_that_closes_at_once_is_kept(room, senders, 
         while not any("reading" in status.detail for status in stream.statuses):
             next(items)
         next(stream.chunks())
-        witness = pylsl.StreamInlet(pylsl.resolve_byprop("name", f"{room}-cues", timeout=PATIENCE_S)[0])
-        witness.open_stream(PATIENCE_S)
-        sender.do("cues.push_sample(['last']); time.sleep(0.005)")
-        assert witness.pull_sample(PATIENCE_S)[0] == ["last"]  # a busy sender may need longer just to send it
+        sender.do("cues.push_sample(['last'])")
+        streams = stream._connection.markers
+        until(lambda: streams._inlets[0].waiting() or streams._arrivals)  # sent, and not yet handed on
         sender.do("del cues")
         until(lambda: [next(items) for _ in range(4)] and stream.markers)
         assert stream.markers[0].text == "last"

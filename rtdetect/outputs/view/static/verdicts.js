@@ -26,10 +26,12 @@ export class VerdictTable {
     [this.past, this.future] = JSON.parse(sessionStorage.getItem(name) ?? "[[], []]");
   }
 
-  /** The verdict that covers most of a span. Time marked as free of seizures counts only if it covers all of it. */
+  /** The verdict that covers most of a span, by the rules of `_verdict_on` in outcomes.py. */
   on(span) {
     const judged = this.rows.filter((row) => row[2] !== "note" && overlap(row, span) > 0);
-    const own = judged.filter((row) => row[2] !== "background").sort((a, b) => overlap(b, span) - overlap(a, span));
+    const isAboutIt = (row) => 2 * overlap(row, span) >= span.end - span.onset || Math.abs(row[0] - span.onset) <= 0.5;
+    const applies = (row) => row[2] !== "background" && (row[2] !== "false_alarm" || isAboutIt(row));
+    const own = judged.filter(applies).sort((a, b) => overlap(b, span) - overlap(a, span));
     return own[0] ?? judged.find((row) => row[0] <= span.onset && row[1] >= span.end);
   }
 

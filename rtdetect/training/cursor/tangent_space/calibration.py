@@ -62,7 +62,8 @@ def learnt(model: Model, learner: Learner, scores: Floats, start_scores: Floats,
         "own_share": round(trust.usual, 2),
         "own_share_on_another_signal": round(trust.cautious, 2),
     }
-    return Fitted(meta | {"started_from": model.name}, weights.arrays | learner.lessons.arrays)
+    meta |= {"started_from": model.name, "training_files": model.meta.get("training_files", [])}
+    return Fitted(meta, weights.arrays | learner.lessons.arrays)
 
 
 def uncalibrated_scores(model: Model, rows: Floats) -> Floats:
