@@ -67,6 +67,10 @@ def _remembering_sizes(size_of: Callable[[Any], int]) -> Callable[[Any], int]:
 
 
 class _KernelLibrary(JITCodeLibrary):
+    def _optimize_functions(self, module: Any) -> None:
+        """The whole module is optimised anyway. Parts keep this round, or other multiply-adds would be fused."""
+        module.data_layout = self._codegen._data_layout
+
     def _optimize_final_module(self) -> None:
         made = self._codegen._module_pass_manager()
         manager, *builder = made if isinstance(made, tuple) else (made,)  # there is no builder before Numba 0.62

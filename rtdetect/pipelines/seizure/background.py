@@ -5,11 +5,12 @@ to one gets in. What is kept is a histogram, whose quantile a brief artefact har
 """
 
 from dataclasses import dataclass
+from typing import Any, cast
 
 import numpy as np
 
 from rtdetect.base.arrays import Floats
-from rtdetect.kernels.jit import inlined, kernel
+from rtdetect.kernels.jit import inlined
 
 _LOWEST, _STEP, _BINS = -7.0, 0.25, 40  # the histogram of log odds
 
@@ -70,6 +71,10 @@ class LearntBackground:
         self.known[SHIFT:] = other.known[SHIFT:]
         self.known[_WAITING] = self.known[_IDLE] = 0.0
 
+    def skip(self, hops: float) -> None:
+        """`idle` as plain Python, so that nothing is compiled before the cores can share that work."""
+        cast(Any, idle).py_func(self.known, hops)
+
     def forget(self) -> None:
         self.known[SHIFT:] = 0.0
 
@@ -92,7 +97,7 @@ def discard(known: Floats) -> None:
     known[_WAITING] = known[_IDLE] = 0.0
 
 
-@kernel
+@inlined
 def idle(known: Floats, hops: float) -> None:
     """Let time pass with no signal to judge."""
     known[_IDLE] += hops

@@ -98,7 +98,7 @@ class StateMachine:
         """Start afresh after a gap of this many hops, keeping the person's background unless it was too long."""
         self._memory.fill(0.0)
         self._memory[[_STATE, _SINCE_SEIZURE]] = UNKNOWN, _NEVER
-        idle(self.background.known, float(missed))
+        self.background.skip(missed)
 
     def update(self, probabilities: Floats, usable: Ints, slowing: Floats) -> Floats:
         """A decision for each row. `slowing` is minus the log of the spectral centroid."""

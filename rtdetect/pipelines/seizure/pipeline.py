@@ -57,7 +57,7 @@ class SeizurePipeline(Pipeline):
         self._evidence, self._times = self._decisions[:, decision.EVIDENCE], np.zeros(len(self._decisions))
         self._clock = np.array([0.0, self._hop_s])
         self._stamp = partial(_stamp, self._clock, self._times)
-        steps = [*map(bare, (*features.steps, *judge.steps, self._stamp))]
+        steps = [*map(bare, (*judge.steps, *features.steps, self._stamp))]  # the quickest to compile come last
         self._conditioner = Conditioner(parts.features.condition, *self._signal, features.ring, steps)
         self._front: Conditioner | FrontendAhead = self._conditioner
         self._chain = Chain([*features.steps, self._stamp], judge.steps)
