@@ -79,22 +79,30 @@ def _linked(steps: Sequence[Step], each_hop: Sequence[Step]) -> Step:
     fields = default_manager.lookup(types.float64[:])._fields
     if tuple(fields) != _ARRAY_FIELDS or struct.calcsize("P") != 8 or sys.byteorder != "little":
         raise NotImplementedError("arrays have another layout")
-    once, each = tuple(map(_link, steps)), tuple(map(_link, each_hop))
-    words = np.array(_words((once, each)), np.int64)
-    return compiled(partial(_run, numba.typeof(once), numba.typeof(each), words, len(_words(once))))
+    return compiled(_runner(steps, each_hop, _address))
 
 
-def bare(step: Step) -> Step:
-    """The step as a chain compiles it."""
+def to_compile(steps: Sequence[Step], each_hop: Sequence[Step] = ()) -> list[Step]:
+    """All that such a chain compiles, for `compile_together`."""
+    return [_runner(steps, each_hop, lambda step: 0), *map(_bare, (*each_hop, *steps))]
+
+
+def _bare(step: Step) -> Step:
     return partial(without_entry(step.func), *step.args)
 
 
-def _link(step: Step) -> tuple[int, tuple[Any, ...], tuple[int, ...]]:
-    """The kernel's address, its arguments, and a zero for each that it still lacks."""
-    result = _flagging(bare(step))
+def _runner(steps: Sequence[Step], each_hop: Sequence[Step], address: Callable[[Step], int]) -> Step:
+    """A link is a kernel's address, its arguments, and a zero for each that it still lacks."""
+    once, each = (tuple((address(s), s.args, (0,) * _lacking(s)) for s in part) for part in (steps, each_hop))
+    words = np.array(_words((once, each)), np.int64)
+    return partial(_run, numba.typeof(once), numba.typeof(each), words, len(_words(once)))
+
+
+def _address(step: Step) -> int:
+    result = _flagging(_bare(step))
     if not (address := result.library.get_pointer_to_function(result.fndesc.llvm_func_name)):
         raise LookupError("the kernel has no address")
-    return address, step.args, (0,) * _lacking(step)
+    return int(address)
 
 
 def _words(value: Any) -> list[int]:

@@ -46,9 +46,10 @@ def compile_together(steps: Iterable[Step]) -> None:
 
 
 def _compile(jobs: Iterable[Any]) -> None:
-    with suppress(Exception):  # which is also how an empty queue ends
+    with suppress(IndexError):  # which is how a queue ends
         for function, signature in jobs:
-            function.compile(signature)
+            with suppress(Exception):
+                function.compile(signature)
 
 
 def _is_missing(function: Any, signature: Any) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from rtdetect.kernels import jit, together
-from rtdetect.kernels.chain import bare
+from rtdetect.kernels.chain import to_compile
 from tests.sources.lsl.lab import until
 
 KERNEL = "@kernel\ndef add{0}(x, hops):\n    x[0] += {0} * hops\n"
@@ -25,7 +25,7 @@ def steps(tmp_path, monkeypatch):
     monkeypatch.setattr(jit.config, "CACHE_DIR", str(tmp_path / "a cache"))
     monkeypatch.setattr(together, "usable_cores", lambda: 2)
     made = [partial(getattr(import_module(name), f"add{n}"), x) for n in range(4)]
-    return [*map(bare, made[:2]), *made[2:]]
+    return [*to_compile(made[:2])[1:], *made[2:]]
 
 
 def loaded(steps):

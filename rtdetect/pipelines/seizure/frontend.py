@@ -18,7 +18,7 @@ from rtdetect.features.phase import PhaseClustering, PhaseSettings
 from rtdetect.features.rhythm import Rhythm
 from rtdetect.features.sharpness import Sharpness
 from rtdetect.features.spectrum import BurgSpectrum, SpectrumSettings
-from rtdetect.kernels.chain import Chain, bare
+from rtdetect.kernels.chain import Chain, to_compile
 from rtdetect.kernels.jit import Step, kernel
 from rtdetect.kernels.ring import Ring
 from rtdetect.pipelines.seizure.layout import GROUPS, PAIRS
@@ -89,7 +89,7 @@ class Frontend(WindowFeatures):
 
     def __init__(self, settings: FeatureSettings, rate: float, labels: Sequence[str], montage: Montage) -> None:
         super().__init__(settings, montage.names)
-        self.conditioner = Conditioner(settings.condition, rate, labels, montage, self.ring, [*map(bare, self.steps)])
+        self.conditioner = Conditioner(settings.condition, rate, labels, montage, self.ring, to_compile(self.steps))
 
     def reset(self) -> None:
         super().reset()

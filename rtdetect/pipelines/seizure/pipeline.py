@@ -12,7 +12,7 @@ from rtdetect.base.events import STATES, Event, StateEvent, StatusEvent
 from rtdetect.condition.conditioner import Conditioner
 from rtdetect.engine.model import Model
 from rtdetect.engine.pipeline import NO_READINGS, Ahead, Pipeline, Readings, Setup
-from rtdetect.kernels.chain import Chain, bare
+from rtdetect.kernels.chain import Chain, to_compile
 from rtdetect.kernels.jit import kernel
 from rtdetect.pipelines.seizure import decision
 from rtdetect.pipelines.seizure.ahead import FrontendAhead
@@ -57,10 +57,10 @@ class SeizurePipeline(Pipeline):
         self._evidence, self._times = self._decisions[:, decision.EVIDENCE], np.zeros(len(self._decisions))
         self._clock = np.array([0.0, self._hop_s])
         self._stamp = partial(_stamp, self._clock, self._times)
-        steps = [*map(bare, (*judge.steps, *features.steps, self._stamp))]  # the quickest to compile come last
-        self._conditioner = Conditioner(parts.features.condition, *self._signal, features.ring, steps)
+        steps = [*features.steps, self._stamp], judge.steps
+        self._conditioner = Conditioner(parts.features.condition, *self._signal, features.ring, to_compile(*steps))
         self._front: Conditioner | FrontendAhead = self._conditioner
-        self._chain = Chain([*features.steps, self._stamp], judge.steps)
+        self._chain = Chain(*steps)
         self._hops = 0
         self._origin = 0.0
         self._state: int | None = None
