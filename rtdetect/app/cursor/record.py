@@ -145,5 +145,4 @@ class DrawnTimes(Sink):
         for serial in [serial for serial, (drawn, _) in self._waiting.items() if drawn <= now]:
             trial, (drawn, error) = self._task.trials[serial - 1], self._waiting.pop(serial)
             if trial.drawn is None:  # of several pages, the first counts
-                moment = float(np.interp(drawn, *np.transpose(self._arrivals)))
-                trial.drawn, trial.drawn_error = round(moment, 4), round(error, 4)  # as the table holds them
+                trial.drawn, trial.drawn_error = float(np.interp(drawn, *np.transpose(self._arrivals))), error

@@ -5,7 +5,7 @@ from itertools import pairwise
 from statistics import median
 from typing import Any
 
-from rtdetect.app.cursor.trial_table import TrialRow
+from rtdetect.app.cursor.trial_table import TrialRow, as_stored
 from rtdetect.app.train.cursor import gain_line, verdict
 from rtdetect.training.cursor.scores import SIGNIFICANCE, Score, beats_chance
 
@@ -25,6 +25,7 @@ def summarise(
 
     `trained` has the scores of the run's model, which stand in if no trial was decoded as it was given.
     """
+    trials = [as_stored(trial) for trial in trials]
     results = [trial for trial in trials if trial.outcome in ("hit", "miss")]
     times = [trial.duration for trial in results if trial.outcome == "hit"]
     timeouts = sum(trial.reached is None for trial in results)

@@ -3,7 +3,7 @@
 import csv
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -80,6 +80,11 @@ def cell(value: object) -> str:
     if isinstance(value, float):
         return repr(round(value, 4) + 0.0)
     return _MISSING if value is None else str(int(value) if isinstance(value, bool) else value)
+
+
+def as_stored(trial: TrialRow) -> TrialRow:
+    """With its numbers rounded as the table holds them."""
+    return replace(trial, **{name: float(cell(v)) for name, v in vars(trial).items() if isinstance(v, float)})
 
 
 def table_text(trials: Iterable[TrialRow]) -> str:

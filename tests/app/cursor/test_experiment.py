@@ -16,6 +16,7 @@ from rtdetect import InputError, StatusEvent, load_model, open_recording
 from rtdetect.app.cursor.display import arena
 from rtdetect.app.cursor.protocol import TaskPlan, make_plan
 from rtdetect.app.cursor.record import DrawnTimes, RecordFiles, RunRecord
+from rtdetect.app.cursor.summary import summarise
 from rtdetect.app.cursor.task import TargetTask
 from rtdetect.app.cursor.trial_table import TrialRow, read_trials, table_text
 from rtdetect.base.signal import Annotation
@@ -184,8 +185,22 @@ def test_drawn_times_are_placed_among_the_samples_and_nonsense_is_ignored():
     reports += [*nonsense, *({"serial": 1, "drawn": drawn, "error": 0.002} for drawn in (100.25, 100.3))]
     times.arrived(100.2, 6.4)  # at twice real time
     assert task.trials[0].drawn is None
-    times.arrived(100.4, 6.8 + 1e-7)
-    assert [(trial.drawn, trial.drawn_error) for trial in task.trials] == [(6.5, 0.002), (None, None)]
+    times.arrived(100.4, 6.8)
+    assert [(trial.drawn, trial.drawn_error) for trial in task.trials] == [(pytest.approx(6.5), 0.002), (None, None)]
+
+
+@settings(max_examples=100)
+@given(st.integers(0, 10**9))
+def test_the_table_gives_the_summary_to_the_last_digit(tmp_path, seed):
+    random = np.random.default_rng(seed)
+    rows = [
+        TrialRow(onset, 2.5, "target left", i + 1, 1, "left", True, "hit", "left", "left", True)
+        for i, onset in enumerate((0.05 * np.cumsum(random.integers(60, 120, 6))).tolist())
+    ]
+    for row in rows:
+        row.drawn = row.onset + float(random.uniform(0, 0.5))
+    (tmp_path / "a_events.tsv").write_text(table_text(rows))
+    assert summarise(read_trials(tmp_path / "a_events.tsv"), ("left", "right")) == summarise(rows, ("left", "right"))
 
 
 def test_the_report_orders_the_days_and_names_a_bad_table(cli, tmp_path):
