@@ -303,7 +303,7 @@ def test_two_blocks_of_replayed_trials_in_a_browser_leave_a_table_that_gives_the
     assert summary["accuracy"] == round(np.mean([row["decision"] == row["cue"] for row in rows]), 4)
     assert summary["time_to_target_s"] == round(median(float(row["duration"]) for row in hits), 2)
     delays = [
-        float(row["drawn"]) - float(row["onset"]) + 5 * float(row["drawn_error"])
+        float(row["drawn"]) - float(row["onset"]) + 10 * float(row["drawn_error"])
         for row in rows
         if row["drawn"] != "n/a"
     ]

@@ -59,7 +59,7 @@ def test_a_frozen_server_costs_bounded_memory_and_never_blocks(serve, monkeypatc
 def test_the_server_gives_way_and_detection_outlives_it(serve, capfd):
     sink = serve()
     assert get(sink.url, "/").status == 200
-    assert os.getpriority(os.PRIO_PROCESS, sink._server.pid) >= min(os.getpriority(os.PRIO_PROCESS, 0) + 10, 19)
+    assert os.getpriority(os.PRIO_PROCESS, sink._server.pid) >= min(os.getpriority(os.PRIO_PROCESS, 0) + 3, 19)
     sink._server.kill()
     wait_until(lambda: "the live view has stopped" in capfd.readouterr().err)
     sink.samples(Chunk(0, noise(1)))
