@@ -84,7 +84,8 @@ def cell(value: object) -> str:
 
 def as_stored(trial: TrialRow) -> TrialRow:
     """With its numbers rounded as the table holds them."""
-    return replace(trial, **{name: float(cell(v)) for name, v in vars(trial).items() if isinstance(v, float)})
+    rounded: dict[str, Any] = {name: float(cell(v)) for name, v in vars(trial).items() if isinstance(v, float)}
+    return replace(trial, **rounded)
 
 
 def table_text(trials: Iterable[TrialRow]) -> str:
